@@ -1,0 +1,49 @@
+"""What bounds a fit in time and memory, and the tally of its work."""
+
+import time
+from collections.abc import Callable
+
+import attrs
+
+MAX_BYTES = 4 * 2**30
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit ended before its duality gap reached the tolerance."""
+
+
+class TooLargeError(ValueError):
+    """The request needs more memory than srfref allows itself."""
+
+
+def require_memory(n_bytes: float, what: str, remedy: str) -> None:
+    if n_bytes > MAX_BYTES:
+        needed = min(n_bytes, 1e300) / 2**30
+        raise TooLargeError(
+            f"{what} would need {needed:.3g} GiB of memory, over the limit of "
+            f"{MAX_BYTES / 2**30:.3g} GiB; {remedy}"
+        )
+
+
+@attrs.define
+class Counts:
+    """The work done for one lambda."""
+
+    nodes: int = 0  # boxes for which an enumerator computed a bound
+    candidates: int = 0  # rules handed to the solver
+    searches: int = 0  # passes over the whole rule space
+
+
+@attrs.define
+class Budget:
+    """The limits of a fit. Long loops ask `expired`, which also keeps the progress display alive."""
+
+    max_iter: int = 1000
+    time_limit: float | None = None
+    heartbeat: Callable[[], None] | None = None
+    started: float = attrs.field(factory=time.monotonic, init=False)
+
+    def expired(self) -> bool:
+        if self.heartbeat is not None:
+            self.heartbeat()
+        return self.time_limit is not None and time.monotonic() - self.started >= self.time_limit
