@@ -1,0 +1,35 @@
+"""loss(y, f) = log(1 + exp(-y f)), for y in {-1, +1} (section 2.2)."""
+
+import attrs
+import numpy as np
+
+from srfref.arrays import Vector
+from srfref.losses.base import Loss
+
+
+@attrs.frozen
+class Logistic(Loss):
+    """Logistic loss, for two classes. f is the log-odds of +1."""
+
+    targets = "binary"
+    gamma = 4.0
+
+    def value(self, y: Vector, f: Vector) -> Vector:
+        return np.maximum(-y * f, 0.0) + np.log1p(np.exp(-np.abs(f)))
+
+    def derivative(self, y: Vector, f: Vector) -> Vector:
+        return -y * self.response(-y * f)
+
+    def second_derivative(self, y: Vector, f: Vector) -> Vector:
+        odds = np.exp(-np.abs(f))
+        return odds / (1 + odds) ** 2
+
+    def conjugate(self, y: Vector, v: Vector) -> Vector:
+        """p log p + (1 - p) log(1 - p), for p = -y v in [0, 1]."""
+        p = -y * v
+        inner = np.clip(p, 1e-300, 1 - 2**-53)
+        entropy = inner * np.log(inner) + (1 - inner) * np.log1p(-inner)
+        return np.where(np.abs(p - inner) <= 1e-12, entropy, np.inf)
+
+    def response(self, f: Vector) -> Vector:
+        return 1 / (1 + np.exp(np.minimum(-f, 700.0)))

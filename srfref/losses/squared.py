@@ -1,0 +1,26 @@
+"""loss(y, f) = (y - f)^2 / 2 (section 2.2)."""
+
+import attrs
+import numpy as np
+
+from srfref.arrays import Vector
+from srfref.losses.base import Loss
+
+
+@attrs.frozen
+class Squared(Loss):
+    """Squared error, for regression."""
+
+    gamma = 1.0
+
+    def value(self, y: Vector, f: Vector) -> Vector:
+        return (y - f) ** 2 / 2
+
+    def derivative(self, y: Vector, f: Vector) -> Vector:
+        return f - y
+
+    def second_derivative(self, y: Vector, f: Vector) -> Vector:
+        return np.ones_like(f)
+
+    def conjugate(self, y: Vector, v: Vector) -> Vector:
+        return v * (v / 2 + y)

@@ -1,0 +1,28 @@
+"""loss(y, f) = max(0, 1 - y f)^2, for y in {-1, +1} (named in section 2.2)."""
+
+import attrs
+import numpy as np
+
+from srfref.arrays import Vector
+from srfref.losses.base import Loss
+
+
+@attrs.frozen
+class SquaredHinge(Loss):
+    """Squared hinge loss, for two classes."""
+
+    targets = "binary"
+    gamma = 0.5
+
+    def value(self, y: Vector, f: Vector) -> Vector:
+        return np.maximum(1 - y * f, 0.0) ** 2
+
+    def derivative(self, y: Vector, f: Vector) -> Vector:
+        return -2 * y * np.maximum(1 - y * f, 0.0)
+
+    def second_derivative(self, y: Vector, f: Vector) -> Vector:
+        return np.where(y * f < 1, 2.0, 0.0)
+
+    def conjugate(self, y: Vector, v: Vector) -> Vector:
+        """y v + v^2 / 4, for y v <= 0."""
+        return np.where(y * v <= 0, y * v + v**2 / 4, np.inf)

@@ -1,0 +1,35 @@
+"""penalty = sum_k c_k |weight_k| (eq. 3, where every c_k is 1)."""
+
+import attrs
+import numpy as np
+
+from srfref.arrays import Vector, positive_number
+from srfref.penalties.base import Penalty, soft_threshold
+from srfref.terms import Terms
+
+
+@attrs.frozen
+class L1(Penalty):
+    """The lasso. A rule on k features costs 1 + length_cost * (k - 1) times its absolute weight."""
+
+    length_cost: float = 0.0
+
+    separable = True
+    weighted_l1 = True
+
+    def __attrs_post_init__(self) -> None:
+        positive_number(self.length_cost, "length_cost", or_zero=True)
+
+    def thresholds(self, terms: Terms) -> Vector:
+        if self.length_cost == 0:
+            return np.ones(len(terms))
+        return 1.0 + self.length_cost * (terms.size - 1.0)
+
+    def value(self, weights: Vector, terms: Terms) -> float:
+        return float(self.thresholds(terms) @ np.abs(weights))
+
+    def prox(self, values: Vector, steps: Vector, terms: Terms) -> Vector:
+        return soft_threshold(values, steps * self.thresholds(terms))
+
+    def feasible_scale(self, scores: Vector, terms: Terms) -> float:
+        return float((np.abs(scores) / self.thresholds(terms)).max(initial=0.0))
