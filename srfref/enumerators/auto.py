@@ -1,0 +1,31 @@
+"""The default enumerator."""
+
+import attrs
+
+from srfref.enumerators.base import Enumerator, Scan
+from srfref.enumerators.grid import Grid, largest_shape, strip_size
+from srfref.enumerators.sweep import Sweep
+from srfref.limits import MAX_BYTES, TooLargeError
+from srfref.problem import Problem
+
+MAX_SWEEP_FEATURES = 64
+
+
+@attrs.frozen
+class Auto(Enumerator):
+    """`grid` where scoring every box is cheap, and `sweep` where only pruning can help."""
+
+    def prepare(self, problem: Problem) -> Scan:
+        space = problem.space
+        usable = int((space.n_bins > 1).sum())
+        short_rules = min(space.max_efs, usable) <= 3 or (
+            space.max_efs < usable / 2 and problem.n_rules < 1e8
+        )
+        if short_rules and strip_size(largest_shape(space)) < MAX_BYTES / 200:
+            return Grid().prepare(problem)
+        if usable > MAX_SWEEP_FEATURES and space.n_cells > 16:
+            raise TooLargeError(
+                f"a search over {problem.n_rules:,} rules on {usable} features would not end; "
+                f"lower max_efs to 3 or less, or use at most {MAX_SWEEP_FEATURES} features or fewer bins"
+            )
+        return Sweep().prepare(problem)
