@@ -1,0 +1,127 @@
+"""An exact solver for weighted L1 penalties, which keeps the columns in use independent.
+
+Rules depend on each other all the time: an interval is the sum of its halves. So a term enters by growing
+its weight while the members adjust to stay optimal. If it depends on them, that move changes no prediction
+and only lowers the penalty, so it runs until a member reaches zero and leaves: a pivot.
+"""
+
+import attrs
+import numpy as np
+
+from srfref.arrays import Matrix, Vector
+from srfref.problem import Problem
+from srfref.restricted import Point, Restricted
+from srfref.solvers.base import Goal
+from srfref.solvers.cholesky import DEPENDENT, Cholesky
+from srfref.solvers.hessian import Hessian
+from srfref.solvers.newton import Newton
+
+
+@attrs.frozen
+class ActiveSet(Newton):
+    """Newton steps, each solved exactly by adding and dropping one term at a time."""
+
+    def refusal(self, problem: Problem) -> str | None:
+        return None if problem.penalty.weighted_l1 else "it needs a penalty that is a weighted L1 norm"
+
+    def keeps_columns_independent(self, problem: Problem) -> bool:
+        return True
+
+    def minimise_model(
+        self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float
+    ) -> Vector:
+        factor, used = hessian.factor, np.flatnonzero(point.weights)
+        if not isinstance(factor, Cholesky) or not np.array_equal(np.sort(factor.members), used):
+            # Light terms go last: they are the likeliest to leave, and leaving is cheap there.
+            order = np.argsort(-np.abs(point.weights[used]) * hessian.matrix[used, used].clip(0) ** 0.5)
+            factor = hessian.factor = Cholesky(hessian.matrix, used[order])
+        lasso = Lasso(hessian.matrix, factor, point, goal.lam * task.thresholds)
+        lasso.settle()
+        barred: list[int] = []
+        for turn in range(10 * len(point.weights)):
+            ratios = np.abs(lasso.pull) / lasso.prices
+            ratios[factor.members] = 0.0
+            if barred:
+                ratios[barred] = 0.0
+            j = int(ratios.argmax())
+            if ratios[j] <= 1 + max(min(goal.tol / 16, 1e-9), 1e-13) or (
+                turn % 64 == 63 and goal.budget.expired()
+            ):
+                break
+            if not lasso.enter(j):
+                barred.append(j)
+        lasso.drop_dust()
+        return lasso.weights
+
+
+class Lasso:
+    """The quadratic model plus prices . |weights|. `pull` is minus the model's gradient."""
+
+    def __init__(self, H: Matrix, factor: Cholesky, point: Point, prices: Vector) -> None:
+        self.H, self.factor, self.prices = H, factor, prices
+        self.weights = np.zeros(len(prices))
+        self.weights[factor.members] = point.weights[factor.members]
+        self.signs = np.sign(self.weights)
+        self.pull = point.correlations.copy()
+        self._pulled_at = point.weights
+        if len(factor.members) < np.count_nonzero(point.weights):
+            self._update_pull()
+
+    def settle(self) -> None:
+        """Move the members to where each one's pull equals its price, dropping those that reach zero."""
+        factor, excess = self.factor, self.pull - self.prices * self.signs
+        while len(factor.members):
+            length, left = self._advance(factor.backward(factor.forward(excess[factor.members])), 1.0)
+            if not left:
+                break
+            excess *= 1 - length
+        self._update_pull()
+
+    def enter(self, j: int) -> bool:
+        """Grow weight j until its pull falls to its price. False if only rounding made it look useful."""
+        factor, sign = self.factor, np.sign(self.pull[j])
+        excess, left = abs(self.pull[j]) - self.prices[j], True
+        while left:
+            edge, novelty = factor.project(self.H, j)
+            dependent = novelty <= DEPENDENT * self.H[j, j]
+            limit = np.inf if dependent else excess / novelty
+            length, left = self._advance(factor.backward(edge) * -sign, limit)
+            if length == np.inf:
+                self.weights[j] = 0.0
+                self._update_pull()
+                self.settle()
+                return False
+            self.weights[j] += sign * length
+            excess -= 0.0 if dependent else length * novelty
+        factor.append(j, edge, novelty)
+        self.signs[j] = sign
+        self._update_pull()
+        return True
+
+    def drop_dust(self) -> None:
+        """Ties leave weights that are zero but for rounding."""
+        members = self.factor.members
+        effects = np.abs(self.weights[members]) * self.H.diagonal()[members] ** 0.5
+        for position in np.flatnonzero(effects <= 1e-13 * effects.max(initial=0.0))[::-1]:
+            self.weights[members[position]] = 0.0
+            self.factor.remove(int(position))
+
+    def _advance(self, direction: Vector, limit: float) -> tuple[float, bool]:
+        """Move the members by up to `limit` times `direction`. The first to reach zero stops it and leaves."""
+        members = self.factor.members
+        if not len(members):
+            return limit, False
+        weights, signs = self.weights[members], self.signs[members]
+        speeds = direction * signs / np.maximum(weights * signs, 1e-200)
+        first = int(speeds.argmin())
+        length = min(limit, -1 / speeds[first]) if speeds[first] < 0 else limit
+        if length < np.inf:
+            self.weights[members] = weights + length * direction
+        if length < limit:
+            self.weights[members[first]] = 0.0
+            self.factor.remove(first)
+        return length, length < limit
+
+    def _update_pull(self) -> None:
+        self.pull -= self.H @ (self.weights - self._pulled_at)
+        self._pulled_at = self.weights.copy()

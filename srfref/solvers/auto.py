@@ -1,0 +1,24 @@
+"""The default solver."""
+
+import attrs
+
+from srfref.problem import Problem
+from srfref.restricted import Point, Restricted
+from srfref.solvers.active_set import ActiveSet
+from srfref.solvers.base import Goal, Solver
+from srfref.solvers.proximal_newton import ProximalNewton
+
+
+@attrs.frozen
+class Auto(Solver):
+    """`active_set` where it applies, and otherwise `proximal_newton`."""
+
+    def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
+        return _choose(task.problem).solve(task, start, goal)
+
+    def keeps_columns_independent(self, problem: Problem) -> bool:
+        return _choose(problem).keeps_columns_independent(problem)
+
+
+def _choose(problem: Problem) -> Solver:
+    return ProximalNewton() if ActiveSet().refusal(problem) else ActiveSet()

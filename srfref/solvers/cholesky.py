@@ -1,0 +1,57 @@
+"""A Cholesky factor that gains and loses columns in O(k^2) each."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtpqrt, dtrtrs
+
+from srfref.arrays import Index, Matrix, Vector
+
+DEPENDENT = 1e-11  # a column is dependent if less than this share of its squared norm is new
+
+
+class Cholesky:
+    """R' R = H[members, members], with R upper triangular. The members' columns are independent."""
+
+    def __init__(self, H: Matrix, columns: Index) -> None:
+        """Factor H on these columns, leaving out any that depend on earlier ones."""
+        self.members: Index = columns[:0]
+        self._R = np.zeros((len(columns) + 32,) * 2, order="F")
+        if len(columns):
+            R, failed = dpotrf(H[columns][:, columns].T, overwrite_a=True)
+            if not failed and (np.diag(R) ** 2 > DEPENDENT * H[columns, columns]).all():
+                self.members, self._R[: len(R), : len(R)] = columns, R
+                return
+        for j in columns:
+            edge, novelty = self.project(H, j)
+            if novelty > DEPENDENT * H[j, j]:
+                self.append(j, edge, novelty)
+
+    def forward(self, right: Vector) -> Vector:
+        """Solve R' x = right."""
+        return dtrtrs(self._R[:, : len(right)], right, trans=1)[0] if len(right) else right
+
+    def backward(self, right: Vector) -> Vector:
+        """Solve R x = right."""
+        return dtrtrs(self._R[:, : len(right)], right)[0] if len(right) else right
+
+    def project(self, H: Matrix, j: int) -> tuple[Vector, float]:
+        """Column j's would-be part of R, and its squared distance from the span of the members."""
+        edge = self.forward(H[j].take(self.members))
+        return edge, float(H[j, j] - edge @ edge)
+
+    def append(self, j: int, edge: Vector, novelty: float) -> None:
+        k = len(self.members)
+        if k == len(self._R):
+            grown = np.zeros((k + 32 + k // 4,) * 2, order="F")
+            grown[:k, :k] = self._R
+            self._R = grown
+        self._R[:k, k], self._R[k, k] = edge, novelty**0.5
+        self.members = np.concatenate([self.members, [j]])
+
+    def remove(self, position: int) -> None:
+        """Deleting a column leaves one row too many over the later ones. A QR step folds it in."""
+        R, k, p = self._R, len(self.members), position
+        if p < k - 1:
+            folded = dtpqrt(0, min(8, k - p - 1), R[p + 1 : k, p + 1 : k], R[p : p + 1, p + 1 : k])[0]
+            R[:p, p : k - 1] = R[:p, p + 1 : k]
+            R[p : k - 1, p : k - 1] = folded
+        self.members = np.concatenate([self.members[:p], self.members[p + 1 :]])
