@@ -1,0 +1,40 @@
+"""Safe RuleFit: sparse rule models, certified optimal over all possible rules.
+
+Kato, Hanada and Takeuchi, "Safe RuleFit: Learning Optimal Sparse Rule Model by Meta Safe Screening",
+arXiv:1810.01683v2. Sections, equations and algorithms in this package's docstrings are that paper's.
+"""
+
+from srfref import discretizers, enumerators, losses, penalties, plugins, screening, solvers
+from srfref.api import Problem, Progress, fit, fit_path, lambda_max
+from srfref.duality import Certificate
+from srfref.hookspecs import hookimpl
+from srfref.limits import ConvergenceWarning, TooLargeError
+from srfref.model import RuleModel
+from srfref.path import Solution
+from srfref.rules import Rule
+from srfref.similarity import similarity
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Certificate",
+    "ConvergenceWarning",
+    "Problem",
+    "Progress",
+    "Rule",
+    "RuleModel",
+    "Solution",
+    "TooLargeError",
+    "discretizers",
+    "enumerators",
+    "fit",
+    "fit_path",
+    "hookimpl",
+    "lambda_max",
+    "losses",
+    "penalties",
+    "plugins",
+    "screening",
+    "similarity",
+    "solvers",
+]

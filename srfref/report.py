@@ -1,0 +1,71 @@
+"""From a solver's weights to the model that a user sees."""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from srfref.arrays import Vector
+from srfref.model import RuleModel
+from srfref.problem import Problem
+from srfref.restricted import Point, Restricted
+from srfref.rules import Rule
+from srfref.shortest import Shortener
+from srfref.space import Boxes
+
+
+class Reporter:
+    """Writes each rule in its shortest equivalent form, where the problem allows a choice."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._shorten = Shortener(problem) if problem.penalty.weighted_l1 and not problem.closed else None
+        self._rules: dict[bytes, Rule] = {}
+
+    def model(self, task: Restricted, point: Point) -> RuleModel:
+        p = self.problem.n_linear
+        linear = np.zeros(self.problem.space.n_features)
+        linear[:p] = point.weights[:p]
+        used = np.flatnonzero(point.weights[p:])
+        used = used[np.argsort(-np.abs(point.weights[p + used]), kind="stable")]
+        intercept = point.intercept - float(self.problem.centre @ point.weights[:p])
+        return RuleModel(intercept, linear, tuple(map(self._rule, task.boxes[used])), point.weights[p + used])
+
+    def _rule(self, box: Boxes) -> Rule:
+        key = box.tobytes()
+        if key not in self._rules:
+            self._rules[key] = self.problem.space.rule(self._shorten(box) if self._shorten else box)
+        return self._rules[key]
+
+
+def independent(task: Restricted, weights: Vector) -> Vector:
+    """Zero some weights so that the rest have independent columns, under a weighted L1 penalty.
+
+    Along a null direction the predictions stay, up to the intercept, and the penalty is linear. So go the
+    way in which it does not rise, until a weight reaches zero.
+    """
+    weights, used = weights.copy(), np.flatnonzero(weights)
+    Z = task.columns()[:, used]
+    Z = Z - Z.mean(axis=0)
+    norms = np.linalg.norm(Z, axis=0)
+    norms[norms == 0] = 1.0
+    null = null_space(Z / norms, rcond=1e-10) if len(used) else np.zeros((0, 0))
+    while null.shape[1]:
+        direction = np.where(np.abs(null[:, 0]) > 1e-9 * np.abs(null[:, 0]).max(), null[:, 0], 0.0) / norms
+        signs = np.sign(weights[used])
+        if (task.thresholds[used] * signs) @ direction > 0:
+            direction = -direction
+        speeds = (
+            direction
+            * np.where(signs == 0, -np.sign(direction), signs)
+            / np.maximum(np.abs(weights[used]), 1e-200)
+        )
+        first = int(speeds.argmin())
+        weights[used] -= direction / speeds[first]
+        weights[used[first]] = 0.0
+        # Keep the null directions that leave this weight alone.
+        pivot = int(np.abs(null[first]).argmax())
+        null = np.delete(null - np.outer(null[:, pivot], null[first] / null[first, pivot]), pivot, axis=1)
+        null[first] = 0.0
+    weights[
+        used[np.abs(weights[used]) * norms <= 1e-13 * np.max(np.abs(weights[used]) * norms, initial=0.0)]
+    ] = 0.0
+    return weights

@@ -1,0 +1,128 @@
+"""Solve on a few rules, search all rules for violators, add the worst, and repeat.
+
+The search is mSS at radius zero. The last one finds nothing that matters, and is the certificate.
+"""
+
+import attrs
+import numpy as np
+
+from srfref.arrays import Vector
+from srfref.duality import Certificate
+from srfref.enumerators.base import Want
+from srfref.solvers.base import Solver
+from srfref.strategies.base import Strategy
+from srfref.strategies.certify import certify
+from srfref.strategies.pool import Pool, split
+from srfref.strategies.search import Found, Search
+from srfref.terms import Terms
+
+BATCH = 100  # the most rules added in one round
+LOOKAHEAD = 0.97  # rules at this ratio are likely to be needed at the next lambda
+POOL_SIZE = 3000
+POOL_STEPS = 12
+
+
+class WorkingSet(Strategy):
+    def __init__(self, search: Search, solver: Solver) -> None:
+        super().__init__(search, solver)
+        self._slot_of: dict[bytes, int] = {}
+        self._key_in: list[bytes] = []
+        self._pool: Pool | None = None
+        self._limit = 4 * BATCH
+        self._last_theta: Vector | None = None
+        self._lam = np.inf
+        self._upcoming: Found | None = None
+
+    def solve(self, lam: float, tol: float) -> Certificate:
+        budget, inner_tol, best = self.search.budget, tol / 2, None
+        self._lookahead = float(np.clip(lam / self._lam, LOOKAHEAD, 1.0))
+        if self._upcoming is not None:
+            self._add(self._upcoming, self._lam, evict=True)
+        self._lam, previous = lam, np.inf
+        for round_ in range(budget.max_iter):
+            self.solve_restricted(lam, inner_tol)
+            primal, theta = self.point.objective(lam), self.point.residual / lam
+            if round_ == 0:
+                self._measure_pace(theta)
+            found, new = self._search(theta)
+            certificate = certify(self.problem, lam, primal, theta, found, tol)
+            # An earlier round's dual point still bounds the optimum, and may be the better one.
+            best = (
+                certificate
+                if best is None or certificate.dual >= best.dual
+                else attrs.evolve(best, primal=primal)
+            )
+            self._upcoming = new
+            if best.certified or budget.expired() or round_ + 1 == budget.max_iter:
+                break
+            if not (new.ratios > 1).any():
+                if found.level > 1 and not self.search.merges:
+                    self._limit *= 2
+                elif (inner_tol := inner_tol / 10) < tol * 1e-5:
+                    break  # rounding keeps the gap above tol
+            self._add(new, lam, evict=primal < previous * (1 - tol))
+            previous = primal
+        assert best is not None
+        return best
+
+    def _measure_pace(self, theta: Vector) -> None:
+        cell_theta = self.problem.space.cell_sums(theta)
+        drift = np.inf if self._last_theta is None else split(self.search, cell_theta, self._last_theta)[1]
+        self._last_theta, self._pace = cell_theta, drift + 1 - self._lookahead
+
+    def _search(self, theta: Vector) -> tuple[Found, Found]:
+        """What is known of all rules at theta, and the best of those that the working set lacks."""
+        if self._pool is not None:
+            found = self._pool.at(theta)
+            new = self._missing(found)
+            if found.level <= 1 or (new.ratios > 1).any():
+                return found, new
+        used = np.count_nonzero(self.point.weights)
+        listing = Want.DISTINCT if self.search.merges else Want.EVERY
+        if self._pace < 0.05:
+            floor = min(self._lookahead, max(0.7, 1 - POOL_STEPS * self._pace))
+            found = self.search(theta, listing, floor=floor, limit=used + max(POOL_SIZE, self._limit))
+            self._pool = Pool(self.search, theta, found)
+        else:
+            want, limit = (Want.BEST, 2 * BATCH) if self.search.merges else (listing, self._limit)
+            found, self._pool = self.search(theta, want, floor=self._lookahead, limit=used + limit), None
+        return found, self._missing(found)
+
+    def _missing(self, found: Found) -> Found:
+        """The rules outside the working set that a proximal step would move, now or soon."""
+        problem = self.problem
+        near = found[found.ratios >= self._lookahead]
+        slots = np.array([self._slot_of.get(key, -1) for key in near.keys.tolist()], dtype=np.intp)
+        useful = slots < 0
+        if not problem.penalty.separable:
+            weights = np.append(self.point.weights[problem.n_linear :], 0.0)[slots]
+            terms = Terms.of(problem.space.features(near.boxes))
+            useful &= (
+                problem.penalty.prox(weights + near.scores / self._lookahead, np.ones(len(near)), terms) != 0
+            )
+        chosen = np.flatnonzero(useful)
+        return near[chosen[np.argsort(-near.ratios[chosen], kind="stable")[:BATCH]]]
+
+    def _add(self, new: Found, lam: float, evict: bool) -> None:
+        """Put new rules in the slots of idle ones. Evicting only after progress rules out cycles."""
+        if not len(new):
+            return
+        p, task, point = self.problem.n_linear, self.task, self.point
+        ratios = np.where(point.weights == 0, np.abs(point.correlations) / (lam * task.thresholds), np.inf)[
+            p:
+        ]
+        idle = np.argsort(ratios, kind="stable")[: len(new) * evict]
+        idle = idle[ratios[idle] < self._lookahead]
+        slots = np.concatenate([idle, len(ratios) + np.arange(len(new) - len(idle))])
+        self._key_in += [b""] * (len(new) - len(idle))
+        for slot, key in zip(slots.tolist(), new.keys.tolist(), strict=True):
+            self._slot_of.pop(self._key_in[slot], None)
+            self._slot_of[key], self._key_in[slot] = slot, key
+        task.put(slots, new.boxes)
+        extra = np.zeros(len(new) - len(idle))
+        correlations = np.concatenate([point.correlations, extra])
+        correlations[p + slots] = lam * new.scores
+        self.point = attrs.evolve(
+            point, weights=np.concatenate([point.weights, extra]), correlations=correlations
+        )
+        self.search.counts.candidates += len(new)
