@@ -18,11 +18,9 @@ class Shortener:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, space = problem, problem.space
-        self.above: list[list[int]] = [[] for _ in space.n_bins]  # [j][e]: the cells above edge e
-        for edge in range(int(space.n_bins.max()) + 1):
-            cells = space.from_edges(np.minimum(edge, space.n_bins))
-            for j in np.flatnonzero(edge <= space.n_bins):
-                self.above[j].append(int.from_bytes(cells[j].tobytes(), "little"))
+        self.above = [  # [j][e]: the cells above edge e of feature j
+            [int.from_bytes(cells.tobytes(), "little") for cells in space.above(j)] for j in range(space.n_features)
+        ]
         self.everything = self.above[0][0]
 
     def __call__(self, box: Boxes) -> Boxes:

@@ -6,6 +6,8 @@ separates the rows of a cell, so sums over rules run over cells, and a rule's ce
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from typing import TypeAlias
 
 import numpy as np
@@ -47,9 +49,9 @@ class RuleSpace:
         require_memory(n_edges * self.n_words * 8, f"{n_edges:,} bin edges", "use fewer bins")
         self._first_edge = np.cumsum(self.n_bins + 1) - (self.n_bins + 1)
         self._flat_edges = np.concatenate(self.edges)
-        self._from_edge = np.concatenate([self._cells_from_each_edge(j) for j in range(self.n_features)])
+        self._above = np.concatenate([self._cells_above_edges(j) for j in range(self.n_features)])
 
-    def _cells_from_each_edge(self, j: int) -> Bits:
+    def _cells_above_edges(self, j: int) -> Bits:
         cells = np.arange(self.n_cells)
         in_bin = np.zeros((self.n_bins[j] + 1, self.n_words * 8), dtype=np.uint8)
         np.bitwise_or.at(in_bin, (self.cell_bins[:, j], cells // 8), (1 << cells % 8).astype(np.uint8))
@@ -65,14 +67,15 @@ class RuleSpace:
         """The effective feature set of each box (eq. 14), as a row of flags."""
         return boxes[..., 1, :] - boxes[..., 0, :] < self.n_bins
 
-    def from_edges(self, edges: Index) -> Bits:
-        """For one edge index per feature, the cells above that edge."""
-        return self._from_edge[self._first_edge + edges]
+    def above(self, j: int) -> Bits:
+        """For each edge of feature j, the cells above it."""
+        return self._above[self._first_edge[j] :][: self.n_bins[j] + 1]
 
     def bits(self, boxes: Boxes) -> Bits:
         """The cells of each box, as a bit set."""
-        sides = self.from_edges(boxes[:, 0]) & ~self.from_edges(boxes[:, 1])
-        return np.asarray(np.bitwise_and.reduce(sides, axis=1))
+        edges = (self._first_edge + boxes).T  # features first, which is the fast axis to reduce
+        sides = self._above.take(edges[:, 0], axis=0) & ~self._above.take(edges[:, 1], axis=0)
+        return np.asarray(np.bitwise_and.reduce(sides, axis=0))
 
     def unpack(self, bits: Bits) -> NDArray[np.uint8]:
         """The bit sets as a 0/1 matrix of rules by cells."""
@@ -84,11 +87,12 @@ class RuleSpace:
         parts = range(0, max(len(bits), 1), step)
         return np.concatenate([self.unpack(bits[start : start + step]) @ per_cell for start in parts])
 
-    def is_closed(self, boxes: Boxes, bits: Bits) -> Mask:
+    def is_closed(self, boxes: Boxes, bits: Bits, features: Sequence[int] | slice = slice(None)) -> Mask:
         """Whether each box is the smallest around its rows (section 3.2.2): no end bin is empty."""
-        in_lowest = (bits[:, None] & ~self.from_edges(boxes[:, 0] + 1)).any(axis=2)
-        in_highest = (bits[:, None] & self.from_edges(boxes[:, 1] - 1)).any(axis=2)
-        return np.asarray((in_lowest & in_highest).all(axis=1))
+        edges = (self._first_edge + boxes).T[features]
+        in_lowest = overlap(bits, ~self._above.take(edges[:, 0] + 1, axis=0))
+        in_highest = overlap(bits, self._above.take(edges[:, 1] - 1, axis=0))
+        return np.asarray((in_lowest & in_highest).all(axis=0))
 
     def admits(self, boxes: Boxes, bits: Bits) -> Mask:
         """Whether each box meets max_efs, min_support and closedness. The whole space is the intercept."""
@@ -108,3 +112,11 @@ class RuleSpace:
     def rule(self, box: Boxes) -> Rule:
         lower, upper = self._flat_edges[self._first_edge + box]
         return Rule(lower, upper)
+
+
+def overlap(bits: Bits, others: Bits) -> Mask:
+    """Whether two bit sets share a cell. The leading axes broadcast."""
+    shared = bits & others
+    if shared.shape[-1] > 8:
+        return np.asarray(np.bitwise_or.reduce(shared, axis=-1) != 0)
+    return np.asarray(reduce(or_, np.moveaxis(shared, -1, 0)) != 0)  # numpy is slow on short last axes

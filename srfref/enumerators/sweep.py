@@ -10,15 +10,15 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from srfref.arrays import Index, Mask, Matrix, Vector, distinct_rows
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want, intervals, strongest_first
 from srfref.limits import require_memory
 from srfref.problem import Problem
-from srfref.space import Boxes
+from srfref.space import Bits, Boxes, overlap
 
-BLOCK_SIZE = 300_000  # numbers in the children of one block
+BLOCK_SIZE = 120_000  # numbers in the largest array of one block
+FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less than it saves
 
 
 @attrs.frozen
@@ -32,112 +32,132 @@ class Sweep(Enumerator):
 @attrs.frozen
 class Level:
     feature: int
-    lower: Index
-    upper: Index
-    single: Index  # the interval that is just this bin, for each bin
-    merge: sparse.csr_array  # (groups after, intervals) by groups before
+    above: Bits  # per edge, the cells above it
+    place: Index  # per group, its place in a table of edges by the groups of the next level
+    n_merged: int  # the number of those groups
 
 
 @attrs.frozen
 class Nodes:
-    """A block of partly decided rules. Nodes lie along the last axis."""
+    """A block of rules whose later features are still free."""
 
-    theta: Matrix  # groups by nodes
-    sizes: Matrix | None  # rows per group, where the screen needs them
-    choices: Index  # features by nodes: the interval of each, with 0 for free or undecided
+    theta: Matrix  # nodes by groups
+    bits: Bits
+    boxes: Boxes
     thresholds: Vector
+
+    def __getitem__(self, which: Index | Mask | slice) -> "Nodes":
+        return Nodes(self.theta[which], self.bits[which], self.boxes[which], self.thresholds[which])
 
 
 class Sweeper:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.space = problem, problem.space
-        order = [j for j in np.argsort(self.space.n_bins, kind="stable").tolist() if self.space.n_bins[j] > 1]
+        space = self.space = problem.space
+        self.problem = problem
+        order = [j for j in np.argsort(space.n_bins, kind="stable").tolist() if space.n_bins[j] > 1]
+        widest = int(space.n_bins.max())
+        n_bytes = 8 * len(order) * widest * (4 * widest + space.n_cells)
+        require_memory(n_bytes, f"a search over {problem.n_rules:,} rules", "use fewer bins or features")
         self.levels: list[Level] = []
-        groups, n_bytes = self.space.cell_bins[:, order], 0
+        groups = np.column_stack([space.cell_bins[:, order], np.zeros(space.n_cells, np.int32)])
         for j in order:
-            n_bins = int(self.space.n_bins[j])
-            n_bytes += 30 * len(groups) * (n_bins * (n_bins + 1) // 2)
-            require_memory(n_bytes, f"a search over {problem.n_rules:,} rules", "use fewer bins or features")
-            first, merged = distinct_rows(np.column_stack([groups[:, 1:], np.zeros(len(groups), np.int32)]))
-            lower, upper = intervals(n_bins)
-            interval, group = np.nonzero((lower[:, None] <= groups[:, 0]) & (groups[:, 0] < upper[:, None]))
-            entries = np.ones(len(group)), (merged[group] * len(lower) + interval, group)
-            merge = sparse.csr_array(entries, shape=(len(first) * len(lower), len(groups)))
-            self.levels.append(Level(j, lower, upper, np.flatnonzero(upper - lower == 1), merge))
+            first, merged = distinct_rows(groups[:, 1:])
+            self.levels.append(Level(j, space.above(j), (groups[:, 0] + 1) * len(first) + merged, len(first)))
             groups = groups[first, 1:]
+        # If length is free, each set of rows can be left to its one closed rule.
+        dearest = problem.rule_thresholds(np.ones((1, space.n_features), dtype=bool))[0]
+        self.length_is_free = space.max_efs >= len(order) and dearest == problem.least_threshold
 
     def scan(self, screen: Screen) -> Iterator[Boxes]:
-        space = self.space
-        scores_suffice = screen.want is Want.BEST and space.admits_all_inner_boxes and not screen.radius
-        sizes = None if scores_suffice else space.cell_sizes[:, None]
-        choices = np.zeros((space.n_features, 1), dtype=np.int32)
-        root = Nodes(
-            space.cell_sums(screen.theta)[:, None], sizes, choices, np.array([self.problem.least_threshold])
-        )
+        space, root = self.space, self.space.whole_boxes(1)
+        theta, threshold = space.cell_sums(screen.theta)[None], np.array([self.problem.least_threshold])
         if self.levels:
-            yield from self._descend(screen, 0, root)
+            yield from self._descend(screen, 0, Nodes(theta, space.bits(root), root, threshold))
+
+    def _closed_only(self, screen: Screen) -> bool:
+        may_merge = screen.want is not Want.EVERY and self.length_is_free
+        return self.space.closed or (may_merge and self.space.n_words <= FEW_WORDS)
 
     def _descend(self, screen: Screen, depth: int, nodes: Nodes) -> Iterator[Boxes]:
-        level, count = self.levels[depth], len(nodes.thresholds)
-        children = len(level.lower) * count  # child c has interval c // count and parent c % count
-        screen.nodes += children
-        theta = (level.merge @ nodes.theta).reshape(-1, children)
-        sizes = None if nodes.sizes is None else (level.merge @ nodes.sizes).reshape(-1, children)
-        score, mass = theta.sum(axis=0), np.abs(theta).sum(axis=0)
-        support = np.zeros(1) if sizes is None else sizes.sum(axis=0)
+        level = self.levels[depth]
+        n_edges = len(level.above)
+        step = max(1, BLOCK_SIZE // (n_edges * max(level.n_merged, self.space.n_words, n_edges // 4)))
+        for start in range(0, len(nodes.bits), step):
+            yield self.space.whole_boxes(0)
+            for children, scores, support in self._children(screen, depth, nodes[start : start + step]):
+                # A rule is reported at its last constrained feature, so the best ones turn up early.
+                features = self.space.features(children.boxes)
+                ratios = screen.rule_bound(scores, support) / children.thresholds
+                hits = features[:, level.feature] & (ratios >= screen.floor)
+                yield from strongest_first(screen, ratios[hits], children.boxes[hits].__getitem__)
+                if depth + 1 < len(self.levels):
+                    if self.space.max_efs <= depth + 1:
+                        children = children[features.sum(axis=1) < self.space.max_efs]
+                    yield from self._descend(screen, depth + 1, children)
 
-        features = nodes.choices.T > 0
-        features[:, level.feature] = True
-        thresholds = np.empty((len(level.lower), count))
-        thresholds[0], thresholds[1:] = nodes.thresholds, self.problem.rule_thresholds(features)
-        bounds = screen.subtree_bound((mass + score) / 2, (mass - score) / 2, support)
-        alive = bounds.reshape(-1, count) >= screen.floor * thresholds
-        alive &= self._worthwhile(screen, level, (mass if sizes is None else support).reshape(-1, count))
-        if sizes is not None:
-            alive &= support.reshape(-1, count) >= self.space.min_rows
-        kept = np.flatnonzero(alive)
-        thresholds = thresholds.ravel()
+    def _children(self, screen: Screen, depth: int, nodes: Nodes) -> Iterator[tuple[Nodes, Vector, Vector]]:
+        """The children that survive mSS, each a difference of two prefix sums, with scores and supports."""
+        space, level = self.space, self.levels[depth]
+        n_edges, j = len(level.above), level.feature
+        sums = np.zeros((len(nodes.bits), n_edges * level.n_merged))
+        sums[:, level.place] = nodes.theta
+        sums = sums.reshape(len(sums), n_edges, level.n_merged)
+        for edge in range(2, n_edges):
+            sums[:, edge] += sums[:, edge - 1]
+        if level.n_merged == 1:  # no child scores more than the span of the prefix sums
+            span = np.ptp(sums[:, :, 0], axis=1)
+            alive = screen.subtree_bound(span, span, self._support(screen, nodes.bits)) >= screen.floor * nodes.thresholds
+            nodes, sums = nodes[alive], sums[alive]
+        sums = sums.reshape(-1, level.n_merged)
+        features = space.features(nodes.boxes)
+        features[:, j] = True
+        thresholds = np.stack([nodes.thresholds, self.problem.rule_thresholds(features)])
 
-        def choices_of(which: Index) -> Index:
-            choices = nodes.choices.take(which % count, axis=1)
-            choices[level.feature] = which // count
-            return choices
+        parents, choices = np.nonzero(self._worthwhile(screen, level, nodes.bits))
+        screen.nodes += len(parents)
+        lowers, uppers = intervals(n_edges - 1)
+        step, ones = max(1, BLOCK_SIZE // max(level.n_merged, space.n_words, 8)), np.ones(level.n_merged)
+        for start in range(0, len(parents), step):
+            parent, choice = parents[start : start + step], choices[start : start + step]
+            lower, upper, threshold = lowers[choice], uppers[choice], thresholds[np.sign(choice), parent]
+            theta = sums.take(parent * n_edges + upper, axis=0)
+            theta -= sums.take(parent * n_edges + lower, axis=0)
+            score, mass = theta @ ones, np.abs(theta) @ ones
+            positive, negative = (mass + score) / 2, (mass - score) / 2
+            # First with the largest support, so that bit sets are built only for the nodes that need them.
+            everything = np.array(float(space.n_rows))
+            kept = np.flatnonzero(screen.subtree_bound(positive, negative, everything) >= screen.floor * threshold)
+            bits = nodes.bits.take(parent[kept], axis=0)
+            bits &= level.above.take(lower[kept], axis=0) & ~level.above.take(upper[kept], axis=0)
+            boxes = nodes.boxes.take(parent[kept], axis=0)
+            boxes[:, 0, j], boxes[:, 1, j] = lower[kept], upper[kept]
+            support = self._support(screen, bits)
+            alive = screen.subtree_bound(positive[kept], negative[kept], support) >= screen.floor * threshold[kept]
+            alive &= support >= space.min_rows
+            if self._closed_only(screen):
+                alive &= space.is_closed(boxes, bits, [earlier.feature for earlier in self.levels[:depth]])
+            kept = kept[alive]
+            yield Nodes(theta.take(kept, axis=0), bits[alive], boxes[alive], threshold[kept]), score[kept], support[alive]
 
-        # A rule is reported at its last constrained feature, so that a search for the best starts early.
-        new = kept[kept >= count]
-        ratios = screen.rule_bound(score[new], support if sizes is None else support[new]) / thresholds[new]
-        hits = ratios >= screen.floor
-        yield self.space.whole_boxes(0)
-        yield from strongest_first(screen, ratios[hits], lambda at: self._boxes(choices_of(new[hits][at])))
+    def _support(self, screen: Screen, bits: Bits) -> Vector:
+        """The rows in each node. Where the number cannot matter, n stands in for it."""
+        if screen.radius or self.space.min_rows > 1:
+            return self.space.sums(bits, self.space.cell_sizes)
+        return np.full(len(bits), float(self.space.n_rows))
 
-        if depth + 1 == len(self.levels):
-            return
-        if self.space.max_efs <= depth + 1:
-            kept = kept[(kept < count) | (features.sum(axis=1) < self.space.max_efs)[kept % count]]
-        step = max(1, BLOCK_SIZE // self.levels[depth + 1].merge.shape[0])
-        for start in range(0, len(kept), step):
-            part = kept[start : start + step]
-            part_sizes = None if sizes is None else sizes.take(part, axis=1)
-            block = Nodes(theta.take(part, axis=1), part_sizes, choices_of(part), thresholds[part])
-            yield from self._descend(screen, depth + 1, block)
-
-    def _worthwhile(self, screen: Screen, level: Level, content: Matrix) -> Mask:
-        """Drop the intervals that only repeat another. `content` is zero for a child with nothing in it."""
-        if screen.want is Want.EVERY and not self.space.closed:
-            return np.ones(content.shape, dtype=bool)
-        occupied = content[level.single] > 0
-        tight = occupied[level.lower] & occupied[level.upper - 1]
-        if not self.space.closed:
-            # A tight interval that excludes nothing gives way to the free one, which costs no feature.
-            below = np.zeros((len(occupied) + 1, content.shape[1]), dtype=np.int32)
-            np.cumsum(occupied, axis=0, out=below[1:])
-            tight &= below[level.upper] - below[level.lower] < below[-1]
-            tight[0] = True
+    def _worthwhile(self, screen: Screen, level: Level, bits: Bits) -> Mask:
+        """Nodes by intervals: drop the children that are empty, or that repeat a sibling needlessly."""
+        lower, upper = intervals(len(level.above) - 1)
+        occupied = overlap(bits[:, None], level.above[:-1] & ~level.above[1:])
+        tight = occupied[:, lower] & occupied[:, upper - 1]
+        if self._closed_only(screen):
+            return tight
+        below = np.zeros((len(bits), len(level.above)), dtype=np.int32)
+        np.cumsum(occupied, axis=1, out=below[:, 1:])
+        held = below[:, upper] - below[:, lower]
+        if screen.want is Want.EVERY:
+            return np.asarray(held > 0)
+        # A tight interval that excludes nothing gives way to the free one, which costs no feature.
+        tight &= held < below[:, -1:]
+        tight[:, 0] = True
         return tight
-
-    def _boxes(self, choices: Index) -> Boxes:
-        boxes = self.space.whole_boxes(choices.shape[1])
-        for level in self.levels:
-            chosen = choices[level.feature]
-            boxes[:, 0, level.feature], boxes[:, 1, level.feature] = level.lower[chosen], level.upper[chosen]
-        return boxes
