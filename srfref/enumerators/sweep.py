@@ -7,6 +7,7 @@ depth first in blocks of nodes, which bounds its memory.
 """
 
 from collections.abc import Iterator
+from functools import cache, partial
 
 import attrs
 import numpy as np
@@ -15,9 +16,9 @@ from srfref.arrays import Index, Mask, Matrix, Vector, distinct_rows
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want, intervals, strongest_first
 from srfref.limits import require_memory
 from srfref.problem import Problem
-from srfref.space import Bits, Boxes, overlap
+from srfref.space import Bits, Boxes, RuleSpace, overlap
 
-BLOCK_SIZE = 120_000  # numbers in the largest array of one block
+BLOCK_SIZE = 200_000  # numbers in the largest array of one block
 FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less than it saves
 
 
@@ -26,7 +27,12 @@ class Sweep(Enumerator):
     """A batched depth-first search, pruned by mSS. The search to use when max_efs is large or None."""
 
     def prepare(self, problem: Problem) -> Scan:
-        return Sweeper(problem).scan
+        space = problem.space
+        widest = int(space.n_bins.max())
+        n_bytes = 8 * space.n_features * widest * (4 * widest + space.n_cells)
+        require_memory(n_bytes, f"a search over {problem.n_rules:,} rules", "use fewer bins or features")
+        sweeper = cache(partial(Sweeper, problem))
+        return lambda screen: sweeper(screen.want is not Want.EVERY).scan(screen)
 
 
 @attrs.frozen
@@ -51,32 +57,30 @@ class Nodes:
 
 
 class Sweeper:
-    def __init__(self, problem: Problem) -> None:
+    """`distinct` allows it to skip a rule in favour of one with the same rows that costs no more."""
+
+    def __init__(self, problem: Problem, distinct: bool) -> None:
         space = self.space = problem.space
-        self.problem = problem
+        self.problem, self.distinct = problem, distinct
         order = [j for j in np.argsort(space.n_bins, kind="stable").tolist() if space.n_bins[j] > 1]
-        widest = int(space.n_bins.max())
-        n_bytes = 8 * len(order) * widest * (4 * widest + space.n_cells)
-        require_memory(n_bytes, f"a search over {problem.n_rules:,} rules", "use fewer bins or features")
+        # If length is free, each set of rows can be left to its one closed rule.
+        dearest = problem.rule_thresholds(np.ones((1, space.n_features), dtype=bool))[0]
+        any_rule_will_do = distinct and space.max_efs >= len(order) and dearest == problem.least_threshold
+        self.closed_only = space.closed or (any_rule_will_do and space.n_words <= FEW_WORDS)
+        if any_rule_will_do and not space.closed:
+            order = _without_copies(space, order)
         self.levels: list[Level] = []
         groups = np.column_stack([space.cell_bins[:, order], np.zeros(space.n_cells, np.int32)])
         for j in order:
             first, merged = distinct_rows(groups[:, 1:])
             self.levels.append(Level(j, space.above(j), (groups[:, 0] + 1) * len(first) + merged, len(first)))
             groups = groups[first, 1:]
-        # If length is free, each set of rows can be left to its one closed rule.
-        dearest = problem.rule_thresholds(np.ones((1, space.n_features), dtype=bool))[0]
-        self.length_is_free = space.max_efs >= len(order) and dearest == problem.least_threshold
 
     def scan(self, screen: Screen) -> Iterator[Boxes]:
         space, root = self.space, self.space.whole_boxes(1)
         theta, threshold = space.cell_sums(screen.theta)[None], np.array([self.problem.least_threshold])
         if self.levels:
             yield from self._descend(screen, 0, Nodes(theta, space.bits(root), root, threshold))
-
-    def _closed_only(self, screen: Screen) -> bool:
-        may_merge = screen.want is not Want.EVERY and self.length_is_free
-        return self.space.closed or (may_merge and self.space.n_words <= FEW_WORDS)
 
     def _descend(self, screen: Screen, depth: int, nodes: Nodes) -> Iterator[Boxes]:
         level = self.levels[depth]
@@ -113,7 +117,7 @@ class Sweeper:
         features[:, j] = True
         thresholds = np.stack([nodes.thresholds, self.problem.rule_thresholds(features)])
 
-        parents, choices = np.nonzero(self._worthwhile(screen, level, nodes.bits))
+        parents, choices = np.nonzero(self._worthwhile(level, nodes.bits))
         screen.nodes += len(parents)
         lowers, uppers = intervals(n_edges - 1)
         step, ones = max(1, BLOCK_SIZE // max(level.n_merged, space.n_words, 8)), np.ones(level.n_merged)
@@ -134,7 +138,7 @@ class Sweeper:
             support = self._support(screen, bits)
             alive = screen.subtree_bound(positive[kept], negative[kept], support) >= screen.floor * threshold[kept]
             alive &= support >= space.min_rows
-            if self._closed_only(screen):
+            if self.closed_only:
                 alive &= space.is_closed(boxes, bits, [earlier.feature for earlier in self.levels[:depth]])
             kept = kept[alive]
             yield Nodes(theta.take(kept, axis=0), bits[alive], boxes[alive], threshold[kept]), score[kept], support[alive]
@@ -145,19 +149,28 @@ class Sweeper:
             return self.space.sums(bits, self.space.cell_sizes)
         return np.full(len(bits), float(self.space.n_rows))
 
-    def _worthwhile(self, screen: Screen, level: Level, bits: Bits) -> Mask:
+    def _worthwhile(self, level: Level, bits: Bits) -> Mask:
         """Nodes by intervals: drop the children that are empty, or that repeat a sibling needlessly."""
         lower, upper = intervals(len(level.above) - 1)
         occupied = overlap(bits[:, None], level.above[:-1] & ~level.above[1:])
         tight = occupied[:, lower] & occupied[:, upper - 1]
-        if self._closed_only(screen):
+        if self.closed_only:
             return tight
         below = np.zeros((len(bits), len(level.above)), dtype=np.int32)
         np.cumsum(occupied, axis=1, out=below[:, 1:])
         held = below[:, upper] - below[:, lower]
-        if screen.want is Want.EVERY:
+        if not self.distinct:
             return np.asarray(held > 0)
         # A tight interval that excludes nothing gives way to the free one, which costs no feature.
         tight &= held < below[:, -1:]
         tight[:, 0] = True
         return tight
+
+
+def _without_copies(space: RuleSpace, features: list[int]) -> list[int]:
+    """Drop each feature whose bins repeat an earlier one's, forwards or backwards: it adds no set of rows."""
+    first: dict[bytes, int] = {}
+    for j in features:
+        bins = space.cell_bins[:, j]
+        first.setdefault(min(bins.tobytes(), (space.n_bins[j] - 1 - bins).tobytes()), j)
+    return list(first.values())

@@ -1,7 +1,9 @@
 """A Cholesky factor that gains and loses columns in O(k^2) each."""
 
+from contextlib import suppress
+
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtpqrt, dtrtrs
+from scipy.linalg.lapack import dtpqrt, dtrtrs
 
 from srfref.arrays import Index, Matrix, Vector
 
@@ -15,10 +17,10 @@ class Cholesky:
         """Factor H on these columns, leaving out any that depend on earlier ones."""
         self.members: Index = columns[:0]
         self._R = np.zeros((len(columns) + 32,) * 2, order="F")
-        if len(columns):
-            R, failed = dpotrf(H[columns][:, columns].T, overwrite_a=True)
-            if not failed and (np.diag(R) ** 2 > DEPENDENT * H[columns, columns]).all():
-                self.members, self._R[: len(R), : len(R)] = columns, R
+        with suppress(np.linalg.LinAlgError):
+            lower = np.linalg.cholesky(H[columns][:, columns])
+            if (np.diag(lower) ** 2 > DEPENDENT * H[columns, columns]).all():
+                self.members, self._R[: len(lower), : len(lower)] = columns, lower.T
                 return
         for j in columns:
             edge, novelty = self.project(H, j)
@@ -51,7 +53,8 @@ class Cholesky:
         """Deleting a column leaves one row too many over the later ones. A QR step folds it in."""
         R, k, p = self._R, len(self.members), position
         if p < k - 1:
-            folded = dtpqrt(0, min(8, k - p - 1), R[p + 1 : k, p + 1 : k], R[p : p + 1, p + 1 : k])[0]
+            # Block size 1: larger blocks are no faster, and wake BLAS threads that then compete with numpy's.
+            folded = dtpqrt(0, 1, R[p + 1 : k, p + 1 : k], R[p : p + 1, p + 1 : k])[0]
             R[:p, p : k - 1] = R[:p, p + 1 : k]
             R[p : k - 1, p : k - 1] = folded
         self.members = np.concatenate([self.members[:p], self.members[p + 1 :]])

@@ -1,5 +1,6 @@
 """One pass over the rule space: run an enumerator, test what it yields, and keep the best."""
 
+import time
 from typing import Any
 
 import attrs
@@ -14,7 +15,8 @@ from srfref.problem import Problem
 from srfref.screening.base import Bound
 from srfref.space import Bits, Boxes
 
-SCORED_AT_ONCE = 2**18
+WORDS_AT_ONCE = 2**20
+GRACE_SECONDS = 0.2  # past the time limit, a quick search may still finish and give a meaningful gap
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +59,7 @@ class Search:
         cell_theta = self.problem.space.cell_sums(theta)
         self.counts.searches += 1
         batches: list[Found] = []
-        held, finished = 0, True
+        held, finished, started = 0, True, time.monotonic()
         for boxes in self._scan(screen):
             self.counts.nodes, screen.nodes = self.counts.nodes + screen.nodes, 0
             if len(boxes):
@@ -67,10 +69,10 @@ class Search:
                 require_memory(
                     3 * held * (boxes[0].nbytes + batches[-1].keys.itemsize), "the candidates", remedy
                 )
-                if limit is not None and held > limit:
+                if limit is not None and held > 1.5 * limit:
                     batches = [self._best(batches, screen, limit)]
                     held = len(batches[0])
-            if self.budget.expired():
+            if self.budget.expired() and time.monotonic() - started > GRACE_SECONDS:
                 finished = False
                 break
         self.counts.nodes += screen.nodes
@@ -93,7 +95,7 @@ class Search:
     def _test(self, boxes: Boxes, screen: Screen, cell_theta: Vector, margin: float) -> Found:
         """Keep the boxes that are rules of the space and pass SS (eq. 10 and 11), each computed afresh."""
         space = self.problem.space
-        step = max(1, 16 * SCORED_AT_ONCE // (space.n_features * space.n_words))
+        step = max(1, WORDS_AT_ONCE // (space.n_features * space.n_words))
         parts = [boxes[start : start + step] for start in range(0, max(len(boxes), 1), step)]
         bits = [space.bits(part) for part in parts]
         admitted = np.concatenate([space.admits(*pair) for pair in zip(parts, bits, strict=True)])

@@ -80,7 +80,9 @@ class WorkingSet(Strategy):
         used = np.count_nonzero(self.point.weights)
         listing = Want.DISTINCT if self.search.merges else Want.EVERY
         if self._pace < 0.05:
-            floor = min(self._lookahead, max(0.7, 1 - POOL_STEPS * self._pace))
+            # Aim for a pool that lasts several lambdas, but not far below where the last one filled up.
+            lowest = self._pool.found.level - 0.02 if self._pool else 0.9
+            floor = min(self._lookahead, max(0.7, lowest, 1 - POOL_STEPS * self._pace))
             found = self.search(theta, listing, floor=floor, limit=used + max(POOL_SIZE, self._limit))
             self._pool = Pool(self.search, theta, found)
         else:
