@@ -10,6 +10,7 @@ from srfref.duality import Certificate
 from srfref.hookspecs import hookimpl
 from srfref.limits import ConvergenceWarning, TooLargeError
 from srfref.model import RuleModel
+from srfref.oracle import audit, verify
 from srfref.path import Solution
 from srfref.rules import Rule
 from srfref.similarity import similarity
@@ -25,6 +26,7 @@ __all__ = [
     "RuleModel",
     "Solution",
     "TooLargeError",
+    "audit",
     "discretizers",
     "enumerators",
     "fit",
@@ -37,4 +39,5 @@ __all__ = [
     "screening",
     "similarity",
     "solvers",
+    "verify",
 ]

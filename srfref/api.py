@@ -1,6 +1,6 @@
 """The functions that users call: check the arguments, look up the names, and hand over to the method."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 from numpy.typing import ArrayLike
@@ -25,6 +25,7 @@ class Problem(core.Problem):
 
     X and y are taken as they are, and labels are -1 and +1. A component is an object or a name, such as
     "quantile" or "quantile:m=8". `max_efs` is the most features in a rule, or None for no limit.
+    `linear` switches the linear terms on or off, for all features or for each.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class Problem(core.Problem):
         max_efs: int | None = 3,
         min_support: int = 1,
         closed: bool = False,
-        linear: bool = True,
+        linear: bool | Sequence[bool] = True,
         sample_weight: ArrayLike | None = None,
     ) -> None:
         super().__init__(

@@ -126,12 +126,7 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
     name, written = parse(spec)
     matches = [c for c in known if name in (c.name, f"{c.origin}/{c.name}")]
     if not matches:
-        broken = "".join(
-            f"; the plugin {package} failed to load ({why})" for package, why in failures().items()
-        )
-        raise ValueError(
-            f"unknown {kind} {name!r}; the known names are {', '.join(sorted({c.name for c in known}))}{broken}"
-        )
+        raise ValueError(unknown(kind, name, known))
     if len(matches) > 1:
         origins = " and ".join(c.origin for c in matches)
         raise ValueError(
@@ -148,6 +143,22 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
             f"the {kind} {name!r} of {matches[0].origin} does not derive from {protocol.__name__}"
         )
     return component
+
+
+def unknown(kind: str, name: str, known: list[Component]) -> str:
+    names = ", ".join(sorted({component.name for component in known}))
+    broken = "".join(f"; the plugin {package} failed to load ({why})" for package, why in failures().items())
+    return f"unknown {kind} {name!r:.80}; the known names are {names}{broken}"
+
+
+def describe(kind: str, component: object) -> tuple[str, dict[str, Any]]:
+    """The name and parameters from which `create` would build this component again."""
+    for known in components(kind):
+        if known.factory is type(component):
+            return known.name, {
+                key: getattr(component, key) for key in inspect.signature(known.factory).parameters
+            }
+    raise ValueError(f"the {kind} {component!r} has no name; register its class through a plugin first")
 
 
 def parse(spec: str) -> tuple[str, dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,7 +37,7 @@ class Problem:
         max_efs: int | None,
         min_support: int,
         closed: bool,
-        linear: bool,
+        linear: bool | Sequence[bool],
         sample_weight: ArrayLike | None,
     ) -> None:
         self.X, self.y = finite_array(X, "X", 2), finite_array(y, "y", 1)
@@ -53,7 +54,9 @@ class Problem:
         self.loss, self.penalty, self.discretizer = loss, penalty, discretizer
         self.max_efs = None if max_efs is None else whole_number(max_efs, "max_efs", 1)
         self.min_support = whole_number(min_support, "min_support", 1)
-        self.closed, self.linear = bool(closed), bool(linear)
+        self.closed, self.linear = bool(closed), linear
+        if np.shape(linear) not in ((), (d,)) or not np.isin(linear, (False, True)).all():
+            raise ValueError(f"linear must be True, False or one such flag for each of the {d} features")
 
         # From here on, a row of weight zero does not exist.
         self.kept = self.sample_weight > 0
@@ -66,12 +69,12 @@ class Problem:
         )
 
         # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
-        self.n_linear = d if self.linear else 0
-        columns = rows.T[: self.n_linear]
+        self.linear_features = np.flatnonzero(np.broadcast_to(linear, d))
+        self.n_linear, columns = len(self.linear_features), rows.T[self.linear_features]
         self.centre: Vector = np.clip(columns.mean(axis=1), columns.min(axis=1), columns.max(axis=1))
         self.linear_columns = np.ascontiguousarray(columns - self.centre[:, None])
 
-        singles = penalty.thresholds(Terms.of(np.eye(d, dtype=bool), self.n_linear))
+        singles = penalty.thresholds(Terms.of(np.eye(d, dtype=bool), self.linear_features))
         if not (np.isfinite(singles) & (singles > 0)).all():
             raise ValueError(f"the thresholds of {penalty!r} must be positive and finite")
         self.least_threshold = float(singles[self.n_linear :].min())  # of any rule
@@ -83,7 +86,7 @@ class Problem:
 
     def terms(self, boxes: Boxes) -> Terms:
         """The linear terms, then these rules: the order of every weight and score vector."""
-        return Terms.of(self.space.features(boxes), self.n_linear)
+        return Terms.of(self.space.features(boxes), self.linear_features)
 
     def rule_thresholds(self, features: Mask) -> Vector:
         return self.penalty.thresholds(Terms.of(features))

@@ -23,7 +23,7 @@ class Reporter:
     def model(self, task: Restricted, point: Point) -> RuleModel:
         p = self.problem.n_linear
         linear = np.zeros(self.problem.space.n_features)
-        linear[:p] = point.weights[:p]
+        linear[self.problem.linear_features] = point.weights[:p]
         used = np.flatnonzero(point.weights[p:])
         used = used[np.argsort(-np.abs(point.weights[p + used]), kind="stable")]
         intercept = point.intercept - float(self.problem.centre @ point.weights[:p])

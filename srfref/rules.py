@@ -1,4 +1,4 @@
-"""Rules (section 2.1): one interval per feature. How many there are, and how alike two sets are."""
+"""Rules (section 2.1): one interval per feature. How many there are."""
 
 import math
 from collections.abc import Sequence
@@ -53,6 +53,12 @@ class Rule:
             return f"x{j} <= {high!r}" if low == -math.inf else f"{low!r} < x{j} <= {high!r}"
 
         return " and ".join(map(condition, self.features)) or "always"
+
+
+def feature_flags(rules: Sequence[Rule], n_features: int) -> Mask:
+    """Rules by features: whether the rule constrains the feature."""
+    bounds = np.array([(rule.lower, rule.upper) for rule in rules]).reshape(-1, 2, n_features)
+    return np.asarray(np.isfinite(bounds).any(axis=1))
 
 
 def sum_over_feature_sets(factors: Sequence[int], max_size: int) -> int:

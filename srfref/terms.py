@@ -16,12 +16,12 @@ class Terms:
     is_rule: Mask
 
     @classmethod
-    def of(cls, rule_features: Mask, n_linear: int = 0) -> "Terms":
-        """The first `n_linear` features as linear terms, then rules with the given feature sets."""
-        if n_linear:
-            linear = np.eye(n_linear, rule_features.shape[1], dtype=bool)
-            rule_features = np.concatenate([linear, rule_features])
-        return cls(rule_features, np.arange(len(rule_features)) >= n_linear)
+    def of(cls, rule_features: Mask, linear: Index | None = None) -> "Terms":
+        """Linear terms in the features `linear`, then rules with the given feature sets."""
+        if linear is None:
+            return cls(rule_features, np.ones(len(rule_features), dtype=bool))
+        features = np.concatenate([linear[:, None] == np.arange(rule_features.shape[1]), rule_features])
+        return cls(features, np.arange(len(features)) >= len(linear))
 
     def __len__(self) -> int:
         return len(self.is_rule)

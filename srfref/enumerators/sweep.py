@@ -110,7 +110,10 @@ class Sweeper:
             sums[:, edge] += sums[:, edge - 1]
         if level.n_merged == 1:  # no child scores more than the span of the prefix sums
             span = np.ptp(sums[:, :, 0], axis=1)
-            alive = screen.subtree_bound(span, span, self._support(screen, nodes.bits)) >= screen.floor * nodes.thresholds
+            alive = (
+                screen.subtree_bound(span, span, self._support(screen, nodes.bits))
+                >= screen.floor * nodes.thresholds
+            )
             nodes, sums = nodes[alive], sums[alive]
         sums = sums.reshape(-1, level.n_merged)
         features = space.features(nodes.boxes)
@@ -130,18 +133,27 @@ class Sweeper:
             positive, negative = (mass + score) / 2, (mass - score) / 2
             # First with the largest support, so that bit sets are built only for the nodes that need them.
             everything = np.array(float(space.n_rows))
-            kept = np.flatnonzero(screen.subtree_bound(positive, negative, everything) >= screen.floor * threshold)
+            kept = np.flatnonzero(
+                screen.subtree_bound(positive, negative, everything) >= screen.floor * threshold
+            )
             bits = nodes.bits.take(parent[kept], axis=0)
             bits &= level.above.take(lower[kept], axis=0) & ~level.above.take(upper[kept], axis=0)
             boxes = nodes.boxes.take(parent[kept], axis=0)
             boxes[:, 0, j], boxes[:, 1, j] = lower[kept], upper[kept]
             support = self._support(screen, bits)
-            alive = screen.subtree_bound(positive[kept], negative[kept], support) >= screen.floor * threshold[kept]
+            alive = (
+                screen.subtree_bound(positive[kept], negative[kept], support)
+                >= screen.floor * threshold[kept]
+            )
             alive &= support >= space.min_rows
             if self.closed_only:
                 alive &= space.is_closed(boxes, bits, [earlier.feature for earlier in self.levels[:depth]])
             kept = kept[alive]
-            yield Nodes(theta.take(kept, axis=0), bits[alive], boxes[alive], threshold[kept]), score[kept], support[alive]
+            yield (
+                Nodes(theta.take(kept, axis=0), bits[alive], boxes[alive], threshold[kept]),
+                score[kept],
+                support[alive],
+            )
 
     def _support(self, screen: Screen, bits: Bits) -> Vector:
         """The rows in each node. Where the number cannot matter, n stands in for it."""

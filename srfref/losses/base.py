@@ -12,6 +12,7 @@ class Loss(ABC):
     """A loss(y, f) that is convex and differentiable in f, and never negative. Methods work row by row."""
 
     targets: ClassVar[Literal["real", "binary", "nonnegative"]] = "real"
+    link: ClassVar[Literal["identity", "log", "logit"]] = "identity"  # f is this function of the mean target
 
     @property
     @abstractmethod
@@ -30,10 +31,6 @@ class Loss(ABC):
     @abstractmethod
     def conjugate(self, y: Vector, v: Vector) -> Vector:
         """sup over f of v f - loss(y, f). Infinite outside its domain, with room for rounding at the edge."""
-
-    def response(self, f: Vector) -> Vector:
-        """The prediction that f stands for: of the target, or for binary targets the probability of +1."""
-        return np.clip((f + 1) / 2, 0.0, 1.0) if self.targets == "binary" else f
 
     def check_targets(self, y: Vector) -> None:
         """Raise ValueError unless the loss accepts these targets and has a best intercept for them."""

@@ -12,13 +12,14 @@ class Logistic(Loss):
     """Logistic loss, for two classes. f is the log-odds of +1."""
 
     targets = "binary"
+    link = "logit"
     gamma = 4.0
 
     def value(self, y: Vector, f: Vector) -> Vector:
         return np.maximum(-y * f, 0.0) + np.log1p(np.exp(-np.abs(f)))
 
     def derivative(self, y: Vector, f: Vector) -> Vector:
-        return -y * self.response(-y * f)
+        return -y * sigmoid(-y * f)
 
     def second_derivative(self, y: Vector, f: Vector) -> Vector:
         odds = np.exp(-np.abs(f))
@@ -31,5 +32,6 @@ class Logistic(Loss):
         entropy = inner * np.log(inner) + (1 - inner) * np.log1p(-inner)
         return np.where(np.abs(p - inner) <= 1e-12, entropy, np.inf)
 
-    def response(self, f: Vector) -> Vector:
-        return 1 / (1 + np.exp(np.minimum(-f, 700.0)))
+
+def sigmoid(f: Vector) -> Vector:
+    return 1 / (1 + np.exp(np.minimum(-f, 700.0)))

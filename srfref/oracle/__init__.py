@@ -1,0 +1,22 @@
+"""Check anyone's model, or anyone's screening, against the whole rule space."""
+
+from srfref.files import FormatError
+from srfref.oracle.auditing import LostRule, audit
+from srfref.oracle.brute_force import BruteForce
+from srfref.oracle.exchange import Answer, Case, read_answer, read_case, write_answer, write_case
+from srfref.oracle.verification import Verdict, verify
+
+__all__ = [
+    "Answer",
+    "BruteForce",
+    "Case",
+    "FormatError",
+    "LostRule",
+    "Verdict",
+    "audit",
+    "read_answer",
+    "read_case",
+    "verify",
+    "write_answer",
+    "write_case",
+]

@@ -13,7 +13,7 @@ from srfref.duality import Certificate
 from srfref.limits import TooLargeError
 from srfref.model import RuleModel
 from srfref.problem import Problem
-from srfref.rules import Rule
+from srfref.rules import Rule, feature_flags
 from srfref.terms import Terms
 
 MAX_RULES = 2_000_000
@@ -26,6 +26,8 @@ class Optimum:
     certificate: Certificate
     fitted: Vector  # for every row of the problem
     active: tuple[Rule, ...]  # every rule that scores at its threshold or above, with weight or not
+    weights: Vector  # of the linear terms, then of all of `BruteForce.rules`
+    is_active: Mask  # in the same order
 
 
 class BruteForce:
@@ -44,11 +46,10 @@ class BruteForce:
         self.rules, columns = self._all_rules()
         n, d = self.X.shape
         self.matrix = np.array(columns, dtype=np.float64).reshape(-1, n).T
-        features = np.array([np.isfinite(r.lower) | np.isfinite(r.upper) for r in self.rules], dtype=bool)
-        self.n_linear = d if problem.linear else 0
-        self.terms = Terms.of(features.reshape(-1, d), self.n_linear)
+        self.linear = np.flatnonzero(np.broadcast_to(problem.linear, d))
+        self.terms = Terms.of(feature_flags(self.rules, d), self.linear)
         self.thresholds = self.penalty.thresholds(self.terms)
-        design = np.column_stack([self.X[:, : self.n_linear], self.matrix])
+        design = np.column_stack([self.X[:, self.linear], self.matrix])
         self.means = np.clip(design.mean(axis=0), design.min(axis=0), design.max(axis=0))
         self.Z = design - self.means
 
@@ -81,7 +82,11 @@ class BruteForce:
                 low *= 2
             while self.residual(f + high).sum() > 0:
                 high *= 2
-        while (total := self.residual(f + (middle := (low + high) / 2)).sum()) and high - low > 1e-16 * (1 + abs(middle)) and low < middle < high:
+        for _ in range(60):
+            middle = (low + high) / 2
+            total = self.residual(f + middle).sum()
+            if total == 0:
+                break
             low, high = (middle, high) if total > 0 else (low, middle)
         return middle
 
@@ -106,7 +111,9 @@ class BruteForce:
                 f = design @ x
                 x = np.append(x[0] + self.best_intercept(f), x[1:])
                 f = design @ x
-                primal = float(self.w @ self.loss.value(self.y, f)) + lam * self.penalty.value(x[1:], self.terms)
+                primal = float(self.w @ self.loss.value(self.y, f)) + lam * self.penalty.value(
+                    x[1:], self.terms
+                )
                 dual, theta = self.dual(lam, self.residual(f) / lam)
                 if step == max_steps or primal - dual <= tol * primal or primal == 0:
                     break
@@ -124,19 +131,28 @@ class BruteForce:
             ahead, x, steps = new + momentum / (momentum + 3) * (new - x), new, steps * 1.03
         return self._optimum(x, Certificate(primal, dual, tol, self.per_row(theta)))
 
+    def rule_ratios(self, theta: Vector) -> Vector:
+        """Each rule's |score| over its threshold."""
+        return (np.abs(theta @ self.Z) / self.thresholds)[len(self.linear) :]
+
     def per_row(self, theta: Vector) -> Vector:
         full = np.zeros(len(self.kept))
         full[self.kept] = theta
         return full
 
     def _optimum(self, x: Vector, certificate: Certificate) -> Optimum:
-        p, weights = self.n_linear, x[1:]
+        p, weights = len(self.linear), x[1:]
         used = np.flatnonzero(weights[p:])
-        linear = weights[:p] if p else np.zeros(self.X.shape[1])
-        model = RuleModel(x[0] - self.means @ weights, linear, tuple(self.rules[k] for k in used), weights[p + used])
-        ratios = (np.abs(certificate.theta[self.kept] @ self.Z) / self.thresholds)[p:]
-        active = tuple(self.rules[k] for k in np.flatnonzero(ratios >= 1 - 1e-8))
-        return Optimum(model, certificate, model.decision_function(self.problem.X), active)
+        linear = np.zeros(self.X.shape[1])
+        linear[self.linear] = weights[:p]
+        model = RuleModel(
+            x[0] - self.means @ weights, linear, tuple(self.rules[k] for k in used), weights[p + used]
+        )
+        is_active = np.abs(certificate.theta[self.kept] @ self.Z) / self.thresholds >= 1 - 1e-8
+        active = tuple(self.rules[k] for k in np.flatnonzero(is_active[p:]))
+        return Optimum(
+            model, certificate, model.decision_function(self.problem.X), active, weights, is_active
+        )
 
 
 def outside_space(problem: Problem, rule: Rule, inside: Mask) -> str | None:

@@ -31,12 +31,14 @@ class Found:
     scores: Vector
     ratios: Vector
     level: float
+    finished: bool = True  # False if time ran out, so that `level` is only the bound at the root
 
     def __len__(self) -> int:
         return len(self.boxes)
 
     def __getitem__(self, which: Index | Mask) -> "Found":
-        return Found(self.boxes[which], self.keys[which], self.scores[which], self.ratios[which], self.level)
+        parts = self.boxes[which], self.keys[which], self.scores[which], self.ratios[which]
+        return Found(*parts, self.level, self.finished)
 
 
 class Search:
@@ -80,7 +82,8 @@ class Search:
             batches or [self._test(self.problem.space.whole_boxes(0), screen, cell_theta, 0)], screen, limit
         )
         level = max(screen.floor, found.ratios.max(initial=0.0)) if want is Want.BEST else screen.floor
-        return attrs.evolve(found, level=float(level) if finished else self.ceiling(cell_theta, radius))
+        level = float(level) if finished else self.ceiling(cell_theta, radius)
+        return attrs.evolve(found, level=level, finished=finished)
 
     def ceiling(self, cell_theta: Vector, radius: float = 0.0) -> float:
         """A bound on every ratio that needs no search: mSS at the root."""

@@ -1,0 +1,74 @@
+"""Audit another implementation's screening: did it lose a rule that may be active?"""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from srfref.api import Run, make_search
+from srfref.arrays import positive_number
+from srfref.enumerators import Enumerator, Want
+from srfref.oracle.brute_force import BruteForce
+from srfref.oracle.verification import BRUTE_FORCE
+from srfref.problem import Problem
+from srfref.rules import Rule, feature_flags
+from srfref.strategies.safe_screening import candidates
+
+TOL = 1e-11
+
+
+@attrs.frozen
+class LostRule:
+    """A rule that a safe screening must keep, with its score at the dual optimum."""
+
+    rule: Rule
+    score: float
+    threshold: float
+
+    def __str__(self) -> str:
+        return f"lost rule: '{self.rule}' scores {self.score:.10g} against a threshold of {self.threshold:g}"
+
+
+def audit(
+    problem: Problem,
+    lam: float,
+    kept: Iterable[Rule],
+    *,
+    strict: bool = False,
+    enumerator: str | Enumerator = "auto",
+) -> list[LostRule]:
+    """The possibly active rules that are not in `kept`. An empty list means that the screening was safe.
+
+    Under L1, a kept rule stands in for any rule with the same rows and no lower threshold, unless `strict`.
+    """
+    lam, kept, d = positive_number(lam, "lambda"), list(kept), problem.X.shape[1]
+    if any(not isinstance(rule, Rule) or len(rule.lower) != d for rule in kept):
+        raise ValueError(f"kept must hold srfref.Rule objects on {d} features")
+    X = problem.X[problem.kept]
+    if enumerator == BRUTE_FORCE:
+        optimum = BruteForce(problem).solve(lam, TOL)
+        certificate, active = optimum.certificate, list(optimum.active)
+    else:
+        solution = next(Run(problem, TOL, enumerator=enumerator).solutions([lam]))
+        certificate, search = solution.certificate, make_search(problem, enumerator)
+        if problem.risk.gamma is None:  # no sphere to be had, so allow for the solver's error directly
+            found = search(certificate.theta[problem.kept], Want.EVERY, floor=1 - 1e-7)
+        else:
+            found = candidates(search, lam, certificate, solution.model.decision_function(X), Want.EVERY)
+        active = [problem.space.rule(box) for box in found.boxes]
+    if certificate.relative_gap > 1e-8:
+        raise ArithmeticError(
+            f"cannot audit: the optimum was found only to a gap of {certificate.relative_gap:.2g}"
+        )
+
+    cheapest: dict[bytes, float] = {}
+    if problem.penalty.weighted_l1 and not strict:
+        for rule, threshold in zip(kept, problem.rule_thresholds(feature_flags(kept, d)), strict=True):
+            rows = np.packbits(rule.holds(X)).tobytes()
+            cheapest[rows] = min(threshold, cheapest.get(rows, np.inf))
+    lost, named = [], set(kept)
+    for rule, threshold in zip(active, problem.rule_thresholds(feature_flags(active, d)), strict=True):
+        inside = rule.holds(X)
+        if rule not in named and cheapest.get(np.packbits(inside).tobytes(), np.inf) > threshold:
+            lost.append(LostRule(rule, float(certificate.theta[problem.kept] @ inside), float(threshold)))
+    return lost
