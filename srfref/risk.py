@@ -54,7 +54,7 @@ class Risk:
             low, high = (shift, high) if total > 0 else (low, shift)
             slope = max(float(self.curvature(f + shift).sum()), abs(total) / reach)
             trial, reach = shift + total / slope, 4 * reach
-            if trial == shift or abs(total) <= EPS * slope * abs(f[0] + shift):
+            if trial == shift or abs(total) <= EPS / 4 * slope * abs(f[0] + shift):
                 break  # f + shift cannot resolve a finer step
             if not low < trial < high:
                 trial = (low + high) / 2

@@ -46,7 +46,8 @@ class Newton(Solver):
             risk = task.problem.risk
             curvature = risk.curvature(point.f)
             # Rows on a flat or straight part of the loss keep a little, so that H sees every column.
-            curvature = np.maximum(curvature, 1e-7 * (np.max(curvature / risk.weights) or 1.0) * risk.weights)
+            typical = (np.max(curvature / risk.weights) or 1.0) * risk.weights
+            curvature = np.maximum(curvature, typical * np.where(curvature > 0, 1e-10, 1e-7))
             if hessian is None or not np.array_equal(curvature, hessian.curvature):
                 hessian = task.memory["hessian"] = Hessian(task, curvature)
         hessian.update(task)

@@ -39,10 +39,22 @@ class SafetyCheck:
         self.task = Restricted(self.problem, np.array(boxes, dtype=np.int32).reshape(-1, 2, space.n_features))
 
     def references(self, distances: Sequence[float] = DISTANCES, seed: int = 0) -> list[Vector]:
-        """The empty model, and the optimum moved at random by each distance. Zero leaves it exact."""
+        """The empty model, the optimum moved at random by each distance, and an overshoot.
+
+        The overshoot gives the top term too much weight. Its score then falls as far as the gap allows, which
+        makes it the hardest case for the radius.
+        """
         rng, best = np.random.default_rng(seed), self.optimum.weights
         moved = (best != 0) | (rng.random(len(best)) * len(best) < 2)
-        return [0 * best, *(best + distance * moved * rng.normal(size=len(best)) for distance in distances)]
+        scores = self.optimum.certificate.theta[self.brute.kept] @ self.brute.Z / self.brute.thresholds
+        overshoot = best.copy()
+        top = np.argsort(-np.abs(scores))[:1]
+        overshoot[top] += 0.1 * scores[top]
+        return [
+            0 * best,
+            *(best + distance * moved * rng.normal(size=len(best)) for distance in distances),
+            overshoot,
+        ]
 
     def lost_by_mss(
         self, references: list[Vector], enumerator: str | Enumerator, bound: str | Bound
