@@ -1,0 +1,80 @@
+"""mSS never discards an active rule: every tiny data set, up to symmetry.
+
+A data set has two features with up to three values each, and the labels -1 and +1. Two are the same if they
+differ by the order of rows or features, by mirroring a feature, by swapping the labels, or by skipping a value.
+"""
+
+from functools import cache
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+import pytest
+from generators import BOUNDS, ENUMERATORS, LOSSES, PENALTIES
+from hypothesis import settings
+
+import srfref
+from srfref.oracle import BruteForce
+from srfref.testing.safety import SafetyCheck
+
+SETTINGS = list(product(LOSSES, PENALTIES, [False, True], [False, True]))
+
+
+def canonical(rows):
+    def ranks(values):
+        return [sorted(set(values)).index(value) for value in values]
+
+    a, b, y = zip(*rows, strict=True)
+    return min(
+        tuple(
+            sorted(
+                zip(
+                    ranks([s * v for v in first]),
+                    ranks([t * v for v in second]),
+                    [u * v for v in y],
+                    strict=True,
+                )
+            )
+        )
+        for (first, second), s, t, u in product([(a, b), (b, a)], *[(1, -1)] * 3)
+    )
+
+
+@cache
+def data_sets(n):
+    every = combinations_with_replacement(product(range(3), range(3), (-1, 1)), n)
+    return sorted({canonical(rows) for rows in every if len({row[2] for row in rows}) == 2})
+
+
+def check(rows, loss, penalty, closed, linear):
+    table = np.array(rows, dtype=float)
+    problem = srfref.Problem(
+        table[:, :2], table[:, 2], loss, penalty, "midpoints", None, closed=closed, linear=linear
+    )
+    brute, largest = BruteForce(problem), srfref.lambda_max(problem) or 1.0
+    for lam in (largest, largest / 4):
+        safety = SafetyCheck(brute, lam)
+        references = safety.references([0.0, 0.05])[
+            lam == largest :
+        ]  # at lambda_max the optimum is empty too
+        for enumerator, bound in product(ENUMERATORS, BOUNDS):
+            lost = list(safety.lost_by_mss(references, enumerator, bound))
+            assert not lost, (rows, loss, penalty, closed, linear, lam, enumerator, bound)
+
+
+def test_the_number_of_data_sets():
+    """The counts that the docs state. Two rows are equal, differ in one feature, or differ in both."""
+    assert [len(data_sets(n)) for n in (2, 3, 4)] == [3, 18, 150]
+
+
+@pytest.mark.parametrize(("loss", "penalty", "closed", "linear"), SETTINGS)
+def test_mss_never_discards_an_active_rule_on_up_to_three_rows(loss, penalty, closed, linear):
+    for rows in data_sets(2) + data_sets(3):
+        check(rows, loss, penalty, closed, linear)
+
+
+@pytest.mark.parametrize("turn", range(len(SETTINGS)))
+def test_mss_never_discards_an_active_rule_on_four_rows(turn):
+    """Each data set gets two of the settings in turn, or all of them under the long profile."""
+    stride = 1 if settings().max_examples > 1000 else len(SETTINGS) // 2
+    for rows in data_sets(4)[turn % stride :: stride]:
+        check(rows, *SETTINGS[turn])
