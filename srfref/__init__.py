@@ -4,6 +4,9 @@ Kato, Hanada and Takeuchi, "Safe RuleFit: Learning Optimal Sparse Rule Model by 
 arXiv:1810.01683v2. Sections, equations and algorithms in this package's docstrings are that paper's.
 """
 
+from importlib import import_module
+from types import ModuleType
+
 from srfref import discretizers, enumerators, losses, penalties, plugins, screening, solvers
 from srfref.api import Problem, Progress, fit, fit_path, lambda_max
 from srfref.duality import Certificate
@@ -14,6 +17,7 @@ from srfref.oracle import audit, verify
 from srfref.path import Solution
 from srfref.rules import Rule
 from srfref.similarity import similarity
+from srfref.tables import load
 
 __version__ = "0.1.0"
 
@@ -33,6 +37,7 @@ __all__ = [
     "fit_path",
     "hookimpl",
     "lambda_max",
+    "load",
     "losses",
     "penalties",
     "plugins",
@@ -41,3 +46,10 @@ __all__ = [
     "solvers",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """These modules load on first use: two need an extra, and none is needed for a fit."""
+    if name in ("estimators", "plots", "progress", "testing"):
+        return import_module(f"srfref.{name}")
+    raise AttributeError(f"module 'srfref' has no attribute {name!r}")

@@ -1,6 +1,7 @@
 """The functions that users call: check the arguments, look up the names, and hand over to the method."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import attrs
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator
 from srfref.limits import Budget
 from srfref.losses import Loss
-from srfref.path import STRATEGIES, Solution, lambda_grid, trace, warn_if_uncertified
+from srfref.path import STRATEGIES, Solution, Tracer, lambda_grid, warn_if_uncertified
 from srfref.penalties import Penalty
 from srfref.screening import Bound
 from srfref.solvers import Solver
@@ -162,24 +163,26 @@ class Run:
         chosen: Solver = plugins.create("solver", solver)
         if reason := chosen.refusal(problem):
             raise ValueError(f"the solver {chosen!r} cannot solve this problem: {reason}")
-        self.strategy = STRATEGIES[strategy](self.search, chosen)
+        self._tracer = Tracer(STRATEGIES[strategy](self.search, chosen), self.tol)
         self.solved = self.total = self._nodes = 0
 
     def lambda_max(self) -> float:
         return largest.lambda_max(self.search)
 
-    def solutions(self, lambdas: list[float]) -> Iterator[Solution]:
-        self.total = len(lambdas)
-        for solution in trace(self.strategy, lambdas, self.tol):
-            self.solved, self._nodes = self.solved + 1, self._nodes + solution.counts.nodes
-            self._report()
-            yield solution
+    def solve(self, lam: float) -> Solution:
+        solution = self._tracer.solve(lam)
+        self.solved, self._nodes = self.solved + 1, self._nodes + solution.counts.nodes
+        self._report()
+        return solution
+
+    def out_of_time(self, solution: Solution) -> bool:
+        return not solution.certificate.certified and self.search.budget.expired()
 
     def collect(self, lambdas: list[float], stop_at_rules: int | None) -> list[Solution]:
-        path = []
-        for solution in self.solutions(lambdas):
-            path.append(solution)
-            if stop_at_rules is not None and len(solution.model.rules) >= stop_at_rules:
+        self.total, path = len(lambdas), []
+        for lam in lambdas:
+            path.append(solution := self.solve(lam))
+            if self.out_of_time(solution) or len(solution.model.rules) >= (stop_at_rules or math.inf):
                 break
         warn_if_uncertified(path, self.search.budget.expired())
         return path

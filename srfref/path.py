@@ -1,7 +1,7 @@
 """The regularisation path (section 3.3): solve at each lambda, starting from the last solution."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -31,21 +31,24 @@ def lambda_grid(largest: float, n_lambdas: int, min_ratio: float) -> Vector:
     return (largest or 1.0) * np.geomspace(1.0, min_ratio, n_lambdas)
 
 
-def trace(strategy: Strategy, lambdas: Iterable[float], tol: float) -> Iterator[Solution]:
-    """Yield the solution at each lambda. When time runs out, the first uncertified one is the last."""
-    problem, search = strategy.problem, strategy.search
-    reporter = Reporter(problem)
-    thin_out = problem.penalty.weighted_l1 and not strategy.solver.keeps_columns_independent(problem)
-    for lam in map(float, lambdas):
-        certificate = strategy.solve(lam, tol)
-        point = strategy.point
-        if thin_out:
-            point = strategy.task.point(independent(strategy.task, point.weights), point.intercept)
+class Tracer:
+    """Turns a strategy's state into solutions, one lambda at a time."""
+
+    def __init__(self, strategy: Strategy, tol: float) -> None:
+        self.strategy, self.tol, problem = strategy, tol, strategy.problem
+        self._reporter = Reporter(problem)
+        self._thin_out = problem.penalty.weighted_l1 and not strategy.solver.keeps_columns_independent(
+            problem
+        )
+
+    def solve(self, lam: float) -> Solution:
+        certificate = self.strategy.solve(lam, self.tol)
+        task, point, search = self.strategy.task, self.strategy.point, self.strategy.search
+        if self._thin_out:
+            point = task.point(independent(task, point.weights), point.intercept)
             certificate = attrs.evolve(certificate, primal=point.objective(lam))
         counts, search.counts = search.counts, Counts()
-        yield Solution(lam, reporter.model(strategy.task, point), certificate, counts)
-        if not certificate.certified and search.budget.expired():
-            return
+        return Solution(lam, self._reporter.model(task, point), certificate, counts)
 
 
 def warn_if_uncertified(solutions: Sequence[Solution], out_of_time: bool) -> None:

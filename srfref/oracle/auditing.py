@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from srfref.api import Run, make_search
+from srfref.api import Run
 from srfref.arrays import positive_number
 from srfref.enumerators import Enumerator, Want
 from srfref.oracle.brute_force import BruteForce
@@ -36,6 +36,7 @@ def audit(
     *,
     strict: bool = False,
     enumerator: str | Enumerator = "auto",
+    time_limit: float | None = None,
 ) -> list[LostRule]:
     """The possibly active rules that are not in `kept`. An empty list means that the screening was safe.
 
@@ -49,12 +50,15 @@ def audit(
         optimum = BruteForce(problem).solve(lam, TOL)
         certificate, active = optimum.certificate, list(optimum.active)
     else:
-        solution = next(Run(problem, TOL, enumerator=enumerator).solutions([lam]))
-        certificate, search = solution.certificate, make_search(problem, enumerator)
+        run = Run(problem, TOL, enumerator=enumerator, time_limit=time_limit)
+        solution = run.solve(lam)
+        certificate, search = solution.certificate, run.search
         if problem.risk.gamma is None:  # no sphere to be had, so allow for the solver's error directly
             found = search(certificate.theta[problem.kept], Want.EVERY, floor=1 - 1e-7)
         else:
             found = candidates(search, lam, certificate, solution.model.decision_function(X), Want.EVERY)
+        if not found.finished or run.out_of_time(solution):
+            raise TimeoutError(f"the audit over {problem.n_rules:,} rules did not end in {time_limit:g} s")
         active = [problem.space.rule(box) for box in found.boxes]
     if certificate.relative_gap > 1e-8:
         raise ArithmeticError(

@@ -118,7 +118,8 @@ def write_answer(path: PathLike, answer: Answer) -> None:
     write_document(path, "srfref-answer", VERSION, content)
 
 
-def read_answer(path: PathLike, n_features: int) -> Answer:
+def read_answer(path: PathLike, problem: Problem) -> Answer:
+    n_rows, n_features = problem.X.shape
     fields = read_document(path, "srfref-answer", VERSION)
     fields.only("format", "version", "intercept", "linear", "rules", "objective", "dual", "kept")
     has_kept = fields.get("kept", list, None) is not None
@@ -134,7 +135,9 @@ def read_answer(path: PathLike, n_features: int) -> Answer:
         [rule.get("weight", float) for rule in rules],
     )
     kept_rules = tuple(_rule(rule, n_features) for rule in kept) if has_kept else None
-    return Answer(model, fields.get("objective", float, None), _optional_vector(fields, "dual"), kept_rules)
+    if (dual := _optional_vector(fields, "dual")) is not None and len(dual) != n_rows:
+        fields.refuse("dual", f"has {len(dual)} entries, but the problem has {n_rows} rows")
+    return Answer(model, fields.get("objective", float, None), dual, kept_rules)
 
 
 def _optional_vector(fields: Fields, key: str) -> Vector | None:

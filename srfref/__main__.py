@@ -1,0 +1,3 @@
+from srfref.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,46 @@
+"""The `srfref` command."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+import srfref
+from srfref.cli import checking, fitting, using
+from srfref.cli.common import INTERRUPTED, UNUSABLE, say
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="srfref",
+        description="Safe RuleFit: short rule models, certified optimal over all possible rules.",
+        epilog="Start with 'srfref demo'. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"srfref {srfref.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (fitting, using, checking):
+        module.add_commands(commands)
+    options = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            status: int = options.run(options)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except MemoryError:
+        say("error: out of memory; use fewer rows, columns or bins")
+    except (ValueError, ArithmeticError, ImportError) as error:
+        say(f"error: {error}")
+    return UNUSABLE

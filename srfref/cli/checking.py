@@ -1,0 +1,191 @@
+"""The commands for authors of plugins and backends: `plugins`, `check`, `cases` and `verify`."""
+
+import argparse
+import inspect
+import json
+import math
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from srfref import plugins
+from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command, say
+from srfref.files import FormatError
+from srfref.limits import TooLargeError
+from srfref.oracle import audit, read_answer, read_case, verify
+from srfref.oracle.cases import write_suite
+from srfref.tables.terms import printable
+from srfref.testing import outcomes
+
+PROBLEM, ANSWER = ".problem.json", ".answer.json"
+
+
+def add_commands(commands: Any) -> None:
+    add_command(commands, "plugins", _plugins, "list all losses, penalties and other components")
+    check = add_command(
+        commands,
+        "check",
+        _check,
+        "test a component against its contract",
+        "example: srfref check huber:delta=0.5",
+    )
+    check.add_argument("name", metavar="NAME")
+    check.add_argument("--kind", choices=list(plugins.KINDS), help="needed only if two kinds share the name")
+    cases = add_command(commands, "cases", _cases, "write a suite of test problems for another backend")
+    cases.add_argument("folder", metavar="DIR")
+    exits = "Exit status: 0 if all answers pass, 1 if one fails, 2 if an input cannot be read."
+    parser = add_command(
+        commands, "verify", _verify, "check a backend's answers over the whole rule space", exits
+    )
+    parser.add_argument(
+        "problems", metavar="PROBLEM", help=f"a problem file, or a folder of NAME{PROBLEM} files"
+    )
+    parser.add_argument(
+        "answers",
+        metavar="ANSWER",
+        nargs="?",
+        help=f"an answer file, or a folder of NAME{ANSWER} files (default: beside the problems)",
+    )
+    parser.add_argument(
+        "--tol", type=float, default=1e-6, help="the largest relative gap that passes (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--enumerator",
+        default="auto",
+        metavar="NAME",
+        help="'tree' or 'brute_force' keep the fast search out of the check",
+    )
+    parser.add_argument(
+        "--time-limit", type=float, default=600, metavar="SECONDS", help="per search (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--require-all",
+        action="store_true",
+        help="fail a problem that has no answer, in place of skipping it",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(printable("  ".join(map(str.ljust, row, widths)).rstrip()))
+
+
+def _plugins(options: argparse.Namespace) -> int:
+    known, rows = plugins.components(), [["kind", "name", "origin", "parameters", "description"]]
+    names = Counter((component.kind, component.name) for component in known)
+    for component in known:
+        parameters = inspect.signature(component.factory).parameters.values()
+        shown = ",".join(p.name if p.default is p.empty else f"{p.name}={p.default}" for p in parameters)
+        summary = (inspect.getdoc(component.factory) or "").partition("\n")[0].partition(". ")[0].rstrip(".")
+        name = (
+            f"{component.origin}/{component.name}"
+            if names[component.kind, component.name] > 1
+            else component.name
+        )
+        rows.append([component.kind, name, component.origin, shown, summary])
+    _print_table(rows)
+    for kind, name in (key for key, count in names.items() if count > 1):
+        origins = " and ".join(c.origin for c in known if (c.kind, c.name) == (kind, name))
+        print(printable(f"name clash: the {kind} {name!r} comes from {origins}"))
+    for package, reason in plugins.failures().items():
+        print(printable(f"failed to load: {package}: {reason}"))
+    return PASSED
+
+
+def _check(options: argparse.Namespace) -> int:
+    results = outcomes(options.name, options.kind)
+    for result in results:
+        print(
+            f"ok    {result.property}"
+            if result.counterexample is None
+            else f"FAIL  {result.property}: {result.counterexample}"
+        )
+    return PASSED if all(result.counterexample is None for result in results) else FAILED
+
+
+def _cases(options: argparse.Namespace) -> int:
+    print(f"wrote {write_suite(options.folder)} cases and the two schemas to {options.folder}")
+    return PASSED
+
+
+def _verify(options: argparse.Namespace) -> int:
+    results = [_judge(problem, answer, options) for problem, answer in _pairs(options)]
+    counts = Counter(result["status"] for result in results)
+    if options.json:
+        print(json.dumps({"format": "srfref-verdicts", "version": 1, "results": results}, indent=2))
+    else:
+        shown = [result for result in results if result["status"] != "skipped"]
+        width = max((len(result["name"]) for result in shown), default=0)
+        print(f"{'case':{width}}  {'result':10}  {'objective':>16}  {'gap':>7}")
+        for result in shown:
+            figures = (
+                ""
+                if result["relative_gap"] is None
+                else f"{result['objective']:16.10g}  {result['relative_gap']:7.1e}"
+            )
+            print(printable(f"{result['name']:{width}}  {result['status']:10}  {figures}".rstrip()))
+            reasons = result["reasons"]
+            for reason in reasons[:6] + [f"and {len(reasons) - 6} more; --json lists all"] * (
+                len(reasons) > 6
+            ):
+                print(f"    {printable(reason)}")
+        print(", ".join(f"{counts[status]} {status}" for status in ("pass", "fail", "unreadable", "skipped")))
+    if counts["skipped"] == len(results):
+        say(f"error: no problem has an answer; an answer to NAME{PROBLEM} is called NAME{ANSWER}")
+        return UNUSABLE
+    return UNUSABLE if counts["unreadable"] else FAILED if counts["fail"] else PASSED
+
+
+def _pairs(options: argparse.Namespace) -> list[tuple[Path, Path | None]]:
+    problems = Path(options.problems)
+    if not problems.is_dir():
+        answer = Path(options.answers or problems.parent)
+        return [
+            (problems, answer / (problems.name.removesuffix(PROBLEM) + ANSWER) if answer.is_dir() else answer)
+        ]
+    answers = Path(options.answers or problems)
+    if not answers.is_dir():
+        raise FormatError(f"{answers} must be a folder, since {problems} is one")
+    answered = {path.name.removesuffix(ANSWER) for path in answers.glob(f"*{ANSWER}")}
+    names = answered | {path.name.removesuffix(PROBLEM) for path in problems.glob(f"*{PROBLEM}")}
+    if not names:
+        raise FormatError(f"{problems} holds no NAME{PROBLEM} file")
+    return [
+        (problems / (name + PROBLEM), answers / (name + ANSWER) if name in answered else None)
+        for name in sorted(names)
+    ]
+
+
+def _judge(problem_path: Path, answer_path: Path | None, options: argparse.Namespace) -> dict[str, Any]:
+    result: dict[str, Any] = {
+        "name": problem_path.name.removesuffix(PROBLEM),
+        "status": "fail",
+        "objective": None,
+        "relative_gap": None,
+    }
+    if answer_path is None:
+        return result | {
+            "status": "fail" if options.require_all else "skipped",
+            "reasons": ["there is no answer"],
+        }
+    try:
+        case = read_case(problem_path)
+        answer = read_answer(answer_path, case.problem)
+        how: dict[str, Any] = {"enumerator": options.enumerator, "time_limit": options.time_limit}
+        verdict = verify(case.problem, case.lam, answer.model, options.tol, theta=answer.dual, **how)
+        lost = [] if answer.kept is None else audit(case.problem, case.lam, answer.kept, **how)
+    except (FormatError, TooLargeError, TimeoutError) as error:
+        return result | {"status": "unreadable", "reasons": [str(error)]}
+    reasons = [*map(str, lost), *verdict.reasons]
+    if answer.objective is not None and not math.isclose(
+        answer.objective, verdict.primal, rel_tol=options.tol
+    ):
+        reasons.insert(
+            0,
+            f"wrong objective: the answer claims {answer.objective!r}, but its model has {verdict.primal!r}",
+        )
+    if math.isfinite(verdict.relative_gap):
+        result |= {"objective": verdict.primal, "relative_gap": verdict.relative_gap}
+    return result | {"status": "fail" if reasons else "pass", "reasons": reasons}

@@ -1,0 +1,81 @@
+"""The target column of a CSV file, and the task that it implies."""
+
+import numpy as np
+
+from srfref.arrays import Vector
+from srfref.tables.csv_file import CsvFile
+from srfref.tables.model import Label
+
+
+def read_target(
+    file: CsvFile, j: int, task: str | None, positive: str | None
+) -> tuple[Vector, tuple[Label, ...]]:
+    """The targets, NaN where missing, and the two classes that -1 and +1 stand for, if any."""
+    if task == "regression" and positive is not None:
+        raise ValueError("--positive is for classification")
+    name, noted = file.names[j], len(file.notes)
+    column = file.column(j, "number" if task == "regression" else None)
+    y, missing = column.values, np.isnan(column.values)
+    distinct = np.unique(y[~missing])
+    labels: list[Label]
+    if column.heading.kind == "category":
+        del file.notes[noted:]
+        y, labels = _merge_letter_case(y, column.heading.levels, file.notes, name)
+        distinct = np.unique(y[~missing])
+    elif column.heading.kind == "flag":
+        labels = [bool(value) for value in distinct]
+    else:
+        whole = bool((distinct == np.round(distinct)).all())
+        labels = [int(value) if whole else value for value in distinct.tolist()]
+    if missing.any():
+        line = file.lines[int(missing.argmax())]
+        file.notes.append(f"rows without a target are left out: {missing.sum()}, the first on line {line}")
+
+    if task == "regression" or (
+        task is None and positive is None and column.heading.kind == "number" and len(labels) != 2
+    ):
+        if task is None and 2 < len(labels) <= 10 and isinstance(labels[0], int):
+            file.notes.append(
+                f"{name!r} is fitted as a number; if its {len(labels)} values are classes, pass --positive LABEL"
+            )
+        return y, ()
+    listed = ", ".join(map(repr, labels[:8])) + ", ..." * (len(labels) > 8)
+    if len(labels) < 2:
+        raise ValueError(
+            f"the target {name!r} has only one class or none ({listed}); classification needs two"
+        )
+    if positive is None:
+        if len(labels) > 2:
+            raise ValueError(
+                f"the target {name!r} has {len(labels)} classes ({listed}); pass --positive LABEL to fit one against the rest"
+            )
+        chosen = 1
+    elif (
+        chosen := next(
+            (k for k, label in enumerate(labels) if str(label).casefold() == positive.casefold()), -1
+        )
+    ) < 0:
+        raise ValueError(f"--positive {positive!r} is not among the classes of {name!r}: {listed}")
+    classes = (
+        (labels[1 - chosen], labels[chosen])
+        if len(labels) == 2
+        else (f"not {labels[chosen]}", str(labels[chosen]))
+    )
+    return np.where(missing, np.nan, np.where(y == distinct[chosen], 1.0, -1.0)), classes
+
+
+def _merge_letter_case(
+    codes: Vector, levels: tuple[str, ...], notes: list[str], name: str
+) -> tuple[Vector, list[Label]]:
+    """'Yes' and 'yes' are one class, under the commoner spelling, unless only their case tells two classes apart."""
+    present = ~np.isnan(codes)
+    counts = np.bincount(codes[present].astype(np.intp), minlength=len(levels))
+    spelling: dict[str, str] = {}
+    for k in np.argsort(-counts, kind="stable"):
+        spelling.setdefault(levels[k].casefold(), levels[k])
+    if len(spelling) == len(levels) or len(levels) == 2:
+        return codes, list(levels)
+    notes.append(f"classes of {name!r} that differ only in letter case are merged")
+    labels = sorted(spelling.values())
+    recode = np.array([labels.index(spelling[level.casefold()]) for level in levels], dtype=np.float64)
+    return np.where(present, recode[np.nan_to_num(codes).astype(np.intp)], np.nan), list(labels)

@@ -1,0 +1,149 @@
+"""From a table to a model: choose lambda by cross-validation, then fit on all rows."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+import attrs
+import numpy as np
+
+from srfref.arrays import Vector
+from srfref.limits import ConvergenceWarning
+from srfref.model import RuleModel
+from srfref.path import Solution
+from srfref.tables.encoding import deviation
+from srfref.tables.model import Label, TableModel
+from srfref.tables.record import Record
+from srfref.tables.settings import Settings
+from srfref.tables.table import Column, Heading, Source
+from srfref.tables.terms import RuleTerm, Term, WeightedTerm
+from srfref.tables.training import Rows, Training, merge_rows, ratios
+from srfref.tables.validation import Curve, Splits, cross_validate, make_folds, usable
+
+UNVALIDATED_RATIO = 0.1  # where the table is too small for any fold
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """A model, the certified solution behind it, and how it was chosen."""
+
+    model: TableModel
+    solution: Solution  # in standard units, before any refit
+    path: list[tuple[float, dict[Term, float]]]  # per ratio, each term's weight times its deviation
+    curve: Curve | None
+
+
+def learn(
+    source: Source,
+    y: Vector,
+    weights: Vector,
+    settings: Settings,
+    *,
+    target: str = "y",
+    classes: tuple[Label, ...] = (),
+    cv: int | Splits | None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    notes: Sequence[str] = (),
+    progress: Callable[[int, int], None] | None = None,
+) -> Fit:
+    """Fit `y`, which is -1 and +1 for the two `classes`. `progress` gets the fits done and their total."""
+    deadline = None if settings.time_limit is None else time.time() + settings.time_limit
+    rows, place = merge_rows(source.columns(), y, weights)
+    rows = attrs.evolve(rows, columns=list(map(_as_flag, rows.columns)))
+    folds = (
+        []
+        if cv is None
+        else [f for f in make_folds(rows, cv, place, weights, seed) if usable(rows, f, settings)]
+    )
+
+    def tick(done: int = len(folds)) -> None:
+        if progress is not None:
+            progress(done, len(folds) + 1)
+
+    # Set up the final fit first: it refuses an oversized request at once, and settles max_efs for all folds.
+    final = Training(rows, settings, deadline, tick)
+    notes = [*notes, *final.encoding.notes]
+    curve, step, share = None, len(ratios(settings)) - 1, 0.0
+    if folds:
+        # The folds get at most two thirds of the time, so that some is left for the model itself.
+        fold_deadline = None if deadline is None else deadline - (settings.time_limit or 0) / 3
+        same_space = attrs.evolve(settings, max_efs=final.problem.max_efs)
+        curve = cross_validate(rows, folds, same_space, fold_deadline, n_jobs, tick)
+        step, share = curve.best()
+    elif cv is not None:
+        step = int(np.argmin(np.abs(ratios(settings) - UNVALIDATED_RATIO)))
+        notes.append("there are too few rows for cross-validation, so lambda was not chosen by it")
+    path = list(islice(final.path(), step + 1))
+    solution = path[-1]
+
+    chosen = solution.model
+    share *= chosen.n_terms > 0
+    if share:
+        chosen = final.blended(chosen, share)
+    if settings.max_efs == "auto" and final.problem.max_efs != 3:
+        notes.append(
+            f"to keep the search quick on this wide or long table, max_efs is {final.problem.max_efs} instead of 3"
+        )
+    certificate = solution.certificate
+    if not certificate.certified or (curve and not curve.complete):
+        what = "cross-validation is incomplete" if certificate.certified else "the model is not certified"
+        notes.append(
+            f"a limit on time or iterations was hit, so {what}; the relative gap is {certificate.relative_gap:.2g}"
+        )
+        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=4)
+    record = Record(
+        n_rows=int((weights > 0).sum()),
+        n_rules=final.problem.n_rules,
+        max_efs=final.problem.max_efs,
+        loss=repr(settings.loss),
+        penalty=repr(settings.penalty),
+        ratio=solution.lam / final.lambda_max,
+        folds=len(folds),
+        refit=share,
+        relative_gap=min(certificate.relative_gap, 1e300),
+        certified=certificate.certified,
+        notes=tuple(notes),
+    )
+    known: dict[Term, WeightedTerm] = {}
+    terms = sorted(_weigh(final, rows, chosen, known), key=lambda term: -term.importance)
+    headings = tuple(
+        attrs.evolve(h, levels=h.levels if h.kind == "flag" else ())
+        for h in (c.heading for c in rows.columns)
+    )
+    link = "margin" if classes and settings.loss.link == "identity" else settings.loss.link
+    intercept = final.offset + final.scale * chosen.intercept
+    model = TableModel(target, classes, link, headings, source.named, intercept, tuple(terms), record)
+    traces = [
+        (
+            s.lam / final.lambda_max,
+            {t.term: float(np.copysign(t.importance, t.weight)) for t in _weigh(final, rows, s.model, known)},
+        )
+        for s in path
+    ]
+    return Fit(model, solution, traces, curve)
+
+
+def _as_flag(column: Column) -> Column:
+    """A column of zeros and ones has levels, not a scale."""
+    if column.heading.kind == "number" and np.isin(column.values[~np.isnan(column.values)], (0, 1)).all():
+        return Column(Heading(column.heading.name, "flag", ("0", "1")), column.values)
+    return column
+
+
+def _weigh(
+    training: Training, rows: Rows, model: RuleModel, known: dict[Term, WeightedTerm]
+) -> list[WeightedTerm]:
+    """A model's terms in the user's units. `known` remembers each term's statistics at weight 1."""
+    weighted = []
+    for term, standard_weight in training.encoding.decode(model).items():
+        if term not in known:
+            values = term.values(rows.by_name)
+            counted = values if isinstance(term, RuleTerm) else ~np.isnan(rows.by_name[term.column].values)
+            known[term] = WeightedTerm(
+                term, 1.0, float(np.average(counted, weights=rows.weights)), deviation(values, rows.weights)
+            )
+        weight = standard_weight * training.scale
+        weighted.append(WeightedTerm(term, weight, known[term].support, abs(weight) * known[term].importance))
+    return weighted

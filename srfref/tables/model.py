@@ -1,0 +1,117 @@
+"""A fitted model in the user's names and units: predict, explain, print, save."""
+
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from srfref.arrays import Matrix, Vector
+from srfref.files import PathLike
+from srfref.losses.logistic import sigmoid
+from srfref.tables import display, storage
+from srfref.tables.record import Record
+from srfref.tables.table import Column, Heading, source_of
+from srfref.tables.terms import RuleTerm, WeightedTerm
+
+Label: TypeAlias = str | int | float | bool
+
+
+@attrs.frozen(repr=False)
+class TableModel:
+    """score = intercept + the sum of weight * term. Tables may be arrays, data frames or dictionaries."""
+
+    target: str
+    classes: tuple[Label, ...]  # empty for regression; a positive score stands for the second
+    link: str  # what the score is: "identity", "log", "logit" or "margin"
+    headings: tuple[Heading, ...]
+    named: bool
+    intercept: float
+    terms: tuple[WeightedTerm, ...]  # the most important first
+    record: Record
+
+    def decision_function(self, X: Any) -> Vector:
+        """The score of each row, summed term by term so that it is the same on every machine."""
+        contributions = self.contributions(X)
+        score = np.full(len(contributions), self.intercept)
+        for contribution in contributions.T:
+            score += contribution
+        return score
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        score = self.decision_function(X)
+        if self.classes:
+            return np.asarray(np.array(self.classes)[(score > 0).astype(np.intp)])
+        return np.exp(score) if self.link == "log" else score
+
+    def predict_proba(self, X: Any) -> Matrix:
+        """Rows by classes. Without a logit link, the score estimates 2 p - 1."""
+        if not self.classes:
+            raise ValueError("a regression model has no class probabilities")
+        score = self.decision_function(X)
+        both = np.column_stack([-score, score])
+        return sigmoid(both) if self.link == "logit" else np.clip((1 + both) / 2, 0.0, 1.0)
+
+    def contributions(self, X: Any) -> Matrix:
+        """Rows by terms: what each term adds to the intercept."""
+        return self._values(X, self.terms) * np.array([term.weight for term in self.terms]) + 0.0
+
+    def transform(self, X: Any) -> Matrix:
+        """Rows by rules: 1 where the rule holds."""
+        return self._values(X, self.rules)
+
+    @property
+    def rules(self) -> tuple[WeightedTerm, ...]:
+        return tuple(term for term in self.terms if isinstance(term.term, RuleTerm))
+
+    def feature_importances(self) -> dict[str, float]:
+        """Each term's importance, split evenly among its columns."""
+        totals = dict.fromkeys((heading.name for heading in self.headings), 0.0)
+        for term in self.terms:
+            for name in term.term.columns:
+                totals[name] += term.importance / len(term.term.columns)
+        return totals
+
+    def to_frame(self) -> Any:
+        """The rule table as a pandas DataFrame, with the intercept first and the weights in full."""
+        import pandas
+
+        rows = [("intercept", "intercept", self.intercept, 1.0, 0.0)]
+        rows += [(str(t.term), display.kind(t), t.weight, t.support, t.importance) for t in self.terms]
+        return pandas.DataFrame(rows, columns=["term", "kind", "weight", "support", "importance"])
+
+    def save(self, path: PathLike) -> None:
+        storage.write(path, self)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def read_columns(self, X: Any, names: set[str]) -> tuple[dict[str, Column], int]:
+        """These columns of X, and its length. They are found by name if both tables have names."""
+        source, columns = source_of(X), {}
+        by_name = self.named and source.named
+        if not by_name and len(source.names) != len(self.headings):
+            raise ValueError(
+                f"X has {len(source.names)} columns, but the model was fitted on {len(self.headings)}"
+            )
+        for position, heading in enumerate(self.headings):
+            if heading.name in names:
+                if by_name and heading.name not in source.names:
+                    raise ValueError(f"the column {heading.name!r} is missing, and the model needs it")
+                column = source.read(source.names.index(heading.name) if by_name else position, heading.kind)
+                columns[heading.name] = (
+                    column if heading.kind == "category" else Column(heading, column.values)
+                )
+        return columns, source.n_rows
+
+    def _values(self, X: Any, terms: tuple[WeightedTerm, ...]) -> Matrix:
+        columns, n_rows = self.read_columns(X, {name for term in terms for name in term.term.columns})
+        return np.array([term.term.values(columns) for term in terms]).reshape(len(terms), n_rows).T
+
+
+def load(path: PathLike) -> TableModel:
+    """Read a model that `save` or `srfref fit --output` wrote."""
+    return TableModel(**storage.read(path))

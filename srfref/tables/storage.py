@@ -1,0 +1,125 @@
+"""The model file: versioned JSON that a person can read. docs/formats.md describes it."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, cast
+
+import attrs
+
+from srfref.files import Fields, PathLike, read_document, write_document
+from srfref.tables.record import Record
+from srfref.tables.table import Heading, Kind
+from srfref.tables.terms import Condition, LinearTerm, RuleTerm, Term, WeightedTerm
+
+if TYPE_CHECKING:
+    from srfref.tables.model import TableModel
+
+FORMAT, VERSION = "srfref-model", 1
+
+
+def write(path: PathLike, model: TableModel) -> None:
+    content = {
+        "target": model.target,
+        "classes": model.classes,
+        "link": model.link,
+        "named": model.named,
+        "columns": [_without_defaults(heading) for heading in model.headings],
+        "intercept": model.intercept,
+        "terms": list(map(_term_json, model.terms)),
+        "record": attrs.asdict(model.record),
+    }
+    write_document(path, FORMAT, VERSION, content)
+
+
+def _without_defaults(item: Heading | Condition) -> dict[str, Any]:
+    return attrs.asdict(item, filter=lambda field, value: value != field.default)
+
+
+def _term_json(weighted: WeightedTerm) -> dict[str, Any]:
+    term = weighted.term
+    shape: dict[str, Any]
+    if isinstance(term, RuleTerm):
+        shape = {"conditions": list(map(_without_defaults, term.conditions))}
+    else:
+        shape = {"linear": term.column, "centre": term.centre}
+    return {
+        "text": str(term),
+        "weight": weighted.weight,
+        "support": weighted.support,
+        "importance": weighted.importance,
+        **shape,
+    }
+
+
+def read(path: PathLike) -> dict[str, Any]:
+    """The arguments of a TableModel."""
+    fields = read_document(path, FORMAT, VERSION)
+    fields.only(
+        "format", "version", "target", "classes", "link", "named", "columns", "intercept", "terms", "record"
+    )
+    classes = tuple(fields.items("classes", str, int, float, bool))
+    if len(classes) not in (0, 2):
+        fields.refuse("classes", "must hold two labels or none")
+    headings = tuple(map(_heading, fields.children("columns")))
+    kinds = {heading.name: heading.kind for heading in headings}
+    if len(kinds) < len(headings):
+        fields.refuse("columns", "must have different names")
+    return {
+        "target": fields.get("target", str),
+        "classes": classes,
+        "link": fields.choice("link", *(("logit", "margin") if classes else ("identity", "log"))),
+        "headings": headings,
+        "named": fields.get("named", bool),
+        "intercept": fields.get("intercept", float),
+        "terms": tuple(_weighted_term(term, kinds) for term in fields.children("terms")),
+        "record": _record(fields.child("record")),
+    }
+
+
+def _heading(fields: Fields) -> Heading:
+    fields.only("name", "kind", "levels")
+    kind = cast(Kind, fields.choice("kind", "number", "flag", "category"))
+    levels = tuple(fields.items("levels", str)) if kind == "flag" else ()
+    if kind == "flag" and len(levels) != 2:
+        fields.refuse("levels", "must name 0 and 1")
+    return Heading(fields.get("name", str), kind, levels)
+
+
+def _weighted_term(fields: Fields, kinds: dict[str, Kind]) -> WeightedTerm:
+    term: Term
+    shared = ("text", "weight", "support", "importance")
+    if "linear" in fields.content:
+        fields.only(*shared, "linear", "centre")
+        term = LinearTerm(fields.get("linear", str), fields.get("centre", float))
+        if kinds.get(term.column) != "number":
+            fields.refuse("linear", "must name a numeric column")
+    else:
+        fields.only(*shared, "conditions")
+        term = RuleTerm(tuple(_condition(condition, kinds) for condition in fields.children("conditions")))
+        if not term.conditions:
+            fields.refuse("conditions", "must not be empty")
+    return WeightedTerm(term, *(fields.get(key, float) for key in shared[1:]))
+
+
+def _condition(fields: Fields, kinds: dict[str, Kind]) -> Condition:
+    name, missing = fields.get("column", str), fields.get("missing", bool, False)
+    if name not in kinds:
+        fields.refuse("column", f"names {name!r:.60}, which is not among the columns")
+    if kinds[name] != "number" or fields.content.get("levels") == []:
+        fields.only("column", "levels", "negated", "missing")
+        levels = tuple(fields.items("levels", str))
+        return Condition(name, levels=levels, negated=fields.get("negated", bool, False), missing=missing)
+    fields.only("column", "lower", "upper", "missing")
+    lower, upper = fields.get("lower", float, -math.inf), fields.get("upper", float, math.inf)
+    if not lower < upper:
+        fields.refuse("lower", "must be less than upper")
+    return Condition(name, lower, upper, missing=missing)
+
+
+def _record(fields: Fields) -> Record:
+    kinds = {"n_rows": int, "n_rules": int, "loss": str, "penalty": str, "ratio": float, "folds": int}
+    kinds |= {"refit": float, "relative_gap": float, "certified": bool}
+    fields.only(*kinds, "max_efs", "notes")
+    values = {key: fields.get(key, kind) for key, kind in kinds.items()}
+    return Record(**values, max_efs=fields.get("max_efs", int, None), notes=tuple(fields.items("notes", str)))
