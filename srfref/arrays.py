@@ -57,6 +57,10 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Vector:
         raise ValueError(f"sample_weight is negative at row {int(np.argmax(weights < 0))}")
     if not weights.any():
         raise ValueError("every sample_weight is zero, which leaves no rows")
+    if not 1e-50 < weights.max() < 1e50:
+        raise ValueError(
+            f"the largest sample_weight is {weights.max():g}; rescale it to between 1e-50 and 1e50"
+        )
     return weights
 
 

@@ -1,5 +1,6 @@
 """scikit-learn estimators. They need the `sklearn` extra."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Literal, Self
 
@@ -18,7 +19,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from srfref.arrays import Matrix, Vector, row_weights, whole_number
+from srfref.arrays import Matrix, Vector, positive_number, row_weights, whole_number
 from srfref.discretizers import Discretizer
 from srfref.files import PathLike
 from srfref.losses import Loss
@@ -100,7 +101,13 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return np.asarray(check_array(values, dtype=None, ensure_2d=False, input_name="y"))
 
     def _learn(
-        self, source: Source, y: Vector, weights: Vector, name: object, classes: tuple[Label, ...]
+        self,
+        source: Source,
+        y: Vector,
+        weights: Vector,
+        name: object,
+        classes: tuple[Label, ...] = (),
+        class_weight: Sequence[float] = (1.0, 1.0),
     ) -> Self:
         settings = Settings(**{key: getattr(self, key) for key in _SETTINGS})
         if (settings.loss.targets == "binary") != bool(classes):
@@ -113,7 +120,16 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         seed = whole_number(self.random_state or 0, "random_state", 0)
         target = "y" if name is None else str(name)
         fit = learn(
-            source, y, weights, settings, target=target, classes=classes, cv=cv, seed=seed, n_jobs=self.n_jobs
+            source,
+            y,
+            weights,
+            settings,
+            target=target,
+            classes=classes,
+            class_weight=class_weight,
+            cv=cv,
+            seed=seed,
+            n_jobs=self.n_jobs,
         )
         self.model_, self.certificate_, self._fit = fit.model, fit.solution.certificate, fit
         self.n_terms_ = len(fit.model.terms)
@@ -169,9 +185,7 @@ class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
         source = self._source(X, reset=True)
         values = check_array(self._target(X, y), dtype=np.float64, ensure_2d=False, input_name="y")
-        return self._learn(
-            source, values, row_weights(sample_weight, len(values)), getattr(y, "name", None), ()
-        )
+        return self._learn(source, values, row_weights(sample_weight, len(values)), getattr(y, "name", None))
 
     def predict(self, X: Any) -> Vector:
         source = self._source(X, reset=False)
@@ -231,9 +245,14 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
             factors = weights.sum() / (2 * np.bincount(positive, weights))
         else:
             factors = compute_class_weight(self.class_weight, classes=classes, y=labels[kept])
-        weights = row_weights(weights * factors[positive.astype(np.intp)], len(labels))
+        factors = [positive_number(factor, "each class_weight", or_zero=True) for factor in factors]
         self._learn(
-            source, np.where(positive, 1.0, -1.0), weights, getattr(y, "name", None), tuple(classes.tolist())
+            source,
+            np.where(positive, 1.0, -1.0),
+            weights,
+            getattr(y, "name", None),
+            tuple(classes.tolist()),
+            factors,
         )
         self.classes_ = classes
         return self

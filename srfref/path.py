@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from srfref.arrays import Vector
+from srfref.arrays import EPS, Vector
 from srfref.duality import Certificate
 from srfref.limits import ConvergenceWarning, Counts
 from srfref.model import RuleModel
@@ -47,8 +47,14 @@ class Tracer:
         if self._thin_out:
             point = task.point(independent(task, point.weights), point.intercept)
             certificate = attrs.evolve(certificate, primal=point.objective(lam))
+        problem, model = search.problem, self._reporter.model(task, point)
+        # Undoing the centring loses digits if a feature is far from zero. Then judge the model as returned.
+        rounding = EPS * abs(model.intercept - point.intercept) * float(np.abs(point.residual).sum())
+        if rounding > 1e-3 * self.tol * certificate.primal:
+            loss = problem.risk.value(model.decision_function(problem.X[problem.kept]))
+            certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)
         counts, search.counts = search.counts, Counts()
-        return Solution(lam, self._reporter.model(task, point), certificate, counts)
+        return Solution(lam, model, certificate, counts)
 
 
 def warn_if_uncertified(solutions: Sequence[Solution], out_of_time: bool) -> None:

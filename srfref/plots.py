@@ -21,7 +21,7 @@ from srfref.tables import display
 from srfref.tables.learning import Fit
 from srfref.tables.model import TableModel
 from srfref.tables.table import Column
-from srfref.tables.terms import Condition, RuleTerm, printable
+from srfref.tables.terms import Condition, LinearTerm, RuleTerm, printable
 
 __all__ = ["effect", "importances", "pair", "path", "validation_curve"]
 
@@ -98,12 +98,8 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
     column, ax = columns[name], _axes(ax, (6, 3.8))
     present = column.values[~np.isnan(column.values)]
     if column.heading.kind == "number" and len(present):
-        cuts = [
-            b
-            for c in _conditions(model, name)
-            for b in (c.lower, c.upper)
-            if present.min() <= b < present.max()
-        ]
+        limits = [bound for part in _parts(model, name) for bound in (part.lower, part.upper)]
+        cuts = [bound for bound in limits if present.min() <= bound < present.max()]
         grid = np.unique([present.min(), *cuts, *np.nextafter(cuts, np.inf), present.max()])
         scores = partial_dependence(model, columns, name, np.append(grid, np.nan))
         ax.plot(grid, scores[:-1], color=NEUTRAL, linewidth=2)
@@ -251,10 +247,10 @@ def _spans(
     return [(code - half, code + half) for code in codes[condition.holds(Column(column.heading, codes))]]
 
 
-def _conditions(model: TableModel, name: str) -> list[Condition]:
-    return [
-        c for t in model.terms if isinstance(t.term, RuleTerm) for c in t.term.conditions if c.column == name
-    ]
+def _parts(model: TableModel, name: str) -> list[Condition | LinearTerm]:
+    """The conditions and linear terms on one column."""
+    parts = (t.term.conditions if isinstance(t.term, RuleTerm) else (t.term,) for t in model.terms)
+    return [part for some in parts for part in some if part.column == name]
 
 
 def _model(fitted: Any) -> TableModel:

@@ -49,6 +49,8 @@ class Problem:
         for name, values in (("X", self.X), ("y", self.y)):
             if np.abs(values).max() > LARGEST_VALUE:
                 raise ValueError(f"{name} has values beyond {LARGEST_VALUE:g} in size; rescale it")
+        if 0 < np.ptp(self.y) < 1 / LARGEST_VALUE:
+            raise ValueError(f"y varies by less than {1 / LARGEST_VALUE:g}; rescale it")
         require_memory(d * d * 16, f"a problem with {d:,} features", "drop some features")
         self.sample_weight = row_weights(sample_weight, n)
         self.loss, self.penalty, self.discretizer = loss, penalty, discretizer

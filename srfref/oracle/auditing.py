@@ -13,6 +13,7 @@ from srfref.oracle.verification import BRUTE_FORCE
 from srfref.problem import Problem
 from srfref.rules import Rule, feature_flags
 from srfref.strategies.safe_screening import candidates
+from srfref.terms import Terms
 
 TOL = 1e-11
 
@@ -40,7 +41,8 @@ def audit(
 ) -> list[LostRule]:
     """The possibly active rules that are not in `kept`. An empty list means that the screening was safe.
 
-    Under L1, a kept rule stands in for any rule with the same rows and no lower threshold, unless `strict`.
+    Two losses are safe and pass unless `strict`: under L1, that of a rule when one with the same rows and no
+    higher threshold is kept; under a group penalty, that of a rule whose whole group is provably zero.
     """
     lam, kept, d = positive_number(lam, "lambda"), list(kept), problem.X.shape[1]
     if any(not isinstance(rule, Rule) or len(rule.lower) != d for rule in kept):
@@ -65,14 +67,19 @@ def audit(
             f"cannot audit: the optimum was found only to a gap of {certificate.relative_gap:.2g}"
         )
 
+    theta = certificate.theta[problem.kept]
+    scores, terms = np.array([theta @ rule.holds(X) for rule in active]), Terms.of(feature_flags(active, d))
+    excused = problem.penalty.screen_groups(scores, terms, lambda group: 1e-6 * len(group) ** 0.5) & (
+        not strict
+    )
     cheapest: dict[bytes, float] = {}
     if problem.penalty.weighted_l1 and not strict:
         for rule, threshold in zip(kept, problem.rule_thresholds(feature_flags(kept, d)), strict=True):
             rows = np.packbits(rule.holds(X)).tobytes()
             cheapest[rows] = min(threshold, cheapest.get(rows, np.inf))
-    lost, named = [], set(kept)
-    for rule, threshold in zip(active, problem.rule_thresholds(feature_flags(active, d)), strict=True):
-        inside = rule.holds(X)
-        if rule not in named and cheapest.get(np.packbits(inside).tobytes(), np.inf) > threshold:
-            lost.append(LostRule(rule, float(certificate.theta[problem.kept] @ inside), float(threshold)))
+    lost, named, thresholds = [], set(kept), problem.penalty.thresholds(terms)
+    for k in np.flatnonzero(~excused):
+        rule = active[k]
+        if rule not in named and cheapest.get(np.packbits(rule.holds(X)).tobytes(), np.inf) > thresholds[k]:
+            lost.append(LostRule(rule, float(scores[k]), float(thresholds[k])))
     return lost

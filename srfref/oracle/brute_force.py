@@ -8,7 +8,7 @@ from itertools import combinations, product
 import attrs
 import numpy as np
 
-from srfref.arrays import Mask, Vector
+from srfref.arrays import EPS, Mask, Vector
 from srfref.duality import Certificate
 from srfref.limits import TooLargeError
 from srfref.model import RuleModel
@@ -97,6 +97,7 @@ class BruteForce:
             theta = np.where((theta > 0) == (up > down), theta * min(up, down) / max(up, down), theta)
         theta = theta / max(1.0, self.penalty.feasible_scale(theta @ self.Z, self.terms))
         conjugates = self.w @ self.loss.conjugate(self.y, -lam * theta / self.w)
+        conjugates += EPS * lam * np.abs(theta) @ np.abs(self.y)  # rounding, if y is far from zero
         return float(-conjugates - lam * self.penalty.conjugate(theta @ self.Z, self.terms)), theta
 
     def solve(self, lam: float, tol: float = 1e-11, max_steps: int = 200_000) -> Optimum:

@@ -20,6 +20,7 @@ from srfref.strategies.certify import certify, violators
 from srfref.terms import Terms
 
 BRUTE_FORCE = "brute_force"
+MAX_NAMED = 5000  # the rules among which the most violated one is sought
 
 
 @attrs.frozen
@@ -78,7 +79,7 @@ def verify(
         shift, residual = risk.best_shift(f)
     own = balanced(residual) / lam
     bound_below = _dual_bounds(problem, lam, enumerator, time_limit)
-    dual, feasible, worst = bound_below(own)
+    dual, feasible, high = bound_below(own)
     if theta is not None:
         offered = finite_array(theta, "theta", 1)
         if len(offered) != len(problem.y):
@@ -90,7 +91,7 @@ def verify(
     verdict = Verdict(primal, dual, tol, feasible, outside, None, not outside)
     if verdict.relative_gap <= tol:
         return verdict
-    found = []
+    found, worst = [], _most_violated(problem, rules, high, own, tol)
     if (saving := risk.value(f) - risk.value(f + shift)) > tol * primal / 2:
         found.append(
             f"wrong intercept: it is {model.intercept:.10g}, but {model.intercept + shift:.10g} is best for "
@@ -100,31 +101,36 @@ def verify(
     violations = list(_violations(problem, model, rules, worst, own, tol))
     found += [text for _, text in sorted(violations, reverse=True)]
     summary = f"the relative gap is {verdict.relative_gap:.3g}, over tol = {tol:g}"
-    violated = worst if worst is not None and _ratio(problem, worst, own) > 1 + tol else None
-    return attrs.evolve(verdict, reasons=(*outside, *found, summary), most_violated=violated)
+    return attrs.evolve(verdict, reasons=(*outside, *found, summary), most_violated=worst)
 
 
 def _dual_bounds(
     problem: Problem, lam: float, enumerator: str | Enumerator, time_limit: float | None
-) -> Callable[[Vector], tuple[float, Vector, Rule | None]]:
-    """A function from any theta to its dual value once feasible, that feasible point, and the top rule."""
+) -> Callable[[Vector], tuple[float, Vector, list[Rule]]]:
+    """A function from any theta to its dual value once feasible, that feasible point, and the rules that
+    score over their threshold, highest first."""
     if enumerator == BRUTE_FORCE:
         brute = BruteForce(problem)
 
-        def by_matrix(theta: Vector) -> tuple[float, Vector, Rule | None]:
+        def by_matrix(theta: Vector) -> tuple[float, Vector, list[Rule]]:
             dual, feasible = brute.dual(lam, theta)
             ratios = brute.rule_ratios(theta)
-            return dual, brute.per_row(feasible), brute.rules[int(ratios.argmax())] if brute.rules else None
+            over = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios > 1)]
+            return dual, brute.per_row(feasible), [brute.rules[k] for k in over[:MAX_NAMED]]
 
         return by_matrix
     search = make_search(problem, enumerator, budget=Budget(time_limit=time_limit))
 
-    def by_search(theta: Vector) -> tuple[float, Vector, Rule | None]:
+    def by_search(theta: Vector) -> tuple[float, Vector, list[Rule]]:
         found = violators(search, theta)
         if not found.finished:
             raise TimeoutError(f"the search over {problem.n_rules:,} rules did not end in {time_limit:g} s")
         certificate = certify(problem, lam, 0.0, theta, found, 0.0)
-        return certificate.dual, certificate.theta, problem.space.rule(found.boxes[0]) if len(found) else None
+        return (
+            certificate.dual,
+            certificate.theta,
+            [problem.space.rule(box) for box in found.boxes[:MAX_NAMED]],
+        )
 
     return by_search
 
@@ -199,7 +205,9 @@ def _violations(
     tol: float,
 ) -> Iterator[tuple[float, str]]:
     """The rule and the unused linear term that exceed their thresholds the most."""
-    if worst is not None and (ratio := _ratio(problem, worst, theta)) > 1 + tol:
+    if worst is not None:
+        threshold = problem.rule_thresholds(feature_flags([worst], len(worst.lower)))[0]
+        ratio = float(abs(theta @ worst.holds(problem.X[problem.kept])) / threshold)
         state = "is in the model" if worst in rules else "is missing from the model"
         yield ratio, f"most violated rule: '{worst}' scores {ratio:.8g} times its threshold and {state}"
     thresholds = problem.penalty.thresholds(problem.terms(problem.space.whole_boxes(0)))
@@ -210,6 +218,14 @@ def _violations(
         yield ratio, f"missing linear term: x{j} scores {ratio:.8g} times its threshold"
 
 
-def _ratio(problem: Problem, rule: Rule, theta: Vector) -> float:
-    threshold = problem.rule_thresholds(feature_flags([rule], len(rule.lower)))[0]
-    return float(abs(theta @ rule.holds(problem.X[problem.kept])) / threshold)
+def _most_violated(
+    problem: Problem, weights: dict[Rule, float], high: list[Rule], theta: Vector, tol: float
+) -> Rule | None:
+    """The rule that a proximal step would grow the most. In a group, a high score alone is no violation."""
+    X, terms = problem.X[problem.kept], Terms.of(feature_flags(high, problem.X.shape[1]))
+    now, scores = (
+        np.array([weights.get(rule, 0.0) for rule in high]),
+        np.array([theta @ rule.holds(X) for rule in high]),
+    )
+    growth = np.abs(problem.penalty.prox(now + scores, np.ones(len(high)), terms)) - np.abs(now)
+    return high[int(growth.argmax())] if growth.max(initial=0.0) > tol else None

@@ -11,6 +11,7 @@ from srfref.solvers.base import Goal, Solver
 from srfref.solvers.hessian import Hessian
 
 MAX_STEPS = 200
+LEAST_DAMPING = 1e-7
 MAX_IDLE_COLUMNS = 600  # beyond this many columns of weight zero, a Hessian over all is a waste
 
 
@@ -47,7 +48,9 @@ class Newton(Solver):
             curvature = risk.curvature(point.f)
             # Rows on a flat or straight part of the loss keep a little, so that H sees every column.
             typical = (np.max(curvature / risk.weights) or 1.0) * risk.weights
-            curvature = np.maximum(curvature, typical * np.where(curvature > 0, 1e-10, 1e-7))
+            curvature = np.maximum(
+                curvature, typical * np.where(curvature > 0, 1e-10, task.memory.get("damping", LEAST_DAMPING))
+            )
             if hessian is None or not np.array_equal(curvature, hessian.curvature):
                 hessian = task.memory["hessian"] = Hessian(task, curvature)
         hessian.update(task)
@@ -90,6 +93,9 @@ def _line_search(task: Restricted, hessian: Hessian, point: Point, target: Vecto
             weights = target if length == 1 else point.weights + length * step
             trial = task.point(weights, point.intercept - length * float(hessian.means @ step))
         if trial.objective(lam) <= objective - 0.01 * length * max(promised, 0.0) + noise:
+            # Steps that overshoot call for more curvature on the flat rows, as in Levenberg-Marquardt.
+            damping = task.memory.get("damping", LEAST_DAMPING) * (0.2 if length == 1 else 1 / length)
+            task.memory["damping"] = min(max(damping, LEAST_DAMPING), 1.0)
             return trial
         length /= 2
     return point

@@ -2,21 +2,30 @@
 
 import numpy as np
 
-from srfref.arrays import Vector
+from srfref.arrays import EPS, Vector
 from srfref.duality import Certificate, scaled_dual
 from srfref.enumerators.base import Want
 from srfref.problem import Problem
 from srfref.strategies.search import Found, Search
 
-MAX_LISTED = 50_000
+LIST_LENGTHS = (20_000, 200_000, 2_000_000)
 
 
 def violators(search: Search, theta: Vector) -> Found:
     """The rules that decide the dual scaling: the best one under L1, otherwise all over their threshold.
 
-    Should the list overflow, its level makes the scale larger than it need be, and still feasible.
+    The list grows until it is complete, or until the scale that it demands is above its level, so that no
+    other rule can matter. Should the longest overflow, the scale is larger than it need be, yet feasible.
     """
-    return search(theta, Want.BEST, limit=1) if search.merges else search(theta, Want.EVERY, limit=MAX_LISTED)
+    if search.merges:
+        return search(theta, Want.BEST, limit=1)
+    problem = search.problem
+    for limit in LIST_LENGTHS:
+        found = search(theta, Want.EVERY, limit=limit)
+        scale = problem.penalty.feasible_scale(all_scores(problem, theta, found), problem.terms(found.boxes))
+        if found.level <= max(1.0, scale) or not found.finished:
+            break
+    return found
 
 
 def all_scores(problem: Problem, theta: Vector, found: Found) -> Vector:
@@ -30,6 +39,9 @@ def certify(
     """Scale theta by what a search at theta found, and bound the optimum from below."""
     scores, terms = all_scores(problem, theta, found), problem.terms(found.boxes)
     scale, dual = scaled_dual(problem, lam, theta, scores, terms, found.level)
+    dual -= (
+        EPS * lam * float(np.abs(theta / scale) @ np.abs(problem.risk.y))
+    )  # rounding, if y is far from zero
     feasible = np.zeros(len(problem.y))
     feasible[problem.kept] = theta / scale
     return Certificate(primal, dual, tol, feasible)

@@ -16,8 +16,8 @@ from srfref.strategies.pool import Pool, split
 from srfref.strategies.search import Found, Search
 from srfref.terms import Terms
 
-BATCH = 100  # the most rules added in one round
-LOOKAHEAD = 0.97  # rules at this ratio are likely to be needed at the next lambda
+BATCH = 100  # the most rules added in one round, until the model is large
+LOOKAHEAD = 0.85  # rules whose ratio is over the last step of lambda, or over this, are added in advance
 POOL_SIZE = 3000
 POOL_STEPS = 12
 
@@ -55,15 +55,17 @@ class WorkingSet(Strategy):
             self._upcoming = new
             if best.certified or budget.expired() or round_ + 1 == budget.max_iter:
                 break
-            if not (new.ratios > 1).any():
-                if found.level > 1 and not self.search.merges:
-                    self._limit *= 2
-                elif (inner_tol := inner_tol / 10) < tol * 1e-5:
-                    break  # rounding keeps the gap above tol
+            if found.level > 1 and not self.search.merges and len(new) < self._batch():
+                self._limit *= 2  # the list was too short to show what is missing
+            elif not (new.ratios > 1).any() and (inner_tol := inner_tol / 10) < tol * 1e-5:
+                break  # rounding keeps the gap above tol
             self._add(new, lam, evict=primal < previous * (1 - tol))
             previous = primal
         assert best is not None
         return best
+
+    def _batch(self) -> int:
+        return max(BATCH, int(np.count_nonzero(self.point.weights)) // 4)
 
     def _measure_pace(self, theta: Vector) -> None:
         cell_theta = self.problem.space.cell_sums(theta)
@@ -103,7 +105,7 @@ class WorkingSet(Strategy):
                 problem.penalty.prox(weights + near.scores / self._lookahead, np.ones(len(near)), terms) != 0
             )
         chosen = np.flatnonzero(useful)
-        return near[chosen[np.argsort(-near.ratios[chosen], kind="stable")[:BATCH]]]
+        return near[chosen[np.argsort(-near.ratios[chosen], kind="stable")[: self._batch()]]]
 
     def _add(self, new: Found, lam: float, evict: bool) -> None:
         """Put new rules in the slots of idle ones. Evicting only after progress rules out cycles."""

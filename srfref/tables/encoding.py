@@ -16,7 +16,8 @@ from srfref.arrays import Index, Matrix, Vector
 from srfref.discretizers import Discretizer
 from srfref.model import RuleModel
 from srfref.rules import Rule
-from srfref.tables.decimals import rounded, shortest_between
+from srfref.tables.decimals import shortest_between
+from srfref.tables.slopes import linear_terms
 from srfref.tables.table import Column
 from srfref.tables.terms import Condition, LinearTerm, RuleTerm, Term
 
@@ -91,12 +92,8 @@ class Encoding:
         edges = np.concatenate([[-np.inf], cuts, [np.inf]])
         variants = [np.append(-np.inf, edges), np.append(edges, np.inf)] if missing.any() else [edges]
         self.features += [Ordered(name, variant) for variant in variants if len(variant) > 2]
-        x = column.values[~missing]
-        if linear and np.ptp(x) > 0:
-            mean = float(np.average(x, weights=weights[~missing]))
-            term = LinearTerm(name, rounded(mean, deviation(x, weights[~missing]) / 10))
-            if (scale := deviation(term.values({name: column}), weights)) > 0:
-                self.linear.append((term, scale))
+        if linear:
+            self.linear += linear_terms(column, weights)
 
     def _add_levels(self, column: Column, weights: Vector) -> None:
         name, missing = column.heading.name, np.isnan(column.values)
@@ -210,10 +207,3 @@ def _is_identifier(column: Column, present: Vector) -> bool:
         return distinct > 0.9 * len(present)
     named_so = IDENTIFIER_NAME.fullmatch(column.heading.name) is not None
     return named_so and distinct == len(present) and bool((present == np.round(present)).all())
-
-
-def deviation(values: Vector, weights: Vector) -> float:
-    """The weighted standard deviation."""
-    centred = values - np.average(values, weights=weights)
-    size = float(np.abs(centred).max()) or 1.0
-    return size * float(np.average((centred / size) ** 2, weights=weights)) ** 0.5

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
 import attrs
@@ -12,14 +12,14 @@ from srfref.arrays import Vector
 from srfref.limits import ConvergenceWarning
 from srfref.model import RuleModel
 from srfref.path import Solution
-from srfref.tables.encoding import deviation
 from srfref.tables.model import Label, TableModel
 from srfref.tables.record import Record
 from srfref.tables.settings import Settings
+from srfref.tables.slopes import deviation
 from srfref.tables.table import Column, Heading, Source
 from srfref.tables.terms import RuleTerm, Term, WeightedTerm
 from srfref.tables.training import Rows, Training, merge_rows, ratios
-from srfref.tables.validation import Curve, Splits, cross_validate, make_folds, usable
+from srfref.tables.validation import Curve, Fold, Splits, cross_validate, dealt_folds, given_folds, usable
 
 UNVALIDATED_RATIO = 0.1  # where the table is too small for any fold
 
@@ -37,11 +37,12 @@ class Fit:
 def learn(
     source: Source,
     y: Vector,
-    weights: Vector,
+    sample_weight: Vector,
     settings: Settings,
     *,
     target: str = "y",
     classes: tuple[Label, ...] = (),
+    class_weight: Sequence[float] = (1.0, 1.0),
     cv: int | Splits | None,
     seed: int = 0,
     n_jobs: int | None = None,
@@ -50,13 +51,17 @@ def learn(
 ) -> Fit:
     """Fit `y`, which is -1 and +1 for the two `classes`. `progress` gets the fits done and their total."""
     deadline = None if settings.time_limit is None else time.time() + settings.time_limit
+    weights = sample_weight * np.where(y > 0, class_weight[1], class_weight[0])
     rows, place = merge_rows(source.columns(), y, weights)
     rows = attrs.evolve(rows, columns=list(map(_as_flag, rows.columns)))
-    folds = (
-        []
-        if cv is None
-        else [f for f in make_folds(rows, cv, place, weights, seed) if usable(rows, f, settings)]
-    )
+    folds: list[Fold] = []
+    if isinstance(cv, Iterable):
+        folds = given_folds(cv, place, weights)
+    elif cv is not None:
+        # A row of weight 3 is dealt as three rows would be. Class weights repeat nothing.
+        copies = np.bincount(place + 1, np.maximum(np.floor(sample_weight), 1.0))[1:]
+        folds = dealt_folds(cv, copies.astype(np.float64), rows.weights, seed)
+    folds = [fold for fold in folds if usable(rows, fold, settings)]
 
     def tick(done: int = len(folds)) -> None:
         if progress is not None:

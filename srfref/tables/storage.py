@@ -32,7 +32,7 @@ def write(path: PathLike, model: TableModel) -> None:
     write_document(path, FORMAT, VERSION, content)
 
 
-def _without_defaults(item: Heading | Condition) -> dict[str, Any]:
+def _without_defaults(item: Heading | Condition | LinearTerm) -> dict[str, Any]:
     return attrs.asdict(item, filter=lambda field, value: value != field.default)
 
 
@@ -42,7 +42,7 @@ def _term_json(weighted: WeightedTerm) -> dict[str, Any]:
     if isinstance(term, RuleTerm):
         shape = {"conditions": list(map(_without_defaults, term.conditions))}
     else:
-        shape = {"linear": term.column, "centre": term.centre}
+        shape = {"linear": _without_defaults(term)}
     return {
         "text": str(term),
         "weight": weighted.weight,
@@ -90,10 +90,12 @@ def _weighted_term(fields: Fields, kinds: dict[str, Kind]) -> WeightedTerm:
     term: Term
     shared = ("text", "weight", "support", "importance")
     if "linear" in fields.content:
-        fields.only(*shared, "linear", "centre")
-        term = LinearTerm(fields.get("linear", str), fields.get("centre", float))
+        fields.only(*shared, "linear")
+        linear = fields.child("linear")
+        linear.only("column", "centre", "lower", "upper")
+        term = LinearTerm(linear.get("column", str), linear.get("centre", float), *_limits(linear))
         if kinds.get(term.column) != "number":
-            fields.refuse("linear", "must name a numeric column")
+            linear.refuse("column", "must name a numeric column")
     else:
         fields.only(*shared, "conditions")
         term = RuleTerm(tuple(_condition(condition, kinds) for condition in fields.children("conditions")))
@@ -111,10 +113,14 @@ def _condition(fields: Fields, kinds: dict[str, Kind]) -> Condition:
         levels = tuple(fields.items("levels", str))
         return Condition(name, levels=levels, negated=fields.get("negated", bool, False), missing=missing)
     fields.only("column", "lower", "upper", "missing")
+    return Condition(name, *_limits(fields), missing=missing)
+
+
+def _limits(fields: Fields) -> tuple[float, float]:
     lower, upper = fields.get("lower", float, -math.inf), fields.get("upper", float, math.inf)
     if not lower < upper:
         fields.refuse("lower", "must be less than upper")
-    return Condition(name, lower, upper, missing=missing)
+    return lower, upper
 
 
 def _record(fields: Fields) -> Record:

@@ -68,20 +68,24 @@ class RuleTerm:
 
 @attrs.frozen
 class LinearTerm:
-    """A column less its centre, and 0 where the cell is missing."""
+    """A column, held between `lower` and `upper`, less its centre. It is 0 where the cell is missing."""
 
     column: str
     centre: float
+    lower: float = -math.inf
+    upper: float = math.inf
 
     @property
     def columns(self) -> tuple[str, ...]:
         return (self.column,)
 
     def values(self, columns: Mapping[str, Column]) -> Vector:
-        return np.nan_to_num(columns[self.column].values - self.centre)
+        return np.nan_to_num(np.clip(columns[self.column].values, self.lower, self.upper) - self.centre)
 
     def __str__(self) -> str:
         name = printable(self.column)
+        name = f"max({name}, {exact(self.lower)})" if self.lower > -math.inf else name
+        name = f"min({name}, {exact(self.upper)})" if self.upper < math.inf else name
         return f"{name} {'-' if self.centre > 0 else '+'} {exact(abs(self.centre))}" if self.centre else name
 
 

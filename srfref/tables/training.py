@@ -13,9 +13,10 @@ from srfref.discretizers import Given
 from srfref.model import RuleModel
 from srfref.path import Solution
 from srfref.rules import Rule, sum_over_feature_sets
-from srfref.tables.encoding import Encoding, deviation
+from srfref.tables.encoding import Encoding
 from srfref.tables.refit import refit
 from srfref.tables.settings import Settings
+from srfref.tables.slopes import deviation
 from srfref.tables.table import Column
 
 Key = Rule | int | None  # a rule, the feature of a linear term, or the intercept

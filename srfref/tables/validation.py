@@ -15,6 +15,7 @@ from srfref.tables.training import Rows, TermColumns, Training, ratios, terms_of
 REFIT_SHARES = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
 PATIENCE = 12  # a fold with a large model ends after this many lambdas without a better loss
 
+Fold = tuple[Vector, Vector]  # the training and the held-out weight of each merged row
 Splits = Iterable[tuple[ArrayLike, ArrayLike]]
 
 
@@ -30,32 +31,38 @@ class Curve:
     def best(self) -> tuple[int, float]:
         """The position of the best ratio, and its share. If all folds ended at their best, go on to the end."""
         step, share = np.unravel_index(np.argmin(self.losses), self.losses.shape)
-        at_end = step > 0 and step == len(self.losses) - 1
+        at_end = (step > 0 or not self.complete) and self.losses[-1, share] == self.losses[step, share]
         return len(self.ratios) - 1 if at_end else int(step), float(self.shares[share])
 
 
-def make_folds(
-    rows: Rows, cv: int | Splits, place: Index, weights: Vector, seed: int
-) -> list[tuple[Vector, Vector]]:
-    """Training and held-out weights of the merged rows, per fold."""
-    if isinstance(cv, Iterable):
+def given_folds(splits: Splits, place: Index, weights: Vector) -> list[Fold]:
+    """Folds from the positions of training and held-out rows. `place` maps those to the merged rows."""
 
-        def merged(part: ArrayLike) -> Vector:
-            chosen = np.arange(len(place))[np.asarray(part)]
-            return np.asarray(
-                np.bincount(place[chosen] + 1, weights[chosen], len(rows.y) + 1)[1:], dtype=np.float64
-            )
+    def merged(part: ArrayLike) -> Vector:
+        chosen = np.arange(len(place))[np.asarray(part)]
+        return np.asarray(
+            np.bincount(place[chosen] + 1, weights[chosen], place.max() + 2)[1:], dtype=np.float64
+        )
 
-        return [(merged(train), merged(test)) for train, test in cv]
-    # Rows are sorted by target, so dealing each run of k to the k folds stratifies them.
-    k = min(whole_number(cv, "cv", 2), len(rows.y))
-    fold = np.argsort(np.random.default_rng(seed).random((-(-len(rows.y) // k), k)), axis=1).ravel()[
-        : len(rows.y)
+    return [(merged(train), merged(test)) for train, test in splits]
+
+
+def dealt_folds(k: int, copies: Vector, weights: Vector, seed: int) -> list[Fold]:
+    """Deal the copies of each merged row to k folds, like cards.
+
+    The rows are sorted by target, and each run of k cards goes to all k folds in a random order, so the
+    folds are stratified.
+    """
+    k = int(min(whole_number(k, "cv", 2), copies.sum()))
+    owner = np.repeat(np.arange(len(copies)), (copies % k).astype(np.intp))
+    fold = np.argsort(np.random.default_rng(seed).random((len(owner) // k + 1, k)), axis=1).ravel()[
+        : len(owner)
     ]
-    return [(rows.weights * (fold != index), rows.weights * (fold == index)) for index in range(k)]
+    held = [copies // k + np.bincount(owner[fold == index], minlength=len(copies)) for index in range(k)]
+    return [(weights * ((copies - count) / copies), weights * (count / copies)) for count in held]
 
 
-def usable(rows: Rows, fold: tuple[Vector, Vector], settings: Settings) -> bool:
+def usable(rows: Rows, fold: Fold, settings: Settings) -> bool:
     """A fold needs rows on both sides, and training targets that the loss accepts, such as both classes."""
     if not (fold[0].any() and fold[1].any()):
         return False
@@ -68,7 +75,7 @@ def usable(rows: Rows, fold: tuple[Vector, Vector], settings: Settings) -> bool:
 
 def fold_losses(
     rows: Rows,
-    fold: tuple[Vector, Vector],
+    fold: Fold,
     settings: Settings,
     deadline: float | None,
     tick: Callable[[], None] | None,
@@ -97,7 +104,7 @@ def fold_losses(
 
 def cross_validate(
     rows: Rows,
-    folds: Sequence[tuple[Vector, Vector]],
+    folds: Sequence[Fold],
     settings: Settings,
     deadline: float | None,
     n_jobs: int | None,
