@@ -1,8 +1,9 @@
 """Score every box on a few features at once, by prefix sums.
 
-For one feature set, sum theta over its grid of bins. A product with the interval matrix along each axis but
-the last gives a *strip* per choice of intervals. Along the last axis, a box is a difference of two prefix
-sums of its strip, so the best box of a strip scores max - min. After the first step, n plays no part.
+For one feature set, sum theta over its grid of bins. A product with the interval matrix along one axis gives
+a *slab* per interval, and mSS discards most of those. The same along the other axes but the last gives
+*strips*. There a box is a difference of two prefix sums, so the best box of a strip scores max - min.
+After the first step, the number of rows plays no part.
 """
 
 import math
@@ -31,8 +32,8 @@ from srfref.rules import sum_over_feature_sets
 from srfref.space import Boxes, RuleSpace
 
 Shape = tuple[int, ...]
-BATCH_SIZE = 250_000  # numbers in the largest array of a batch: about what the cache holds
-BATCH_OVERHEAD = 60_000  # the numbers that could be processed in the time it takes to start a batch
+BATCH_SIZE = 800_000  # numbers in the strips of a batch, before pruning
+BATCH_OVERHEAD = 150_000  # the numbers that could be processed in the time it takes to start a batch
 
 
 @attrs.frozen
@@ -95,7 +96,6 @@ class Batch:
         self.n_bins = np.append(space.n_bins, 1)[sets]
         flags = np.zeros((len(sets), space.n_features + 1), dtype=bool)
         np.put_along_axis(flags, sets, True, axis=1)
-        self.thresholds = problem.rule_thresholds(flags[:, :-1])
 
         bins = np.column_stack([space.cell_bins, np.zeros(space.n_cells, dtype=np.int32)])
         place = bins[:, sets[:, -1]] + 1  # the last axis goes first, after a zero for its prefix sums
@@ -106,21 +106,37 @@ class Batch:
         n_places = (shape[-1] + 1) * math.prod(shape[:-1]) * len(sets)
         self.binner = sparse.csc_array((np.ones(len(place)), place, starts), shape=(n_places, space.n_cells))
         self.matrices = [interval_matrix(b) for b in shape[:-1]]
+        per_set = len(self.matrices[-1]) if self.matrices else 1
+        self.thresholds = np.tile(problem.rule_thresholds(flags[:, :-1]), per_set)  # of each slab
 
-    def prefix_sums(self, per_cell: Vector) -> Matrix:
-        """Edges of the last feature by strips. Strip s belongs to feature set s % len(sets)."""
-        sums = (self.binner @ per_cell).reshape(self.shape[-1] + 1, -1)
+    def slabs(self, per_cell: Vector) -> Matrix:
+        """Bins of the undecided features by slabs. Slab s belongs to feature set s % len(sets)."""
+        sums = self.binner @ per_cell
+        for matrix in self.matrices[-1:]:
+            sums = matrix @ sums.reshape(-1, matrix.shape[1], len(self.sets))
+        return np.asarray(sums.reshape(-1, len(self.thresholds)))
+
+    def survivors(self, screen: Screen, slabs: Matrix, support: Vector) -> Index:
+        """mSS on each slab. Rows in one bin of the grid stay together, so they cancel first."""
+        screen.nodes += slabs.shape[1]
+        score, mass = slabs.sum(axis=0), np.abs(slabs).sum(axis=0)
+        bounds = screen.subtree_bound((mass + score) / 2, (mass - score) / 2, support)
+        return np.flatnonzero(bounds >= screen.floor * self.thresholds)
+
+    def prefix_sums(self, slabs: Matrix, alive: Index) -> Matrix:
+        """Edges of the last feature, by the strips of a slab, by the slabs that are alive."""
+        sums = slabs.take(alive, axis=1).reshape(self.shape[-1] + 1, -1)
         for edge in range(2, len(sums)):
             sums[edge] += sums[edge - 1]
-        trailing = len(self.sets)
-        for matrix in reversed(self.matrices):
+        trailing = len(alive)
+        for matrix in reversed(self.matrices[:-1]):
             sums = matrix @ sums.reshape(-1, matrix.shape[1], trailing)
             trailing *= len(matrix)
-        return np.asarray(sums.reshape(self.shape[-1] + 1, -1))
+        return sums.reshape(self.shape[-1] + 1, -1, len(alive))
 
-    def boxes(self, strips: Index, lower: Index, upper: Index, *, exact: bool) -> Boxes:
-        """The boxes at these strips and last edges. `exact` drops those that padding makes repeats."""
-        choice, owner = np.divmod(strips, len(self.sets))
+    def boxes(self, slabs: Index, strips: Index, lower: Index, upper: Index, *, exact: bool) -> Boxes:
+        """The boxes at these slabs, strips and last edges. `exact` drops those that padding makes repeats."""
+        choice, owner = np.divmod(strips * len(self.thresholds) + slabs, len(self.sets))
         edges = np.empty((2, len(strips), len(self.shape)), dtype=np.int32)
         edges[0, :, -1], edges[1, :, -1] = lower, upper
         for axis in reversed(range(len(self.shape) - 1)):
@@ -140,7 +156,7 @@ class Batch:
 def _scan(problem: Problem, batches: list[Batch], screen: Screen) -> Iterator[Boxes]:
     space = problem.space
     theta = space.cell_sums(screen.theta)
-    if screen.want is not Want.BEST or not space.admits_all_inner_boxes:
+    if screen.want is not Want.BEST or screen.radius or not space.admits_all_inner_boxes:
         for batch in batches:
             yield from _every_box(batch, theta, screen)
         return
@@ -154,44 +170,52 @@ def _scan(problem: Problem, batches: list[Batch], screen: Screen) -> Iterator[Bo
 
 def _best_of_each_set(batch: Batch, theta: Vector, screen: Screen) -> Boxes:
     """One rule per feature set: a far more varied choice than the best few of all."""
-    sums = batch.prefix_sums(theta)
-    spans = (sums.max(axis=0) - sums.min(axis=0)).reshape(-1, len(batch.sets))
-    screen.nodes += spans.size
-    owners = np.flatnonzero(spans.max(axis=0) + screen.margin >= screen.floor * batch.thresholds)
-    if not len(owners):
+    slabs = batch.slabs(theta)
+    alive = batch.survivors(screen, slabs, np.zeros(1))
+    if not len(alive):
         return batch.space.whole_boxes(0)
-    strips = spans[:, owners].argmax(axis=0) * len(batch.sets) + owners
-    chosen = sums[:, strips]
-    ends = chosen.argmin(axis=0), chosen.argmax(axis=0)
-    return batch.boxes(strips, np.minimum(*ends), np.maximum(*ends), exact=False)
+    sums = batch.prefix_sums(slabs, alive)
+    spans = sums.max(axis=0) - sums.min(axis=0)
+    screen.nodes += spans.size
+    tops = spans.max(axis=0)
+    passing = np.flatnonzero(tops + screen.margin >= screen.floor * batch.thresholds[alive])
+    if not len(passing):
+        return batch.space.whole_boxes(0)
+    passing = passing[np.argsort(-tops[passing], kind="stable")]
+    best = passing[np.unique(alive[passing] % len(batch.sets), return_index=True)[1]]
+    strips = spans[:, best].argmax(axis=0)
+    ends = sums[:, strips, best].argmin(axis=0), sums[:, strips, best].argmax(axis=0)
+    return batch.boxes(alive[best], strips, np.minimum(*ends), np.maximum(*ends), exact=False)
 
 
 def _every_box(batch: Batch, theta: Vector, screen: Screen) -> Iterator[Boxes]:
-    """mSS on each strip, then SS on the boxes of the strips that survive."""
-    sums = batch.prefix_sums(theta)
-    spans = sums.max(axis=0) - sums.min(axis=0)
-    sizes = batch.prefix_sums(batch.space.cell_sizes) if screen.radius else np.zeros((len(sums), 1))
-    ratios = (
-        screen.subtree_bound(spans, spans, sizes[-1]).reshape(-1, len(batch.sets)) / batch.thresholds
-    ).ravel()
-    screen.nodes += len(spans)
-    alive = np.flatnonzero(ratios >= screen.floor)
-    alive = alive[np.argsort(-ratios[alive])]
-    lower, upper = intervals(batch.shape[-1])
-    step = max(1, BATCH_SIZE // 8 // len(lower))
+    """mSS on the slabs and then on their strips, and SS on the boxes of the strips that survive."""
     yield batch.space.whole_boxes(0)
-    for start in range(0, len(alive), step):
-        strips = alive[start : start + step]
-        if ratios[strips[0]] < screen.floor:
+    slabs = batch.slabs(theta)
+    slab_sizes = batch.slabs(batch.space.cell_sizes) if screen.radius else None  # support only scales the radius
+    alive = batch.survivors(screen, slabs, np.zeros(1) if slab_sizes is None else slab_sizes.sum(axis=0))
+    if not len(alive):
+        return
+    sums = batch.prefix_sums(slabs, alive)
+    sizes = np.broadcast_to(0.0, sums.shape) if slab_sizes is None else batch.prefix_sums(slab_sizes, alive)
+    spans, thresholds = sums.max(axis=0) - sums.min(axis=0), batch.thresholds[alive]
+    ratios = (screen.subtree_bound(spans, spans, sizes[-1]) / thresholds).ravel()
+    screen.nodes += len(ratios)
+    passing = np.flatnonzero(ratios >= screen.floor)
+    passing = passing[np.argsort(-ratios[passing])]
+    lower, upper = intervals(batch.shape[-1])
+    step = max(1, BATCH_SIZE // 16 // len(lower))
+    for start in range(0, len(passing), step):
+        if ratios[passing[start]] < screen.floor:
             break
-        score, size = sums[:, strips], sizes[:, strips] if screen.radius else sizes
-        bounds = screen.rule_bound(score[upper] - score[lower], size[upper] - size[lower])
-        bounds /= batch.thresholds[strips % len(batch.sets)]
+        strip, slab = np.divmod(passing[start : start + step], len(alive))
+        score, size = sums[:, strip, slab], sizes[:, strip, slab]
+        bounds = screen.rule_bound(score[upper] - score[lower], size[upper] - size[lower]) / thresholds[slab]
         screen.nodes += bounds.size
         interval, column = np.nonzero(bounds >= screen.floor)
-        hits = np.stack([strips[column], lower[interval], upper[interval]])
+        hits = np.stack([alive[slab[column]], strip[column], lower[interval], upper[interval]])
         yield from strongest_first(screen, bounds[interval, column], partial(_boxes_at, batch, hits))
 
 
 def _boxes_at(batch: Batch, hits: Index, which: Index) -> Boxes:
-    return batch.boxes(hits[0, which], hits[1, which], hits[2, which], exact=True)
+    return batch.boxes(*hits[:, which], exact=True)

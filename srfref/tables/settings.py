@@ -13,7 +13,7 @@ from srfref.penalties import Penalty
 MAX_TERMS = 30
 FOLDS = 5
 PENALTY = "l1:length_cost=0.2"
-DISCRETIZER = "quantile:m=8"
+DISCRETIZER = "quantile:m=12"
 MIN_RATIO = 1e-3
 
 

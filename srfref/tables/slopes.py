@@ -9,8 +9,8 @@ from srfref.tables.decimals import rounded
 from srfref.tables.table import Column
 from srfref.tables.terms import LinearTerm
 
-LONG_TAIL = 3.0  # interquartile ranges beyond a quartile: Tukey's "far out"
-CLIP_AT = 1.0
+LONG_TAIL = 1.5  # interquartile ranges beyond a quartile: Tukey's fence for outliers
+CLIP_AT = 1.0  # likewise
 
 
 def linear_terms(column: Column, weights: Vector) -> list[tuple[LinearTerm, float]]:
