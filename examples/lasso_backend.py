@@ -65,11 +65,7 @@ def solve(case):
 
 
 def as_json(feature, lower, upper):
-    return {
-        "feature": feature,
-        "lower": lower if lower > -np.inf else None,
-        "upper": upper if upper < np.inf else None,
-    }
+    return {"feature": feature, "lower": lower if lower > -np.inf else None, "upper": upper if upper < np.inf else None}
 
 
 def main(cases, answers):

@@ -17,7 +17,7 @@ EPS = float(np.finfo(np.float64).eps)
 def finite_array(values: ArrayLike, name: str, ndim: int) -> NDArray[np.float64]:
     """Return a read-only float copy, or say what is wrong with `values`."""
     try:
-        if np.iscomplexobj(values):
+        if np.iscomplexobj(np.asarray(values)):
             raise TypeError("complex values")
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
@@ -58,9 +58,7 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Vector:
     if not weights.any():
         raise ValueError("every sample_weight is zero, which leaves no rows")
     if not 1e-50 < weights.max() < 1e50:
-        raise ValueError(
-            f"the largest sample_weight is {weights.max():g}; rescale it to between 1e-50 and 1e50"
-        )
+        raise ValueError(f"the largest sample_weight is {weights.max():g}; rescale it to between 1e-50 and 1e50")
     return weights
 
 

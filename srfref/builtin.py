@@ -31,12 +31,7 @@ def srfref_bounds() -> dict[str, type]:
 
 @hookimpl
 def srfref_enumerators() -> dict[str, type]:
-    return {
-        "auto": enumerators.Auto,
-        "grid": enumerators.Grid,
-        "sweep": enumerators.Sweep,
-        "tree": enumerators.Tree,
-    }
+    return {"auto": enumerators.Auto, "grid": enumerators.Grid, "sweep": enumerators.Sweep, "tree": enumerators.Tree}
 
 
 @hookimpl

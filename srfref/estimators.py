@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, TransformerMixin
 except ImportError as error:
-    raise ImportError(
-        "srfref.estimators needs scikit-learn: install srfref with its 'sklearn' extra"
-    ) from error
+    raise ImportError("srfref.estimators needs scikit-learn: install srfref with its 'sklearn' extra") from error
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.class_weight import compute_class_weight
@@ -31,11 +29,6 @@ from srfref.tables.settings import Settings
 from srfref.tables.table import Source, source_of
 
 __all__ = ["SafeRuleFitClassifier", "SafeRuleFitRegressor"]
-
-_SETTINGS = (
-    *("loss", "penalty", "discretizer", "max_terms", "max_efs", "min_support"),
-    *("closed", "linear", "refit", "min_ratio", "tol", "time_limit"),
-)
 
 
 class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -58,13 +51,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         n_jobs: int | None = None,
         random_state: int | None = 0,
     ) -> None:
-        self.max_terms, self.cv, self.loss, self.penalty, self.discretizer = (
-            max_terms,
-            cv,
-            loss,
-            penalty,
-            discretizer,
-        )
+        self.max_terms, self.cv, self.loss, self.penalty, self.discretizer = (max_terms, cv, loss, penalty, discretizer)
         self.max_efs, self.min_support, self.closed, self.linear = max_efs, min_support, closed, linear
         self.refit, self.min_ratio, self.tol, self.time_limit = refit, min_ratio, tol, time_limit
         self.n_jobs, self.random_state = n_jobs, random_state
@@ -80,10 +67,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if not hasattr(X, "columns"):
             mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US"
             X = check_array(
-                np.asarray(X, dtype=object) if mixed else X,
-                dtype=None,
-                ensure_all_finite=False,
-                estimator=self,
+                np.asarray(X, dtype=object) if mixed else X, dtype=None, ensure_all_finite=False, estimator=self
             )
         source = source_of(X)
         validate_data(self, X, reset=reset, skip_check_array=True)
@@ -109,11 +93,9 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         classes: tuple[Label, ...] = (),
         class_weight: Sequence[float] = (1.0, 1.0),
     ) -> Self:
-        settings = Settings(**{key: getattr(self, key) for key in _SETTINGS})
+        settings = Settings.of(self.get_params(deep=False))
         if (settings.loss.targets == "binary") != bool(classes):
-            raise ValueError(
-                f"{settings.loss!r} is not a loss for {'classification' if classes else 'regression'}"
-            )
+            raise ValueError(f"{settings.loss!r} is not a loss for {'classification' if classes else 'regression'}")
         cv = self.cv
         if cv is not None and not isinstance(cv, Integral):
             cv = list(check_cv(cv).split(np.zeros((len(y), 1)), y))
@@ -158,9 +140,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         import pandas
 
         source = self._source(X, reset=False)
-        values = np.column_stack(
-            [np.full(source.n_rows, self.model_.intercept), self.model_.contributions(source)]
-        )
+        values = np.column_stack([np.full(source.n_rows, self.model_.intercept), self.model_.contributions(source)])
         index = X.index if hasattr(X, "iloc") else None
         return pandas.DataFrame(values, index=index, columns=self.rule_table()["term"].tolist())
 
@@ -216,8 +196,8 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         class_weight: dict[Any, float] | Literal["balanced"] | None = None,
     ) -> None:
         # scikit-learn reads the parameters from this signature, so it has to repeat them.
-        arguments = locals()
-        super().__init__(**{key: arguments[key] for key in (*_SETTINGS, "cv", "n_jobs", "random_state")})
+        shared = {name: value for name, value in locals().items() if name not in ("self", "class_weight", "__class__")}
+        super().__init__(**shared)
         self.class_weight = class_weight
 
     def __sklearn_tags__(self) -> Any:
@@ -247,12 +227,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
             factors = compute_class_weight(self.class_weight, classes=classes, y=labels[kept])
         factors = [positive_number(factor, "each class_weight", or_zero=True) for factor in factors]
         self._learn(
-            source,
-            np.where(positive, 1.0, -1.0),
-            weights,
-            getattr(y, "name", None),
-            tuple(classes.tolist()),
-            factors,
+            source, np.where(positive, 1.0, -1.0), weights, getattr(y, "name", None), tuple(classes.tolist()), factors
         )
         self.classes_ = classes
         return self

@@ -79,9 +79,7 @@ def read_document(path: PathLike, kind: str, newest: int) -> "Fields":
     if (found := fields.content.get("format")) != kind:
         raise FormatError(f'{path}: not a {kind} file: its "format" is {found!r:.60}')
     if (version := fields.get("version", int)) > newest:
-        raise FormatError(
-            f"{path}: version {version} is newer than this srfref reads ({newest}); upgrade srfref"
-        )
+        raise FormatError(f"{path}: version {version} is newer than this srfref reads ({newest}); upgrade srfref")
     if version < 1:
         fields.refuse("version", "must be at least 1")
     return fields
@@ -130,14 +128,14 @@ class Fields:
 
     def get(self, key: str, kind: type, default: Any = _REQUIRED) -> Any:
         """The value at `key`. With a default, the key may be absent or null."""
-        value = self.content.get(key)
+        value: Any = self.content.get(key)
         if value is None:
             return self.refuse(key, "is missing") if default is _REQUIRED else default
         if kind is float and type(value) is int and abs(value) < 1e308:
             value = float(value)
         if kind is int and type(value) is float and value.is_integer():
             value = int(value)
-        if type(value) is not kind or (kind is float and not math.isfinite(value)):
+        if (isinstance(value, float) and not math.isfinite(value)) or type(value) is not kind:
             self.refuse(key, f"must be {_NAMES[kind]}, not {value!r:.60}")
         return value
 

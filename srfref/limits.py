@@ -20,8 +20,7 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     if n_bytes > MAX_BYTES:
         needed = min(n_bytes, 1e300) / 2**30
         raise TooLargeError(
-            f"{what} would need {needed:.3g} GiB of memory, over the limit of "
-            f"{MAX_BYTES / 2**30:.3g} GiB; {remedy}"
+            f"{what} would need {needed:.3g} GiB of memory, over the limit of {MAX_BYTES / 2**30:.3g} GiB; {remedy}"
         )
 
 

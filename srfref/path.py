@@ -37,9 +37,7 @@ class Tracer:
     def __init__(self, strategy: Strategy, tol: float) -> None:
         self.strategy, self.tol, problem = strategy, tol, strategy.problem
         self._reporter = Reporter(problem)
-        self._thin_out = problem.penalty.weighted_l1 and not strategy.solver.keeps_columns_independent(
-            problem
-        )
+        self._thin_out = problem.penalty.weighted_l1 and not strategy.solver.keeps_columns_independent(problem)
 
     def solve(self, lam: float) -> Solution:
         certificate = self.strategy.solve(lam, self.tol)

@@ -104,9 +104,7 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
         scores = partial_dependence(model, columns, name, np.append(grid, np.nan))
         ax.plot(grid, scores[:-1], color=NEUTRAL, linewidth=2)
         marks = np.quantile(present, np.linspace(0, 1, 101))
-        ax.plot(
-            marks, np.full(len(marks), 0.02), "|", color="0.3", alpha=0.4, transform=ax.get_xaxis_transform()
-        )
+        ax.plot(marks, np.full(len(marks), 0.02), "|", color="0.3", alpha=0.4, transform=ax.get_xaxis_transform())
         if len(present) < len(column.values):
             ax.axhline(scores[-1], color=UP, linestyle="--", label="if missing")
             ax.legend()
@@ -116,15 +114,9 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
         if len(present) < len(column.values):
             codes, labels = [*codes, np.nan], [*labels, "(missing)"]
         ax.plot(partial_dependence(model, columns, name, np.array(codes)), "o", color=NEUTRAL)
-        ax.set_xticks(
-            range(len(labels)), [_text(label, 14) for label in labels], rotation=45 * (len(labels) > 6)
-        )
+        ax.set_xticks(range(len(labels)), [_text(label, 14) for label in labels], rotation=45 * (len(labels) > 6))
         ax.set_xlim(-0.5, len(labels) - 0.5)
-    ax.set(
-        xlabel=_text(name),
-        ylabel=_text(f"mean {display.score_name(model)}", 40),
-        title=_text(f"Effect of {name}"),
-    )
+    ax.set(xlabel=_text(name), ylabel=_text(f"mean {display.score_name(model)}", 40), title=_text(f"Effect of {name}"))
     return ax
 
 
@@ -137,8 +129,7 @@ def partial_dependence(model: TableModel, columns: dict[str, Column], name: str,
             scores += weighted.weight * term.values(columns).mean()
         elif isinstance(term, RuleTerm):
             own, others = (
-                RuleTerm(tuple(c for c in term.conditions if (c.column == name) == side))
-                for side in (True, False)
+                RuleTerm(tuple(c for c in term.conditions if (c.column == name) == side)) for side in (True, False)
             )
             scores += weighted.weight * own.values(fixed) * others.values(columns).mean()
         else:
@@ -147,12 +138,7 @@ def partial_dependence(model: TableModel, columns: dict[str, Column], name: str,
 
 
 def pair(
-    fitted: Any,
-    X: Any,
-    first: str | int | None = None,
-    second: str | int | None = None,
-    *,
-    ax: Axes | None = None,
+    fitted: Any, X: Any, first: str | int | None = None, second: str | int | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The rules on two features as rectangles over the rows of X; by default, the most important pair.
 
@@ -171,9 +157,7 @@ def pair(
         column = columns[name]
         values, levels = column.values[shown], column.heading.levels
         if column.heading.kind == "number":
-            low, high = (
-                np.nanquantile(column.values, [0.002, 0.998]) if np.isfinite(column.values).any() else (0, 1)
-            )
+            low, high = np.nanquantile(column.values, [0.002, 0.998]) if np.isfinite(column.values).any() else (0, 1)
             room = 0.06 * (high - low) or 0.5
             limits.append((low - room, high + room))
         else:
@@ -183,16 +167,12 @@ def pair(
         points.append(values)
     ax.scatter(points[0], points[1], s=7, color="0.35", alpha=0.35, linewidths=0)
     rules = [
-        (t.weight, t.term)
-        for t in model.terms
-        if isinstance(t.term, RuleTerm) and set(names) <= set(t.term.columns)
+        (t.weight, t.term) for t in model.terms if isinstance(t.term, RuleTerm) and set(names) <= set(t.term.columns)
     ]
     handles, labels = [], []
     for number, (weight, rule) in enumerate(rules, 1):
         by_column, colour = {c.column: c for c in rule.conditions}, UP if weight > 0 else DOWN
-        xs, ys = (
-            _spans(by_column[n], columns[n], limit, number) for n, limit in zip(names, limits, strict=True)
-        )
+        xs, ys = (_spans(by_column[n], columns[n], limit, number) for n, limit in zip(names, limits, strict=True))
         style: dict[str, Any] = {
             "edgecolor": colour,
             "facecolor": (colour, 0.1),
@@ -214,14 +194,7 @@ def pair(
         handles.append(Rectangle((0, 0), 1, 1, **style))
         labels.append(_text(f"{number}: {weight:+.3g} if {rule}", 100))
     if handles:
-        ax.legend(
-            handles[:10],
-            labels[:10],
-            fontsize=8,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.1),
-            frameon=False,
-        )
+        ax.legend(handles[:10], labels[:10], fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.1), frameon=False)
     ax.set(xlim=limits[0], ylim=limits[1], xlabel=_text(names[0]), ylabel=_text(names[1]))
     ax.set_title(_text(f"{len(rules)} rule{'s' * (len(rules) != 1)} on {names[0]} and {names[1]}"))
     return ax
@@ -235,9 +208,7 @@ def ranked_pairs(model: TableModel) -> list[tuple[str, str]]:
     return sorted(totals, key=lambda names: -totals[names])
 
 
-def _spans(
-    condition: Condition, column: Column, limits: tuple[float, float], number: int
-) -> list[tuple[float, float]]:
+def _spans(condition: Condition, column: Column, limits: tuple[float, float], number: int) -> list[tuple[float, float]]:
     """Where a condition holds along an axis. Open ends stop short of the frame, each rule's a little more."""
     if column.heading.kind == "number":
         inset = (limits[1] - limits[0]) * 0.005 * min(number, 10)

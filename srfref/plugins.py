@@ -13,16 +13,22 @@ import attrs
 import pluggy
 
 from srfref import builtin, hookspecs
+from srfref.discretizers import Discretizer
+from srfref.enumerators import Enumerator
+from srfref.losses import Loss
+from srfref.penalties import Penalty
+from srfref.screening import Bound
+from srfref.solvers import Solver
 
 __all__ = ["Component", "PluginWarning", "components", "create", "failures", "register", "unregister"]
 
 KINDS: dict[str, tuple[str, type]] = {
-    "loss": ("srfref_losses", hookspecs.Loss),
-    "penalty": ("srfref_penalties", hookspecs.Penalty),
-    "discretizer": ("srfref_discretizers", hookspecs.Discretizer),
-    "bound": ("srfref_bounds", hookspecs.Bound),
-    "enumerator": ("srfref_enumerators", hookspecs.Enumerator),
-    "solver": ("srfref_solvers", hookspecs.Solver),
+    "loss": ("srfref_losses", Loss),
+    "penalty": ("srfref_penalties", Penalty),
+    "discretizer": ("srfref_discretizers", Discretizer),
+    "bound": ("srfref_bounds", Bound),
+    "enumerator": ("srfref_enumerators", Enumerator),
+    "solver": ("srfref_solvers", Solver),
 }
 
 
@@ -65,9 +71,7 @@ class _Registry:
             raise
 
     def load_installed(self) -> None:
-        for entry in sorted(
-            metadata.entry_points(group="srfref"), key=lambda entry: (entry.name, entry.value)
-        ):
+        for entry in sorted(metadata.entry_points(group="srfref"), key=lambda entry: (entry.name, entry.value)):
             package = entry.dist.name if entry.dist else entry.name
             try:
                 self.add(entry.load(), f"{package}:{entry.name}", package)
@@ -139,9 +143,7 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
         accepted = ", ".join(inspect.signature(factory).parameters) or "none"
         raise ValueError(f"cannot build the {kind} {name!r} (its parameters: {accepted}): {error}") from error
     if not isinstance(component, protocol):
-        raise TypeError(
-            f"the {kind} {name!r} of {matches[0].origin} does not derive from {protocol.__name__}"
-        )
+        raise TypeError(f"the {kind} {name!r} of {matches[0].origin} does not derive from {protocol.__name__}")
     return component
 
 
@@ -155,9 +157,7 @@ def describe(kind: str, component: object) -> tuple[str, dict[str, Any]]:
     """The name and parameters from which `create` would build this component again."""
     for known in components(kind):
         if known.factory is type(component):
-            return known.name, {
-                key: getattr(component, key) for key in inspect.signature(known.factory).parameters
-            }
+            return known.name, {key: getattr(component, key) for key in inspect.signature(known.factory).parameters}
     raise ValueError(f"the {kind} {component!r} has no name; register its class through a plugin first")
 
 

@@ -66,9 +66,7 @@ class Problem:
         loss.check_targets(self.y[self.kept])
         self.risk = Risk(loss, self.y[self.kept], weights)
         self.cuts = _checked_cuts(discretizer.cuts(rows, weights), d)
-        self.space = RuleSpace(
-            rows, weights, self.cuts, min(self.max_efs or d, d), self.min_support, self.closed
-        )
+        self.space = RuleSpace(rows, weights, self.cuts, min(self.max_efs or d, d), self.min_support, self.closed)
 
         # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
         self.linear_features = np.flatnonzero(np.broadcast_to(linear, d))

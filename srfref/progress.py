@@ -13,13 +13,7 @@ class ProgressBar:
     def __init__(self, description: str = "fitting", unit: str = "lambdas", *, disable: bool = False) -> None:
         layout = "{desc} {bar:30} {n_fmt}/{total_fmt} " + unit + " [{elapsed}{postfix}]"
         self._bar = tqdm(
-            desc=description,
-            total=1,
-            bar_format=layout,
-            leave=False,
-            miniters=0,
-            mininterval=0.25,
-            disable=disable,
+            desc=description, total=1, bar_format=layout, leave=False, miniters=0, mininterval=0.25, disable=disable
         )
 
     def __call__(self, progress: Progress) -> None:

@@ -54,9 +54,7 @@ def independent(task: Restricted, weights: Vector) -> Vector:
         if (task.thresholds[used] * signs) @ direction > 0:
             direction = -direction
         speeds = (
-            direction
-            * np.where(signs == 0, -np.sign(direction), signs)
-            / np.maximum(np.abs(weights[used]), 1e-200)
+            direction * np.where(signs == 0, -np.sign(direction), signs) / np.maximum(np.abs(weights[used]), 1e-200)
         )
         first = int(speeds.argmin())
         weights[used] -= direction / speeds[first]
@@ -65,7 +63,5 @@ def independent(task: Restricted, weights: Vector) -> Vector:
         pivot = int(np.abs(null[first]).argmax())
         null = np.delete(null - np.outer(null[:, pivot], null[first] / null[first, pivot]), pivot, axis=1)
         null[first] = 0.0
-    weights[
-        used[np.abs(weights[used]) * norms <= 1e-13 * np.max(np.abs(weights[used]) * norms, initial=0.0)]
-    ] = 0.0
+    weights[used[np.abs(weights[used]) * norms <= 1e-13 * np.max(np.abs(weights[used]) * norms, initial=0.0)]] = 0.0
     return weights

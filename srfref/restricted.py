@@ -72,7 +72,7 @@ class Restricted:
         """columns() @ weights, without forming the matrix."""
         problem, p = self.problem, self.problem.n_linear
         by_cell = weights[p:] @ self.rule_columns
-        return weights[:p] @ problem.linear_columns + by_cell[problem.space.cell_of_row]
+        return np.asarray(weights[:p] @ problem.linear_columns + by_cell[problem.space.cell_of_row])
 
     def correlate(self, per_row: Vector) -> Vector:
         """columns().T @ per_row, without forming the matrix."""
@@ -87,9 +87,7 @@ class Restricted:
         shift, residual = risk.best_shift(f)
         f, residual = f + shift, balanced(residual)
         penalty = self.problem.penalty.value(weights, self.terms)
-        return Point(
-            weights, intercept + shift, f, risk.value(f), penalty, residual, self.correlate(residual)
-        )
+        return Point(weights, intercept + shift, f, risk.value(f), penalty, residual, self.correlate(residual))
 
     def dual(self, point: Point, lam: float) -> tuple[float, float]:
         """The dual scale and value over these columns alone. This certifies nothing about other rules."""

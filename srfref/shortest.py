@@ -19,8 +19,7 @@ class Shortener:
     def __init__(self, problem: Problem) -> None:
         self.problem, space = problem, problem.space
         self.above = [  # [j][e]: the cells above edge e of feature j
-            [int.from_bytes(cells.tobytes(), "little") for cells in space.above(j)]
-            for j in range(space.n_features)
+            [int.from_bytes(cells.tobytes(), "little") for cells in space.above(j)] for j in range(space.n_features)
         ]
         self.everything = self.above[0][0]
 

@@ -33,9 +33,7 @@ class RuleSpace:
         self.n_bins = np.array([len(feature_cuts) + 1 for feature_cuts in cuts], dtype=np.int32)
         self.whole: Boxes = np.stack([np.zeros_like(self.n_bins), self.n_bins])
 
-        bins = np.column_stack(
-            [np.searchsorted(c, x).astype(np.int32) for c, x in zip(cuts, X.T, strict=True)]
-        )
+        bins = np.column_stack([np.searchsorted(c, x).astype(np.int32) for c, x in zip(cuts, X.T, strict=True)])
         first, self.cell_of_row = distinct_rows(bins)
         self.cell_bins: Index = bins[first]
         self.n_cells = len(first)

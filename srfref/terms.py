@@ -32,7 +32,7 @@ class Terms:
     @cached_property
     def size(self) -> Index:
         """The number of features in each term."""
-        return np.einsum("ij->i", self.features, dtype=np.intp)
+        return np.asarray(np.einsum("ij->i", self.features, dtype=np.intp))
 
     @cached_property
     def group(self) -> Index:

@@ -74,18 +74,10 @@ def objective(problem, lam, model):
         "Logistic": np.logaddexp(0, -y * f),
         "SquaredHinge": np.maximum(1 - y * f, 0) ** 2,
     }[type(problem.loss).__name__]
-    sets, weights, linear = (
-        [rule.features for rule in model.rules],
-        np.abs(model.weights),
-        np.abs(model.linear).sum(),
-    )
+    sets, weights, linear = ([rule.features for rule in model.rules], np.abs(model.weights), np.abs(model.linear).sum())
     if isinstance(penalty, srfref.penalties.L1):
-        price = linear + sum(
-            w * (1 + penalty.length_cost * (len(s) - 1)) for s, w in zip(sets, weights, strict=True)
-        )
+        price = linear + sum(w * (1 + penalty.length_cost * (len(s) - 1)) for s, w in zip(sets, weights, strict=True))
     else:
         groups = sum(np.linalg.norm(weights[[s == group for s in sets]]) for group in set(sets))
-        price = (
-            penalty.tau_linear * linear + penalty.tau_rule * weights.sum() + (1 - penalty.tau_rule) * groups
-        )
+        price = penalty.tau_linear * linear + penalty.tau_rule * weights.sum() + (1 - penalty.tau_rule) * groups
     return problem.sample_weight @ losses + lam * price

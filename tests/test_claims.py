@@ -45,11 +45,7 @@ def nested_pairs(brute):
 
 def bounds_of_all_rules(bound_name, radius):
     problem = seeded(n=15, d=2, discretizer="quantile:m=4")
-    brute, theta, bound = (
-        BruteForce(problem),
-        centred_noise(problem),
-        srfref.plugins.create("bound", bound_name),
-    )
+    brute, theta, bound = (BruteForce(problem), centred_noise(problem), srfref.plugins.create("bound", bound_name))
     Z = brute.matrix
     ss = bound.term(theta @ Z, np.linalg.norm(Z - Z.mean(axis=0), axis=0), radius)
     mss = bound.subtree(theta.clip(0) @ Z, (-theta).clip(0) @ Z, Z.sum(axis=0), len(theta), radius)
@@ -59,13 +55,9 @@ def bounds_of_all_rules(bound_name, radius):
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=4), st.integers(1, 4))
 def test_rule_count(n_bins, max_efs):
     boxes = product(*(combinations(range(b + 1), 2) for b in n_bins))
-    expected = sum(
-        sum(side != (0, b) for side, b in zip(box, n_bins, strict=True)) <= max_efs for box in boxes
-    )
+    expected = sum(sum(side != (0, b) for side, b in zip(box, n_bins, strict=True)) <= max_efs for box in boxes)
     cuts = srfref.discretizers.Given([range(b - 1) for b in n_bins])
-    assert (
-        srfref.Problem(np.zeros((1, len(n_bins))), [0], discretizer=cuts, max_efs=max_efs).n_rules == expected
-    )
+    assert srfref.Problem(np.zeros((1, len(n_bins))), [0], discretizer=cuts, max_efs=max_efs).n_rules == expected
 
 
 def test_model_is_a_sum_of_terms():
@@ -90,9 +82,7 @@ def test_weak_and_strong_duality(loss, penalty):
 def test_kkt_lemma(loss):
     problem, check = solved(loss=loss)
     theta = srfref.fit(problem, check.lam, tol=1e-11).certificate.theta
-    np.testing.assert_allclose(
-        theta, -problem.loss.derivative(problem.y, check.optimum.fitted) / check.lam, atol=1e-8
-    )
+    np.testing.assert_allclose(theta, -problem.loss.derivative(problem.y, check.optimum.fitted) / check.lam, atol=1e-8)
     scores, weights = theta @ check.brute.Z, check.optimum.weights
     assert not weights[np.abs(scores) < 1 - 1e-7].any()
     np.testing.assert_allclose(scores[weights != 0], np.sign(weights[weights != 0]), atol=1e-7)
@@ -212,29 +202,18 @@ def test_lambda_max(enumerator, loss, linear):
 def test_path_algorithm(penalty):
     """Algorithms 1, 2 and 5 together, as the paper runs them."""
     problem = seeded(penalty=penalty, closed=True, max_efs=None)
-    plain = {
-        "strategy": "safe_screening",
-        "enumerator": "tree",
-        "solver": "coordinate_descent",
-        "bound": "paper",
-    }
+    plain = {"strategy": "safe_screening", "enumerator": "tree", "solver": "coordinate_descent", "bound": "paper"}
     path, brute = srfref.fit_path(problem, n_lambdas=12, min_ratio=0.3, **plain), BruteForce(problem)
     for solution in path:
-        assert solution.certificate.primal == pytest.approx(
-            brute.solve(solution.lam).certificate.primal, rel=1e-6
-        )
+        assert solution.certificate.primal == pytest.approx(brute.solve(solution.lam).certificate.primal, rel=1e-6)
         assert len(solution.model.rules) <= solution.counts.candidates < len(brute.rules)
 
 
 def test_coordinate_descent_algorithm(monkeypatch):
     _, check = solved()
     screened, original = [], coordinate_descent.screened
-    monkeypatch.setattr(
-        coordinate_descent, "screened", lambda *a: screened.append(original(*a)) or screened[-1]
-    )
-    point = CoordinateDescent().solve(
-        check.task, check.task.point(), Goal(check.lam, 1e-9, Budget(), Paper())
-    )
+    monkeypatch.setattr(coordinate_descent, "screened", lambda *a: screened.append(original(*a)) or screened[-1])
+    point = CoordinateDescent().solve(check.task, check.task.point(), Goal(check.lam, 1e-9, Budget(), Paper()))
     assert point.objective(check.lam) == pytest.approx(check.optimum.certificate.primal, rel=1e-9)
     assert screened[-1].sum() > len(point.weights) / 2
 
@@ -249,9 +228,7 @@ def test_without_linear_terms():
 
 @given(
     st.lists(
-        st.tuples(st.integers(0, 2), st.sampled_from([0, 1, -1, 1.001, 0.3, -2.5, 1e-9, 40])),
-        min_size=1,
-        max_size=12,
+        st.tuples(st.integers(0, 2), st.sampled_from([0, 1, -1, 1.001, 0.3, -2.5, 1e-9, 40])), min_size=1, max_size=12
     ),
     st.sampled_from([0.001, 0.2, 0.5, 0.9, 0.999]),
 )
@@ -305,14 +282,8 @@ def test_gsrf_uses_fewer_feature_sets():
 
 def test_similarity():
     cuts = [np.arange(1.0, 8), np.arange(1.0, 8)]
-    blue, red, far = (
-        srfref.Rule([1, 1], [5, 4]),
-        srfref.Rule([3, 2], [6, 5]),
-        srfref.Rule([7, 7], [np.inf] * 2),
-    )
-    assert srfref.similarity([blue], [red], cuts) == pytest.approx(
-        4 / 17
-    )  # the paper's example: 12, 9 and 4 boxes
+    blue, red, far = (srfref.Rule([1, 1], [5, 4]), srfref.Rule([3, 2], [6, 5]), srfref.Rule([7, 7], [np.inf] * 2))
+    assert srfref.similarity([blue], [red], cuts) == pytest.approx(4 / 17)  # the paper's example: 12, 9 and 4 boxes
     assert srfref.similarity([blue], [blue, far], cuts) == 1
     assert srfref.similarity([blue, far], [blue], cuts) == 0.5
     with pytest.raises(ValueError, match="not one of its cuts"):
@@ -321,16 +292,10 @@ def test_similarity():
 
 def test_similarity_matches_listing_the_boxes():
     problem = seeded(discretizer=srfref.discretizers.Given([[0, 1], [0], [-1, 0, 1]]))
-    rules, centres = (
-        BruteForce(problem).rules,
-        np.array(list(product([-0.5, 0.5, 2], [-1, 1], [-2, -0.5, 0.5, 2]))),
-    )
+    rules, centres = (BruteForce(problem).rules, np.array(list(product([-0.5, 0.5, 2], [-1, 1], [-2, -0.5, 0.5, 2]))))
     first, second = rules[::7], rules[3::11]
     jaccard = [
-        [
-            (a.holds(centres) & b.holds(centres)).sum() / (a.holds(centres) | b.holds(centres)).sum()
-            for b in second
-        ]
+        [(a.holds(centres) & b.holds(centres)).sum() / (a.holds(centres) | b.holds(centres)).sum() for b in second]
         for a in first
     ]
     assert srfref.similarity(first, second, problem.cuts) == pytest.approx(np.max(jaccard, axis=1).mean())
@@ -339,6 +304,4 @@ def test_similarity_matches_listing_the_boxes():
 def test_rounding_margin_covers_any_order_of_summation():
     theta = np.random.default_rng(0).normal(size=5000) * 10.0 ** np.resize(np.arange(-4, 4), 5000)
     exact = float(np.sum(theta.astype(np.longdouble)))
-    assert (
-        0 < max(abs(np.cumsum(order)[-1] - exact) for order in (theta, np.sort(theta))) < score_margin(theta)
-    )
+    assert 0 < max(abs(np.cumsum(order)[-1] - exact) for order in (theta, np.sort(theta))) < score_margin(theta)

@@ -48,11 +48,9 @@ def test_fit_gives_the_estimator_s_model_and_predict_its_numbers(classify, table
 
     table[table.columns[::-1]].to_csv("new.csv", index=False, sep=";", decimal=",")
     assert main(["predict", "model.json", "new.csv", "--contributions"]) == 0
-    predicted = pd.read_csv(io.StringIO(capsys.readouterr().out), float_precision="round_trip")
+    predicted = pd.read_csv(io.StringIO(capsys.readouterr().out), converters={"prediction": str if classify else float})
     assert predicted.prediction.tolist() == estimator.predict(X).tolist()
-    np.testing.assert_allclose(
-        predicted.loc[:, "intercept":].sum(axis=1), estimator.model_.decision_function(X)
-    )
+    np.testing.assert_allclose(predicted.loc[:, "intercept":].sum(axis=1), estimator.model_.decision_function(X))
 
 
 def test_the_report_is_self_contained_and_escaped(table):
@@ -73,24 +71,10 @@ def test_labels_that_look_like_formulas_stay_text(table, capsys):
 
 
 def test_options_reach_the_model(table, capsys):
-    table.assign(w=np.resize([0, 1], 200), sex=table.sex.where(table.index != 3)).to_csv(
-        "table.csv", index=False
-    )
-    arguments = (
-        "fit table.csv --target sex --positive i --weight w --drop dose --categorical age --max-terms 2"
-    )
+    table.assign(w=np.resize([0, 1], 200), sex=table.sex.where(table.index != 3)).to_csv("table.csv", index=False)
+    arguments = "fit table.csv --target sex --positive i --weight w --drop dose --categorical age --max-terms 2"
     assert (
-        main(
-            [
-                *arguments.split(),
-                "--loss",
-                "squared_hinge",
-                "--penalty",
-                "elastic_net:l1_ratio=0.9",
-                "-o",
-                "m.json",
-            ]
-        )
+        main([*arguments.split(), "--loss", "squared_hinge", "--penalty", "elastic_net:l1_ratio=0.9", "-o", "m.json"])
         == 0
     )
     model = srfref.load("m.json")
@@ -99,11 +83,7 @@ def test_options_reach_the_model(table, capsys):
         99,
         "ElasticNet(l1_ratio=0.9)",
     )
-    assert [(h.name, h.kind) for h in model.headings] == [
-        ("age", "category"),
-        ("fit", "flag"),
-        ("score", "number"),
-    ]
+    assert [(h.name, h.kind) for h in model.headings] == [("age", "category"), ("fit", "flag"), ("score", "number")]
     assert "the first on line 5" in model.record.notes[0]
 
 

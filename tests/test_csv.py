@@ -21,10 +21,7 @@ FORMS = {
     "declared separator": f"sep=;\n{SEMICOLONS}".encode(),
     "decimal commas": SEMICOLONS.replace(".", ",").encode(),
     "thousands": CLEAN.replace("1200", '"1,200"').replace("34500.5", '"34,500.5"').encode(),
-    "German thousands": SEMICOLONS.replace(".", ",")
-    .replace("1200", "1.200")
-    .replace("1000000", "1.000.000")
-    .encode(),
+    "German thousands": SEMICOLONS.replace(".", ",").replace("1200", "1.200").replace("1000000", "1.000.000").encode(),
     "spaces in thousands": CLEAN.replace("1000000", "1\u00a0000\u00a0000").encode(),
     "currency": CLEAN.replace("1200", "$1200").replace(",7,", ",$7,").encode(),
     "title": f"Sales, spring\n\n{CLEAN}".encode(),
@@ -57,7 +54,7 @@ def test_each_form_reads_the_same(form, tmp_path):
 def test_guesses_are_noted(tmp_path):
     assert "Windows-1252" in read(tmp_path, FORMS["Windows"])[0].notes[0]
     assert "line 3" in read(tmp_path, FORMS["title"])[0].notes[0]
-    assert read(tmp_path, "город,y\nа,1\n".encode("cp1251"), encoding="cp1251")[0].names[0] == "город"
+    assert read(tmp_path, "город,y\nж,1\n".encode("cp1251"), encoding="cp1251")[0].names[0] == "город"
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,7 @@ from srfref.oracle import BruteForce
 def test_all_enumerators_return_the_same_candidates(case, bound, radius, seed):
     problem, _ = case
     brute, theta = BruteForce(problem), centred_noise(problem, seed)
-    bounds = np.abs(theta @ brute.matrix) + radius * np.linalg.norm(
-        brute.matrix - brute.matrix.mean(axis=0), axis=0
-    )
+    bounds = np.abs(theta @ brute.matrix) + radius * np.linalg.norm(brute.matrix - brute.matrix.mean(axis=0), axis=0)
     expected = Counter(brute.rules[k] for k in np.flatnonzero(bounds >= brute.thresholds[problem.n_linear :]))
     for enumerator in ENUMERATORS:
         assert Counter(listed(problem, enumerator, theta, bound, radius=radius)) == expected
@@ -37,9 +35,7 @@ def mixed_problem(**settings):
     """Features with 1 to 5 bins, a mirrored copy among them."""
     rng = np.random.default_rng(1)
     X = np.column_stack([rng.integers(0, levels, 150) for levels in (5, 2, 1, 4, 3)])
-    return srfref.Problem(
-        np.column_stack([X, -X[:, 4]]), rng.normal(size=150), discretizer="midpoints", **settings
-    )
+    return srfref.Problem(np.column_stack([X, -X[:, 4]]), rng.normal(size=150), discretizer="midpoints", **settings)
 
 
 @pytest.mark.parametrize("enumerator", ["grid", "sweep"])

@@ -43,18 +43,11 @@ def test_parallel_folds_give_the_same_model():
 def test_cuts_and_scales_are_learnt_inside_each_fold(monkeypatch):
     seen, original = [], training.Encoding
     monkeypatch.setattr(
-        training,
-        "Encoding",
-        lambda columns, *rest: seen.append(columns[0].values) or original(columns, *rest),
+        training, "Encoding", lambda columns, *rest: seen.append(columns[0].values) or original(columns, *rest)
     )
     x = np.arange(30.0)
     SafeRuleFitRegressor(cv=KFold(3)).fit(x[:, None], x)
-    assert [sorted(set(x) - set(values)) for values in seen] == [
-        [],
-        [*range(10)],
-        [*range(10, 20)],
-        [*range(20, 30)],
-    ]
+    assert [sorted(set(x) - set(values)) for values in seen] == [[], [*range(10)], [*range(10, 20)], [*range(20, 30)]]
 
 
 def test_without_a_refit_the_weights_are_the_certified_optimum():
@@ -62,9 +55,7 @@ def test_without_a_refit_the_weights_are_the_certified_optimum():
     X = rng.integers(0, 4, (80, 2)).astype(float)
     y = 50 + 7.0 * (X[:, 0] > 1) * (X[:, 1] < 2) + 3 * X[:, 1] + noise(80, 1)
     model = SafeRuleFitRegressor(refit=False).fit(X, y)
-    problem = srfref.Problem(
-        (X - X.mean(0)) / X.std(0), (y - y.mean()) / y.std(), penalty="l1:length_cost=0.2"
-    )
+    problem = srfref.Problem((X - X.mean(0)) / X.std(0), (y - y.mean()) / y.std(), penalty="l1:length_cost=0.2")
     expected = srfref.oracle.BruteForce(problem).solve(model.model_.record.ratio * srfref.lambda_max(problem))
     np.testing.assert_allclose(model.predict(X), y.mean() + y.std() * expected.fitted, atol=1e-6)
     assert "refitted" not in str(model.model_)
@@ -87,10 +78,7 @@ def test_no_cap_allows_more_terms():
 def test_class_weights_equal_row_weights():
     X, y = mixed_table()
     by_class = SafeRuleFitClassifier(class_weight={True: 1.5, False: 0.5}).fit(X, y > 5)
-    assert (
-        by_class.model_
-        == SafeRuleFitClassifier().fit(X, y > 5, sample_weight=np.where(y > 5, 1.5, 0.5)).model_
-    )
+    assert by_class.model_ == SafeRuleFitClassifier().fit(X, y > 5, sample_weight=np.where(y > 5, 1.5, 0.5)).model_
 
 
 def test_a_wide_table_lowers_max_efs_and_says_so():
@@ -182,9 +170,4 @@ def test_the_effect_plot_is_the_partial_dependence():
 def test_the_pair_plot_draws_the_rule():
     X = pd.DataFrame([(a, b) for a in range(8) for b in range(8)] * 3, columns=["a", "b"])
     model = SafeRuleFitRegressor().fit(X, 1.0 * (X.a.between(2, 5) & X.b.between(3, 6)))
-    assert plots.pair(model, X, ax=Figure().add_subplot()).patches[0].get_bbox().extents.tolist() == [
-        1,
-        2,
-        5,
-        6,
-    ]
+    assert plots.pair(model, X, ax=Figure().add_subplot()).patches[0].get_bbox().extents.tolist() == [1, 2, 5, 6]

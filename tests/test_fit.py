@@ -89,11 +89,7 @@ def test_a_constant_target_gives_the_intercept(value, strategy):
     problem = srfref.Problem(seeded().X, np.full(30, value), sample_weight=np.linspace(0.1, 2, 30))
     assert srfref.lambda_max(problem) == 0
     for solution in srfref.fit_path(problem, n_lambdas=3, strategy=strategy):
-        assert (solution.model.intercept, solution.model.n_terms, solution.certificate.certified) == (
-            value,
-            0,
-            True,
-        )
+        assert (solution.model.intercept, solution.model.n_terms, solution.certificate.certified) == (value, 0, True)
 
 
 def awkward_tables():
@@ -129,9 +125,7 @@ def test_features_and_targets_far_from_zero():
     base = seeded()
     whole = np.round(base.X * 10)
     near, far = srfref.Problem(whole, base.y), srfref.Problem(whole + 1e9, base.y + 1e6)
-    assert srfref.fit(far, 1.0).certificate.primal == pytest.approx(
-        srfref.fit(near, 1.0).certificate.primal, rel=1e-6
-    )
+    assert srfref.fit(far, 1.0).certificate.primal == pytest.approx(srfref.fit(near, 1.0).certificate.primal, rel=1e-6)
 
 
 @pytest.mark.parametrize("loss", LOSSES)

@@ -24,12 +24,7 @@ READERS = {
 
 def test_model_version_1():
     model = srfref.load(SAMPLES / "v1.model.json")
-    table = {
-        "age": [30, 50, None],
-        "sex": ["I", "new", "F"],
-        "fit": [True, True, False],
-        "dose": [2.0, None, 4.5],
-    }
+    table = {"age": [30, 50, None], "sex": ["I", "new", "F"], "fit": [True, True, False], "dose": [2.0, None, 4.5]}
     assert model.decision_function(table).tolist() == [-1 - 0.25, -1 + 3 + 2, -1 + 3 + 0.75 - 0.5]
     assert model.predict(table).tolist() == ["no", "yes", "yes"]
     written = [term["text"] for term in json.loads((SAMPLES / "v1.model.json").read_text())["terms"]]
@@ -51,17 +46,12 @@ def test_a_loaded_model_predicts_bit_for_bit(tmp_path):
     X, y = mixed_table()
     estimator = SafeRuleFitClassifier().fit(X, y > 4)
     estimator.save(tmp_path / "model.json")
-    assert (
-        srfref.load(tmp_path / "model.json").predict_proba(X).tobytes()
-        == estimator.predict_proba(X).tobytes()
-    )
+    assert srfref.load(tmp_path / "model.json").predict_proba(X).tobytes() == estimator.predict_proba(X).tobytes()
 
 
 def test_floats_survive_exactly(tmp_path):
     X = np.array([[0.1 + 0.2, 5e-324], [1 / 3, -1e99]])
-    write_case(
-        tmp_path / "p.json", Case(srfref.Problem(X, X[0], "huber:delta=0.3", linear=[True, False]), 1 / 7)
-    )
+    write_case(tmp_path / "p.json", Case(srfref.Problem(X, X[0], "huber:delta=0.3", linear=[True, False]), 1 / 7))
     case = read_case(tmp_path / "p.json")
     assert (case.problem.X.tobytes(), case.lam, case.problem.loss.delta) == (X.tobytes(), 1 / 7, 0.3)
     assert case.problem.linear_features.tolist() == [0]

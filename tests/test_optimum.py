@@ -14,23 +14,13 @@ import srfref
 from srfref.oracle import BruteForce
 
 STRATEGIES = ["working_set", "safe_screening"]
-SOLVERS = [
-    "active_set",
-    "proximal_newton",
-    "proximal_gradient",
-    "coordinate_descent",
-    "block_coordinate_descent",
-]
+SOLVERS = ["active_set", "proximal_newton", "proximal_gradient", "coordinate_descent", "block_coordinate_descent"]
 
 
 def unique_part(problem, f):
     """What all optima share. The hinge ignores how far a margin exceeds 1."""
     f = f[problem.kept]
-    return (
-        np.minimum(problem.y[problem.kept] * f, 1)
-        if isinstance(problem.loss, srfref.losses.SquaredHinge)
-        else f
-    )
+    return np.minimum(problem.y[problem.kept] * f, 1) if isinstance(problem.loss, srfref.losses.SquaredHinge) else f
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -74,16 +64,11 @@ def test_objective_and_fitted_values_match_scikit_learn(loss, data):
     losses = (y - f) ** 2 / 2 if loss == "squared" else np.logaddexp(0, -y * f)
     solution = srfref.fit(problem, lam, tol=1e-9)
     assert solution.certificate.primal == pytest.approx(w @ losses + lam * np.abs(peer.coef_).sum(), rel=1e-5)
-    np.testing.assert_allclose(
-        solution.model.decision_function(brute.X), f, atol=1e-5 if loss == "squared" else 1e-2
-    )
+    np.testing.assert_allclose(solution.model.decision_function(brute.X), f, atol=1e-5 if loss == "squared" else 1e-2)
 
 
 @settings(max_examples=60)
-@given(
-    problems(penalties=["sparse_group", "sparse_group:tau_rule=0.4,tau_linear=1.5"]),
-    st.sampled_from(STRATEGIES),
-)
+@given(problems(penalties=["sparse_group", "sparse_group:tau_rule=0.4,tau_linear=1.5"]), st.sampled_from(STRATEGIES))
 def test_gsrf_agrees_with_cvxpy(case, strategy):
     problem, lam = case
     brute, penalty = BruteForce(problem), problem.penalty
@@ -101,14 +86,12 @@ def test_gsrf_agrees_with_cvxpy(case, strategy):
         price += penalty.tau_rule * cvxpy.norm1(group) + (1 - penalty.tau_rule) * cvxpy.norm2(group)
     with warnings.catch_warnings(action="ignore"):
         expected = cvxpy.Problem(cvxpy.Minimize(brute.w @ losses + lam * price)).solve(solver="CLARABEL")
-    assert srfref.fit(problem, lam, 1e-8, strategy).certificate.primal == pytest.approx(
-        expected, rel=1e-6, abs=1e-7
-    )
+    assert srfref.fit(problem, lam, 1e-8, strategy).certificate.primal == pytest.approx(expected, rel=1e-6, abs=1e-7)
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize(("loss", "penalty"), zip(LOSSES * 2, PENALTIES + PENALTIES[::-1], strict=True))
+@pytest.mark.parametrize(("loss", "penalty"), list(zip(LOSSES * 2, PENALTIES + PENALTIES[::-1], strict=True)))
 def test_every_solver_reaches_the_optimum_on_both_routes(loss, penalty, solver, strategy):
     problem = seeded(n=20, d=2, loss=loss, penalty=penalty)
     if solver == "active_set" and penalty == "sparse_group":

@@ -79,9 +79,7 @@ def test_verify_names_a_rule_outside_the_space(solved):
     square = srfref.Problem([[0, 0], [1, 1]], [0, 1], closed=True)
     assert (
         "not closed"
-        in srfref.verify(
-            square, 1, srfref.RuleModel(0, [], [srfref.Rule([0.5, -INF], [INF, INF])], [1])
-        ).reasons[0]
+        in srfref.verify(square, 1, srfref.RuleModel(0, [], [srfref.Rule([0.5, -INF], [INF, INF])], [1])).reasons[0]
     )
 
 
@@ -128,9 +126,7 @@ def test_verify_one_answer_on_the_command_line(solved, tmp_path, capsys):
         status = main(["verify", *paths, "--json"])
         return status, " ".join(json.loads(capsys.readouterr().out)["results"][0]["reasons"])
 
-    assert verdict(
-        Answer(model, objective(problem, lam, model), kept=BruteForce(problem).solve(lam).active)
-    ) == (0, "")
+    assert verdict(Answer(model, objective(problem, lam, model), kept=BruteForce(problem).solve(lam).active)) == (0, "")
     for answer, status, text in [
         (Answer(model, objective=1.0), 1, "wrong objective"),
         (Answer(model, kept=model.rules[1:]), 1, f"lost rule: '{model.rules[0]}'"),
@@ -174,20 +170,14 @@ def test_the_suite_and_an_outside_backend(tmp_path, capsys):
     assert capsys.readouterr().out.endswith("70 pass, 0 fail, 0 unreadable, 170 skipped\n")
     assert main(["verify", str(suite), str(tmp_path / "answers"), "--require-all"]) == 1
     for path in (tmp_path / "answers").iterdir():
-        jsonschema.validate(
-            json.loads(path.read_text()), json.loads((suite / "answer.schema.json").read_text())
-        )
+        jsonschema.validate(json.loads(path.read_text()), json.loads((suite / "answer.schema.json").read_text()))
 
 
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
         ("combinations(range(d), size)", "combinations(range(1, d), size)", "is missing from the model"),
-        (
-            'case["lambda"] / weights.sum()',
-            'case["lambda"] / (2 * weights.sum())',
-            "optimal at 0.5 times lambda",
-        ),
+        ('case["lambda"] / weights.sum()', 'case["lambda"] / (2 * weights.sum())', "optimal at 0.5 times lambda"),
         ("float(lasso.intercept_)", "float(y.mean())", "wrong intercept"),
         ('case["min_support"]', "1", "min_support is 6"),
     ],

@@ -15,10 +15,7 @@ from srfref.testing import ConformanceError, check, outcomes
 
 
 def plugin(**hooks):
-    methods = {
-        name: staticmethod(srfref.hookimpl(lambda offered=offered: offered))
-        for name, offered in hooks.items()
-    }
+    methods = {name: staticmethod(srfref.hookimpl(lambda offered=offered: offered)) for name, offered in hooks.items()}
     return type("Plugin", (), methods)()
 
 
@@ -28,9 +25,7 @@ def test_the_example_comes_through_its_entry_point(capsys):
     rows = [line.split()[:4] for line in capsys.readouterr().out.splitlines()]
     assert ["loss", "huber", "srfref-extras", "delta=1.0"] in rows
     assert ["penalty", "l1", "srfref", "length_cost=0.0"] in rows
-    assert (
-        seeded(loss="huber:delta=0.5").loss == srfref.plugins.create("loss", "huber", delta=0.5) == Huber(0.5)
-    )
+    assert seeded(loss="huber:delta=0.5").loss == srfref.plugins.create("loss", "huber", delta=0.5) == Huber(0.5)
 
 
 @pytest.mark.parametrize("strategy", ["working_set", "safe_screening"])
@@ -39,15 +34,10 @@ def test_the_example_comes_through_its_entry_point(capsys):
 )
 def test_plugins_get_screening_and_certificates(loss, penalty, strategy):
     problem = seeded(loss=loss, penalty=penalty)
-    brute, path = (
-        BruteForce(problem),
-        srfref.fit_path(problem, n_lambdas=10, min_ratio=0.1, strategy=strategy),
-    )
+    brute, path = (BruteForce(problem), srfref.fit_path(problem, n_lambdas=10, min_ratio=0.1, strategy=strategy))
     assert path[0].model.n_terms == 0 < path[1].model.n_terms
     assert path[1].counts.candidates < len(brute.rules)
-    assert path[-1].certificate.primal == pytest.approx(
-        brute.solve(path[-1].lam).certificate.primal, rel=1e-6
-    )
+    assert path[-1].certificate.primal == pytest.approx(brute.solve(path[-1].lam).certificate.primal, rel=1e-6)
 
 
 def test_the_example_elastic_net_is_scikit_learn_s():
@@ -56,9 +46,7 @@ def test_the_example_elastic_net_is_scikit_learn_s():
     problem = seeded(penalty="elastic_net:l1_ratio=0.7")
     Z = BruteForce(problem).Z
     expected = Peer(alpha=1 / 30, l1_ratio=0.7, tol=1e-12, max_iter=10**5).fit(Z, problem.y).predict(Z)
-    np.testing.assert_allclose(
-        srfref.fit(problem, 1.0, 1e-12).model.decision_function(problem.X), expected, atol=1e-5
-    )
+    np.testing.assert_allclose(srfref.fit(problem, 1.0, 1e-12).model.decision_function(problem.X), expected, atol=1e-5)
 
 
 def test_poisson_is_certified_but_not_screened():
@@ -67,9 +55,7 @@ def test_poisson_is_certified_but_not_screened():
         X, np.random.default_rng(0).poisson(np.exp(X[:, 0])), "poisson", discretizer="quantile:m=3"
     )
     solution = srfref.fit(problem, 1.0)
-    assert solution.certificate.primal == pytest.approx(
-        BruteForce(problem).solve(1.0).certificate.primal, rel=1e-6
-    )
+    assert solution.certificate.primal == pytest.approx(BruteForce(problem).solve(1.0).certificate.primal, rel=1e-6)
     assert srfref.audit(problem, 1.0, [])
     with pytest.raises(ValueError, match=r"no global smoothness constant.*working_set"):
         srfref.fit(problem, 1.0, strategy="safe_screening")
@@ -119,11 +105,7 @@ def test_a_broken_plugin_is_reported_and_stops_nothing(tmp_path):
     (tmp_path / "broken_module.py").write_text("import absent_dependency")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     result = subprocess.run(
-        [sys.executable, "-m", "srfref", "plugins"],
-        env=environment,
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-m", "srfref", "plugins"], env=environment, capture_output=True, text=True, check=True
     )
     assert "failed to load: broken: ModuleNotFoundError" in result.stdout
     assert "huber" in result.stdout

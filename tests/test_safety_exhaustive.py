@@ -26,14 +26,7 @@ def canonical(rows):
     a, b, y = zip(*rows, strict=True)
     return min(
         tuple(
-            sorted(
-                zip(
-                    ranks([s * v for v in first]),
-                    ranks([t * v for v in second]),
-                    [u * v for v in y],
-                    strict=True,
-                )
-            )
+            sorted(zip(ranks([s * v for v in first]), ranks([t * v for v in second]), [u * v for v in y], strict=True))
         )
         for (first, second), s, t, u in product([(a, b), (b, a)], *[(1, -1)] * 3)
     )
@@ -47,15 +40,11 @@ def data_sets(n):
 
 def check(rows, loss, penalty, closed, linear):
     table = np.array(rows, dtype=float)
-    problem = srfref.Problem(
-        table[:, :2], table[:, 2], loss, penalty, "midpoints", None, closed=closed, linear=linear
-    )
+    problem = srfref.Problem(table[:, :2], table[:, 2], loss, penalty, "midpoints", None, closed=closed, linear=linear)
     brute, largest = BruteForce(problem), srfref.lambda_max(problem) or 1.0
     for lam in (largest, largest / 4):
         safety = SafetyCheck(brute, lam)
-        references = safety.references([0.0, 0.05])[
-            lam == largest :
-        ]  # at lambda_max the optimum is empty too
+        references = safety.references([0.0, 0.05])[lam == largest :]  # at lambda_max the optimum is empty too
         for enumerator, bound in product(ENUMERATORS, BOUNDS):
             lost = list(safety.lost_by_mss(references, enumerator, bound))
             assert not lost, (rows, loss, penalty, closed, linear, lam, enumerator, bound)

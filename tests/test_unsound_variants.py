@@ -15,9 +15,7 @@ from srfref.strategies import certify, safe_screening, search
 from srfref.testing.safety import SafetyCheck
 
 
-def losses_found(
-    enumerator="tree", bound="paper", distances=(0.0, 0.01, 0.1, 0.5), ratios=(1.0, 0.6, 0.2), **settings
-):
+def losses_found(enumerator="tree", bound="paper", distances=(0.0, 0.01, 0.1, 0.5), ratios=(1.0, 0.6, 0.2), **settings):
     for seed, ratio in product(range(12), ratios):
         problem = seeded(seed, n=4 + seed % 3, d=2, **{"linear": False, **settings})
         check = SafetyCheck(BruteForce(problem), ratio * srfref.lambda_max(problem))
@@ -67,10 +65,9 @@ def test_radius_left_out_of_mss():
 
 
 def test_no_rounding_margin(monkeypatch):
+    monkeypatch.setattr(certify, "EPS", 0.0)
     monkeypatch.setattr(search, "score_margin", lambda theta: 0.0)
-    monkeypatch.setattr(
-        safe_screening, "padded_gap", lambda problem, lam, primal, dual, *_: max(primal - dual, 0.0)
-    )
+    monkeypatch.setattr(safe_screening, "padded_gap", lambda problem, lam, primal, dual, *_: max(primal - dual, 0.0))
     assert caught(distances=[0.0], ratios=[1.0])
 
 
@@ -85,9 +82,7 @@ def test_gsrf_pruned_at_one_in_place_of_tau():
     class PrunedAtOne(Enumerator):
         def prepare(self, problem):
             scan, tau = Tree().prepare(problem), problem.penalty.tau_rule
-            return lambda screen: scan(
-                attrs.evolve(screen, floor=screen.floor / tau) if screen.radius else screen
-            )
+            return lambda screen: scan(attrs.evolve(screen, floor=screen.floor / tau) if screen.radius else screen)
 
     assert caught(enumerator=PrunedAtOne(), penalty="sparse_group")
 

@@ -23,23 +23,15 @@ PROBLEM, ANSWER = ".problem.json", ".answer.json"
 def add_commands(commands: Any) -> None:
     add_command(commands, "plugins", _plugins, "list all losses, penalties and other components")
     check = add_command(
-        commands,
-        "check",
-        _check,
-        "test a component against its contract",
-        "example: srfref check huber:delta=0.5",
+        commands, "check", _check, "test a component against its contract", "example: srfref check huber:delta=0.5"
     )
     check.add_argument("name", metavar="NAME")
     check.add_argument("--kind", choices=list(plugins.KINDS), help="needed only if two kinds share the name")
     cases = add_command(commands, "cases", _cases, "write a suite of test problems for another backend")
     cases.add_argument("folder", metavar="DIR")
     exits = "Exit status: 0 if all answers pass, 1 if one fails, 2 if an input cannot be read."
-    parser = add_command(
-        commands, "verify", _verify, "check a backend's answers over the whole rule space", exits
-    )
-    parser.add_argument(
-        "problems", metavar="PROBLEM", help=f"a problem file, or a folder of NAME{PROBLEM} files"
-    )
+    parser = add_command(commands, "verify", _verify, "check a backend's answers over the whole rule space", exits)
+    parser.add_argument("problems", metavar="PROBLEM", help=f"a problem file, or a folder of NAME{PROBLEM} files")
     parser.add_argument(
         "answers",
         metavar="ANSWER",
@@ -59,9 +51,7 @@ def add_commands(commands: Any) -> None:
         "--time-limit", type=float, default=600, metavar="SECONDS", help="per search (default: %(default)s)"
     )
     parser.add_argument(
-        "--require-all",
-        action="store_true",
-        help="fail a problem that has no answer, in place of skipping it",
+        "--require-all", action="store_true", help="fail a problem that has no answer, in place of skipping it"
     )
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
 
@@ -79,11 +69,7 @@ def _plugins(options: argparse.Namespace) -> int:
         parameters = inspect.signature(component.factory).parameters.values()
         shown = ",".join(p.name if p.default is p.empty else f"{p.name}={p.default}" for p in parameters)
         summary = (inspect.getdoc(component.factory) or "").partition("\n")[0].partition(". ")[0].rstrip(".")
-        name = (
-            f"{component.origin}/{component.name}"
-            if names[component.kind, component.name] > 1
-            else component.name
-        )
+        name = f"{component.origin}/{component.name}" if names[component.kind, component.name] > 1 else component.name
         rows.append([component.kind, name, component.origin, shown, summary])
     _print_table(rows)
     for kind, name in (key for key, count in names.items() if count > 1):
@@ -121,15 +107,11 @@ def _verify(options: argparse.Namespace) -> int:
         print(f"{'case':{width}}  {'result':10}  {'objective':>16}  {'gap':>7}")
         for result in shown:
             figures = (
-                ""
-                if result["relative_gap"] is None
-                else f"{result['objective']:16.10g}  {result['relative_gap']:7.1e}"
+                "" if result["relative_gap"] is None else f"{result['objective']:16.10g}  {result['relative_gap']:7.1e}"
             )
             print(printable(f"{result['name']:{width}}  {result['status']:10}  {figures}".rstrip()))
             reasons = result["reasons"]
-            for reason in reasons[:6] + [f"and {len(reasons) - 6} more; --json lists all"] * (
-                len(reasons) > 6
-            ):
+            for reason in reasons[:6] + [f"and {len(reasons) - 6} more; --json lists all"] * (len(reasons) > 6):
                 print(f"    {printable(reason)}")
         print(", ".join(f"{counts[status]} {status}" for status in ("pass", "fail", "unreadable", "skipped")))
     if counts["skipped"] == len(results):
@@ -142,9 +124,7 @@ def _pairs(options: argparse.Namespace) -> list[tuple[Path, Path | None]]:
     problems = Path(options.problems)
     if not problems.is_dir():
         answer = Path(options.answers or problems.parent)
-        return [
-            (problems, answer / (problems.name.removesuffix(PROBLEM) + ANSWER) if answer.is_dir() else answer)
-        ]
+        return [(problems, answer / (problems.name.removesuffix(PROBLEM) + ANSWER) if answer.is_dir() else answer)]
     answers = Path(options.answers or problems)
     if not answers.is_dir():
         raise FormatError(f"{answers} must be a folder, since {problems} is one")
@@ -153,8 +133,7 @@ def _pairs(options: argparse.Namespace) -> list[tuple[Path, Path | None]]:
     if not names:
         raise FormatError(f"{problems} holds no NAME{PROBLEM} file")
     return [
-        (problems / (name + PROBLEM), answers / (name + ANSWER) if name in answered else None)
-        for name in sorted(names)
+        (problems / (name + PROBLEM), answers / (name + ANSWER) if name in answered else None) for name in sorted(names)
     ]
 
 
@@ -166,10 +145,7 @@ def _judge(problem_path: Path, answer_path: Path | None, options: argparse.Names
         "relative_gap": None,
     }
     if answer_path is None:
-        return result | {
-            "status": "fail" if options.require_all else "skipped",
-            "reasons": ["there is no answer"],
-        }
+        return result | {"status": "fail" if options.require_all else "skipped", "reasons": ["there is no answer"]}
     try:
         case = read_case(problem_path)
         answer = read_answer(answer_path, case.problem)
@@ -179,12 +155,9 @@ def _judge(problem_path: Path, answer_path: Path | None, options: argparse.Names
     except (FormatError, TooLargeError, TimeoutError) as error:
         return result | {"status": "unreadable", "reasons": [str(error)]}
     reasons = [*map(str, lost), *verdict.reasons]
-    if answer.objective is not None and not math.isclose(
-        answer.objective, verdict.primal, rel_tol=options.tol
-    ):
+    if answer.objective is not None and not math.isclose(answer.objective, verdict.primal, rel_tol=options.tol):
         reasons.insert(
-            0,
-            f"wrong objective: the answer claims {answer.objective!r}, but its model has {verdict.primal!r}",
+            0, f"wrong objective: the answer claims {answer.objective!r}, but its model has {verdict.primal!r}"
         )
     if math.isfinite(verdict.relative_gap):
         result |= {"objective": verdict.primal, "relative_gap": verdict.relative_gap}

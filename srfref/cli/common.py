@@ -21,9 +21,7 @@ def add_command(
     commands: Any, name: str, run: Callable[[argparse.Namespace], int], summary: str, epilog: str = ""
 ) -> argparse.ArgumentParser:
     description = f"{summary[0].upper()}{summary[1:]}."
-    parser: argparse.ArgumentParser = commands.add_parser(
-        name, help=summary, description=description, epilog=epilog
-    )
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=description, epilog=epilog)
     parser.set_defaults(run=run)
     return parser
 
@@ -31,9 +29,7 @@ def add_command(
 def add_csv_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (needed only if a message asks for it)")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
-    group.add_argument(
-        "--delimiter", type=_delimiter, metavar="CHAR", help="the character between cells, or 'tab'"
-    )
+    group.add_argument("--delimiter", type=_delimiter, metavar="CHAR", help="the character between cells, or 'tab'")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     group.add_argument(
         "--missing",

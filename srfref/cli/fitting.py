@@ -37,9 +37,7 @@ def add_commands(commands: Any) -> None:
     fit.add_argument("file", metavar="FILE.csv", help="a table with a header row")
     fit.add_argument("--target", required=True, metavar="COLUMN", help="the column to predict")
     fit.add_argument(
-        "--task",
-        choices=["regression", "classification"],
-        help="default: classification if the target has two values",
+        "--task", choices=["regression", "classification"], help="default: classification if the target has two values"
     )
     fit.add_argument("--positive", metavar="LABEL", help="predict this class against all others")
     fit.add_argument("--weight", metavar="COLUMN", help="a column of row weights")
@@ -62,9 +60,7 @@ def add_commands(commands: Any) -> None:
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
     def count_or(*words: str) -> Any:
         def count(text: str) -> int | str | None:
-            return (
-                int(text) if text.lower() not in words else None if text.lower() == "none" else text.lower()
-            )
+            return int(text) if text.lower() not in words else None if text.lower() == "none" else text.lower()
 
         return count
 
@@ -96,15 +92,10 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     add("--min-support", type=int, default=1, metavar="N", help="the fewest rows in a rule (default: 1)")
     add("--loss", metavar="NAME", help="default: squared, or logistic for two classes")
     add("--penalty", default=defaults.PENALTY, metavar="NAME", help="default: %(default)s")
-    add(
-        "--discretizer",
-        default=defaults.DISCRETIZER,
-        metavar="NAME",
-        help="how to choose cuts (default: %(default)s)",
-    )
+    add("--discretizer", default=defaults.DISCRETIZER, metavar="NAME", help="how to choose cuts (default: %(default)s)")
     add("--closed", action="store_true", help="use closed rules only")
-    add("--no-linear", action="store_true", help="use no linear terms")
-    add("--no-refit", action="store_true", help="keep the certified weights as they are")
+    add("--no-linear", dest="linear", action="store_false", help="use no linear terms")
+    add("--no-refit", dest="refit", action="store_false", help="keep the certified weights as they are")
     add(
         "--cv",
         type=count_or("none"),
@@ -125,9 +116,7 @@ def _fit(options: argparse.Namespace) -> int:
     file = open_csv(options, [options.target])
     task = options.task
     if options.loss is not None:
-        implied = (
-            "classification" if plugins.create("loss", options.loss).targets == "binary" else "regression"
-        )
+        implied = "classification" if plugins.create("loss", options.loss).targets == "binary" else "regression"
         if task not in (None, implied):
             raise ValueError(f"the loss {options.loss!r} is not for {task}")
         task = implied
@@ -144,11 +133,9 @@ def _fit(options: argparse.Namespace) -> int:
     rows, features = ~np.isnan(y) & (weights > 0), [j for j in range(len(file.names)) if j not in aside]
     if not features or not rows.any():
         raise ValueError(
-            f"{options.file}: there is no {'row with a target and a weight' if features else 'column besides the target'}"
+            f"{options.file}: there is no {'row with a target' if features else 'column besides the target'}"
         )
-    source = file.source(
-        features, [file.names[j] for j in features], rows, list(map(file.find, options.categorical))
-    )
+    source = file.source(features, [file.names[j] for j in features], rows, list(map(file.find, options.categorical)))
     return _learn(options, source, y[rows], weights[rows], file.names[target], classes, file.notes)
 
 
@@ -163,9 +150,7 @@ def _demo(options: argparse.Namespace) -> int:
         "exercise": rng.uniform(0, 6, n).round(1),
         "region": rng.choice(["north", "south", "west"], n),
     }
-    y = 3.0 * ((table["age"] > 50) & (table["dose"] <= 2.5)) - 2.0 * (
-        table["smoker"] & (table["pressure"] > 130)
-    )
+    y = 3.0 * ((table["age"] > 50) & (table["dose"] <= 2.5)) - 2.0 * (table["smoker"] & (table["pressure"] > 130))
     y += 0.5 * table["exercise"] + rng.normal(0, 0.7, n)
     print(DEMO_TRUTH, flush=True)
     return _learn(options, source_of(table), y, np.ones(n), "response", (), [])
@@ -180,14 +165,7 @@ def _learn(
     classes: tuple[Label, ...],
     notes: list[str],
 ) -> int:
-    same_name = ("penalty", "discretizer", "max_terms", "max_efs", "min_support", "closed", "time_limit")
-    same_name += ("strategy", "enumerator", "solver", "bound")
-    settings = Settings(
-        loss=options.loss or ("logistic" if classes else "squared"),
-        linear=not options.no_linear,
-        refit=not options.no_refit,
-        **{key: getattr(options, key) for key in same_name},
-    )
+    settings = Settings.of(vars(options) | {"loss": options.loss or ("logistic" if classes else "squared")})
     columns = source.columns()  # reading adds to the notes, and any error should come before the progress bar
     source = Source(source.names, source.named, source.n_rows, lambda j, _: columns[j])
     with ProgressBar(unit="paths", disable=options.quiet) as bar:

@@ -40,9 +40,7 @@ def _pictures(fit: Fit, source: Source) -> Iterator[str]:
     from srfref import plots
 
     importances = fit.model.feature_importances()
-    used = [
-        name for name in sorted(importances, key=lambda name: -importances[name]) if importances[name] > 0
-    ]
+    used = [name for name in sorted(importances, key=lambda name: -importances[name]) if importances[name] > 0]
     if used:
         yield "<h2>What matters</h2>"
         yield _image(
@@ -51,9 +49,7 @@ def _pictures(fit: Fit, source: Source) -> Iterator[str]:
             partial(plots.importances, fit, by="feature"),
         )
         yield _image(
-            "Importance per term",
-            (9, 1.3 + 0.32 * min(len(fit.model.terms), 15)),
-            partial(plots.importances, fit),
+            "Importance per term", (9, 1.3 + 0.32 * min(len(fit.model.terms), 15)), partial(plots.importances, fit)
         )
         yield "<h2>Effects</h2>"
     for name in used[:4]:

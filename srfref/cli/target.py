@@ -7,9 +7,7 @@ from srfref.tables.csv_file import CsvFile
 from srfref.tables.model import Label
 
 
-def read_target(
-    file: CsvFile, j: int, task: str | None, positive: str | None
-) -> tuple[Vector, tuple[Label, ...]]:
+def read_target(file: CsvFile, j: int, task: str | None, positive: str | None) -> tuple[Vector, tuple[Label, ...]]:
     """The targets, NaN where missing, and the two classes that -1 and +1 stand for, if any."""
     if task == "regression" and positive is not None:
         raise ValueError("--positive is for classification")
@@ -41,25 +39,20 @@ def read_target(
         return y, ()
     listed = ", ".join(map(repr, labels[:8])) + ", ..." * (len(labels) > 8)
     if len(labels) < 2:
-        raise ValueError(
-            f"the target {name!r} has only one class or none ({listed}); classification needs two"
-        )
+        raise ValueError(f"the target {name!r} has only one class or none ({listed}); classification needs two")
     if positive is None:
         if len(labels) > 2:
             raise ValueError(
-                f"the target {name!r} has {len(labels)} classes ({listed}); pass --positive LABEL to fit one against the rest"
+                f"the target {name!r} has {len(labels)} classes ({listed}); "
+                "pass --positive LABEL to fit one against the rest"
             )
         chosen = 1
     elif (
-        chosen := next(
-            (k for k, label in enumerate(labels) if str(label).casefold() == positive.casefold()), -1
-        )
+        chosen := next((k for k, label in enumerate(labels) if str(label).casefold() == positive.casefold()), -1)
     ) < 0:
         raise ValueError(f"--positive {positive!r} is not among the classes of {name!r}: {listed}")
     classes = (
-        (labels[1 - chosen], labels[chosen])
-        if len(labels) == 2
-        else (f"not {labels[chosen]}", str(labels[chosen]))
+        (labels[1 - chosen], labels[chosen]) if len(labels) == 2 else (f"not {labels[chosen]}", str(labels[chosen]))
     )
     return np.where(missing, np.nan, np.where(y == distinct[chosen], 1.0, -1.0)), classes
 

@@ -26,9 +26,7 @@ def add_commands(commands: Any) -> None:
     predict.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
     predict.add_argument("file", metavar="FILE.csv")
     predict.add_argument("--output", "-o", metavar="OUT.csv", help="default: standard output")
-    predict.add_argument(
-        "--contributions", action="store_true", help="add a column for what each term contributes"
-    )
+    predict.add_argument("--contributions", action="store_true", help="add a column for what each term contributes")
     add_csv_options(predict)
     show = add_command(commands, "show", _show, "print a saved model")
     show.add_argument("model", metavar="MODEL.json")
@@ -55,9 +53,7 @@ def _predict(options: argparse.Namespace) -> int:
         columns.append((f"probability of {model.classes[1]}", model.predict_proba(source)[:, 1].tolist()))
     if options.contributions:
         columns.append(("intercept", [model.intercept] * len(rows)))
-        columns += zip(
-            (str(t.term) for t in model.terms), model.contributions(source).T.tolist(), strict=True
-        )
+        columns += zip((str(t.term) for t in model.terms), model.contributions(source).T.tolist(), strict=True)
     text = io.StringIO()
     table = zip(*([name, *values] for name, values in columns), strict=True)
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in table)
@@ -72,9 +68,7 @@ def _predict(options: argparse.Namespace) -> int:
 
 def _absent_levels(model: TableModel, source: Any) -> list[str]:
     """A level in another spelling would pass for a new one."""
-    conditions = [
-        c for t in model.terms if isinstance(t.term, RuleTerm) for c in t.term.conditions if c.levels
-    ]
+    conditions = [c for t in model.terms if isinstance(t.term, RuleTerm) for c in t.term.conditions if c.levels]
     columns, _ = model.read_columns(source, {condition.column for condition in conditions})
     return [
         f"column {c.column!r} has {found!r}, which is not the model's level {level!r}"

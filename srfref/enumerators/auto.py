@@ -18,9 +18,7 @@ class Auto(Enumerator):
     def prepare(self, problem: Problem) -> Scan:
         space = problem.space
         usable = int((space.n_bins > 1).sum())
-        short_rules = min(space.max_efs, usable) <= 3 or (
-            space.max_efs < usable / 2 and problem.n_rules < 1e8
-        )
+        short_rules = min(space.max_efs, usable) <= 3 or (space.max_efs < usable / 2 and problem.n_rules < 1e8)
         if short_rules and strip_size(largest_shape(space)) < MAX_BYTES / 200:
             return Grid().prepare(problem)
         if usable > MAX_SWEEP_FEATURES and space.n_cells > 16:

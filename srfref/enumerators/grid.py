@@ -17,15 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from srfref.arrays import Index, Matrix, Vector
-from srfref.enumerators.base import (
-    Enumerator,
-    Scan,
-    Screen,
-    Want,
-    interval_matrix,
-    intervals,
-    strongest_first,
-)
+from srfref.enumerators.base import Enumerator, Scan, Screen, Want, interval_matrix, intervals, strongest_first
 from srfref.limits import require_memory
 from srfref.problem import Problem
 from srfref.rules import sum_over_feature_sets
@@ -58,11 +50,9 @@ def largest_shape(space: RuleSpace) -> Shape:
 
 def grid_bytes(space: RuleSpace) -> int:
     n_sets = sum_over_feature_sets((space.n_bins > 1).tolist(), space.max_efs)
-    shape = largest_shape(space)
-    matrices = sum(b**3 for b in shape[:-1])
-    return n_sets * (12 * space.n_cells + space.n_features + 200) + 32 * (
-        strip_size(shape) + matrices + shape[-1] ** 2
-    )
+    *first, last = shape = largest_shape(space)
+    per_set = 12 * space.n_cells + space.n_features + 8 * max(first, default=1) ** 2 + 200
+    return int(n_sets * per_set + 32 * (strip_size(shape) + sum(b**3 for b in first) + last**2))
 
 
 def _batches(space: RuleSpace) -> Iterator[tuple[Shape, Index]]:
@@ -111,7 +101,7 @@ class Batch:
 
     def slabs(self, per_cell: Vector) -> Matrix:
         """Bins of the undecided features by slabs. Slab s belongs to feature set s % len(sets)."""
-        sums = self.binner @ per_cell
+        sums: Matrix = np.asarray(self.binner @ per_cell)
         for matrix in self.matrices[-1:]:
             sums = matrix @ sums.reshape(-1, matrix.shape[1], len(self.sets))
         return np.asarray(sums.reshape(-1, len(self.thresholds)))

@@ -103,7 +103,7 @@ class Sweeper:
         """The children that survive mSS, each a difference of two prefix sums, with scores and supports."""
         space, level = self.space, self.levels[depth]
         n_edges, j = len(level.above), level.feature
-        sums = np.zeros((len(nodes.bits), n_edges * level.n_merged))
+        sums: Matrix = np.zeros((len(nodes.bits), n_edges * level.n_merged))
         sums[:, level.place] = nodes.theta
         sums = sums.reshape(len(sums), n_edges, level.n_merged)
         for edge in range(2, n_edges):
@@ -111,8 +111,7 @@ class Sweeper:
         if level.n_merged == 1:  # no child scores more than the span of the prefix sums
             span = np.ptp(sums[:, :, 0], axis=1)
             alive = (
-                screen.subtree_bound(span, span, self._support(screen, nodes.bits))
-                >= screen.floor * nodes.thresholds
+                screen.subtree_bound(span, span, self._support(screen, nodes.bits)) >= screen.floor * nodes.thresholds
             )
             nodes, sums = nodes[alive], sums[alive]
         sums = sums.reshape(-1, level.n_merged)
@@ -133,18 +132,13 @@ class Sweeper:
             positive, negative = (mass + score) / 2, (mass - score) / 2
             # First with the largest support, so that bit sets are built only for the nodes that need them.
             everything = np.array(float(space.n_rows))
-            kept = np.flatnonzero(
-                screen.subtree_bound(positive, negative, everything) >= screen.floor * threshold
-            )
+            kept = np.flatnonzero(screen.subtree_bound(positive, negative, everything) >= screen.floor * threshold)
             bits = nodes.bits.take(parent[kept], axis=0)
             bits &= level.above.take(lower[kept], axis=0) & ~level.above.take(upper[kept], axis=0)
             boxes = nodes.boxes.take(parent[kept], axis=0)
             boxes[:, 0, j], boxes[:, 1, j] = lower[kept], upper[kept]
             support = self._support(screen, bits)
-            alive = (
-                screen.subtree_bound(positive[kept], negative[kept], support)
-                >= screen.floor * threshold[kept]
-            )
+            alive = screen.subtree_bound(positive[kept], negative[kept], support) >= screen.floor * threshold[kept]
             alive &= support >= space.min_rows
             if self.closed_only:
                 alive &= space.is_closed(boxes, bits, [earlier.feature for earlier in self.levels[:depth]])

@@ -23,7 +23,7 @@ class Logistic(Loss):
 
     def second_derivative(self, y: Vector, f: Vector) -> Vector:
         odds = np.exp(-np.abs(f))
-        return odds / (1 + odds) ** 2
+        return np.asarray(odds / (1 + odds) ** 2)
 
     def conjugate(self, y: Vector, v: Vector) -> Vector:
         """p log p + (1 - p) log(1 - p), for p = -y v in [0, 1]."""
@@ -34,4 +34,4 @@ class Logistic(Loss):
 
 
 def sigmoid(f: Vector) -> Vector:
-    return 1 / (1 + np.exp(np.minimum(-f, 700.0)))
+    return np.asarray(1 / (1 + np.exp(np.minimum(-f, 700.0))))

@@ -63,15 +63,11 @@ def audit(
             raise TimeoutError(f"the audit over {problem.n_rules:,} rules did not end in {time_limit:g} s")
         active = [problem.space.rule(box) for box in found.boxes]
     if certificate.relative_gap > 1e-8:
-        raise ArithmeticError(
-            f"cannot audit: the optimum was found only to a gap of {certificate.relative_gap:.2g}"
-        )
+        raise ArithmeticError(f"cannot audit: the optimum was found only to a gap of {certificate.relative_gap:.2g}")
 
     theta = certificate.theta[problem.kept]
     scores, terms = np.array([theta @ rule.holds(X) for rule in active]), Terms.of(feature_flags(active, d))
-    excused = problem.penalty.screen_groups(scores, terms, lambda group: 1e-6 * len(group) ** 0.5) & (
-        not strict
-    )
+    excused = problem.penalty.screen_groups(scores, terms, lambda group: 1e-6 * len(group) ** 0.5) & (not strict)
     cheapest: dict[bytes, float] = {}
     if problem.penalty.weighted_l1 and not strict:
         for rule, threshold in zip(kept, problem.rule_thresholds(feature_flags(kept, d)), strict=True):

@@ -112,9 +112,7 @@ class BruteForce:
                 f = design @ x
                 x = np.append(x[0] + self.best_intercept(f), x[1:])
                 f = design @ x
-                primal = float(self.w @ self.loss.value(self.y, f)) + lam * self.penalty.value(
-                    x[1:], self.terms
-                )
+                primal = float(self.w @ self.loss.value(self.y, f)) + lam * self.penalty.value(x[1:], self.terms)
                 dual, theta = self.dual(lam, self.residual(f) / lam)
                 if step == max_steps or primal - dual <= tol * primal or primal == 0:
                     break
@@ -134,7 +132,7 @@ class BruteForce:
 
     def rule_ratios(self, theta: Vector) -> Vector:
         """Each rule's |score| over its threshold."""
-        return (np.abs(theta @ self.Z) / self.thresholds)[len(self.linear) :]
+        return np.asarray(np.abs(theta @ self.Z) / self.thresholds)[len(self.linear) :]
 
     def per_row(self, theta: Vector) -> Vector:
         full = np.zeros(len(self.kept))
@@ -146,14 +144,10 @@ class BruteForce:
         used = np.flatnonzero(weights[p:])
         linear = np.zeros(self.X.shape[1])
         linear[self.linear] = weights[:p]
-        model = RuleModel(
-            x[0] - self.means @ weights, linear, tuple(self.rules[k] for k in used), weights[p + used]
-        )
+        model = RuleModel(x[0] - self.means @ weights, linear, tuple(self.rules[k] for k in used), weights[p + used])
         is_active = np.abs(certificate.theta[self.kept] @ self.Z) / self.thresholds >= 1 - 1e-8
         active = tuple(self.rules[k] for k in np.flatnonzero(is_active[p:]))
-        return Optimum(
-            model, certificate, model.decision_function(self.problem.X), active, weights, is_active
-        )
+        return Optimum(model, certificate, model.decision_function(self.problem.X), active, weights, is_active)
 
 
 def outside_space(problem: Problem, rule: Rule, inside: Mask) -> str | None:

@@ -60,9 +60,7 @@ def write_suite(folder: PathLike) -> int:
 def _case(family: str, loss: str, rng: random.Random) -> Case:
     def draw(levels: int, *shape: int) -> Any:
         # Only random() is promised to give the same stream in every version of Python.
-        return np.array([int(rng.random() * levels) for _ in range(int(np.prod(shape)))], float).reshape(
-            shape
-        )
+        return np.array([int(rng.random() * levels) for _ in range(int(np.prod(shape)))], float).reshape(shape)
 
     n, d = (6, 8) if family == "wide" else (12 + int(draw(20)), 3)
     X = draw(3, n, d) if family == "ties" else draw(64, n, d) / 16 - 2
@@ -77,11 +75,7 @@ def _case(family: str, loss: str, rng: random.Random) -> Case:
         y = np.where(np.argsort(np.argsort(y, kind="stable")) >= n // 2, 1.0, -1.0)
     ratio, settings = FAMILIES[family]
     weights = draw(7, n) / 2 if family == "weights" else None
-    options: dict[str, Any] = {
-        "discretizer": "quantile:m=4",
-        "max_efs": 2,
-        "sample_weight": weights,
-    } | settings
+    options: dict[str, Any] = {"discretizer": "quantile:m=4", "max_efs": 2, "sample_weight": weights} | settings
     problem = api.Problem(X, y, loss, **options)
     lam = api.lambda_max(problem)
     lam = lam if ratio == 1 else float(f"{ratio * lam:.6g}")
@@ -89,6 +83,4 @@ def _case(family: str, loss: str, rng: random.Random) -> Case:
     verdict = verify(problem, lam, model, REFERENCE_GAP, enumerator=BRUTE_FORCE)
     if not verdict.certified:
         raise ArithmeticError(f"brute force rejects the reference of a {family} case: {verdict.reasons[0]}")
-    return Case(
-        problem, lam, (family, loss), Reference(verdict.primal, model.decision_function(X), verdict.theta)
-    )
+    return Case(problem, lam, (family, loss), Reference(verdict.primal, model.decision_function(X), verdict.theta))

@@ -99,9 +99,7 @@ def read_case(path: PathLike) -> Case:
         known = fields.child("reference")
         known.only("objective", "fitted", "dual")
         reference = Reference(known.get("objective", float), known.vector("fitted"), known.vector("dual"))
-    return Case(
-        problem, lam, tuple(fields.items("tags", str)) if fields.get("tags", list, None) else (), reference
-    )
+    return Case(problem, lam, tuple(fields.items("tags", str)) if fields.get("tags", list, None) else (), reference)
 
 
 def write_answer(path: PathLike, answer: Answer) -> None:
@@ -159,9 +157,7 @@ def _rule_json(rule: Rule) -> dict[str, Any]:
     def finite(bound: float) -> float | None:
         return bound if math.isfinite(bound) else None
 
-    conditions = [
-        {"feature": j, "lower": finite(rule.lower[j]), "upper": finite(rule.upper[j])} for j in rule.features
-    ]
+    conditions = [{"feature": j, "lower": finite(rule.lower[j]), "upper": finite(rule.upper[j])} for j in rule.features]
     return {"conditions": conditions}
 
 

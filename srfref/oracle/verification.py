@@ -126,11 +126,7 @@ def _dual_bounds(
         if not found.finished:
             raise TimeoutError(f"the search over {problem.n_rules:,} rules did not end in {time_limit:g} s")
         certificate = certify(problem, lam, 0.0, theta, found, 0.0)
-        return (
-            certificate.dual,
-            certificate.theta,
-            [problem.space.rule(box) for box in found.boxes[:MAX_NAMED]],
-        )
+        return (certificate.dual, certificate.theta, [problem.space.rule(box) for box in found.boxes[:MAX_NAMED]])
 
     return by_search
 
@@ -175,12 +171,7 @@ def _wrong_weights(problem: Problem, lam: float, priced: _Priced, theta: Vector,
     scores, thresholds = theta @ priced.columns, problem.penalty.thresholds(priced.terms)
     pulls = scores * np.sign(priced.weights) / thresholds
     factor = float(np.median(pulls))
-    if (
-        problem.penalty.weighted_l1
-        and len(pulls) > 1
-        and factor > 0
-        and np.ptp(pulls) < 1e-3 * abs(factor - 1)
-    ):
+    if problem.penalty.weighted_l1 and len(pulls) > 1 and factor > 0 and np.ptp(pulls) < 1e-3 * abs(factor - 1):
         yield (
             f"wrong lambda: these weights are optimal at {factor:.6g} times lambda, {factor * lam:.6g}; "
             "the objective is a sum over rows, not a mean"
@@ -197,12 +188,7 @@ def _wrong_weights(problem: Problem, lam: float, priced: _Priced, theta: Vector,
 
 
 def _violations(
-    problem: Problem,
-    model: RuleModel,
-    rules: dict[Rule, float],
-    worst: Rule | None,
-    theta: Vector,
-    tol: float,
+    problem: Problem, model: RuleModel, rules: dict[Rule, float], worst: Rule | None, theta: Vector, tol: float
 ) -> Iterator[tuple[float, str]]:
     """The rule and the unused linear term that exceed their thresholds the most."""
     if worst is not None:

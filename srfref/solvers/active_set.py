@@ -27,9 +27,7 @@ class ActiveSet(Newton):
     def keeps_columns_independent(self, problem: Problem) -> bool:
         return True
 
-    def minimise_model(
-        self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float
-    ) -> Vector:
+    def minimise_model(self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
         factor, used = hessian.factor, np.flatnonzero(point.weights)
         if not isinstance(factor, Cholesky) or not np.array_equal(np.sort(factor.members), used):
             # Light terms go last: they are the likeliest to leave, and leaving is cheap there.
@@ -44,9 +42,7 @@ class ActiveSet(Newton):
             if barred:
                 ratios[barred] = 0.0
             j = int(ratios.argmax())
-            if ratios[j] <= 1 + max(min(goal.tol / 16, 1e-9), 1e-13) or (
-                turn % 64 == 63 and goal.budget.expired()
-            ):
+            if ratios[j] <= 1 + max(min(goal.tol / 16, 1e-9), 1e-13) or (turn % 64 == 63 and goal.budget.expired()):
                 break
             if not lasso.enter(j):
                 barred.append(j)

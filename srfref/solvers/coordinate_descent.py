@@ -36,9 +36,7 @@ class CoordinateDescent(Solver):
                 weights[zero] = 0.0
                 blocks = [block[~zero[block]] for block in blocks if not zero[block].all()]
             for block in blocks:
-                weights[block], f = minimise_block(
-                    task, block, centred[:, block], weights[block], f, goal.lam
-                )
+                weights[block], f = minimise_block(task, block, centred[:, block], weights[block], f, goal.lam)
             f = f + task.problem.risk.best_shift(f)[0]
         return point
 
@@ -82,14 +80,12 @@ def screened(task: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mask:
         return np.zeros(len(task.terms), dtype=bool)
     scale, dual = task.dual(point, lam)
     theta, scores = point.residual / (lam * scale), point.correlations / (lam * scale)
-    radius = goal.bound.radius(
-        padded_gap(problem, lam, point.objective(lam), dual, theta, point.f), lam, gamma
-    )
+    radius = goal.bound.radius(padded_gap(problem, lam, point.objective(lam), dual, theta, point.f), lam, gamma)
     margins = score_margin(theta) * np.abs(Z).max(axis=0)
     spreads = np.linalg.norm(Z - Z.mean(axis=0), axis=0)
 
     def reach(group: Index) -> float:
         return radius * goal.bound.group_spread(Z[:, group]) + float(np.linalg.norm(margins[group]))
 
-    singly = goal.bound.term(scores, spreads, radius) + margins < task.thresholds
+    singly: Mask = goal.bound.term(scores, spreads, radius) + margins < task.thresholds
     return singly | problem.penalty.screen_groups(scores, task.terms, reach)

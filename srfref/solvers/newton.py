@@ -17,9 +17,7 @@ MAX_IDLE_COLUMNS = 600  # beyond this many columns of weight zero, a Hessian ove
 
 class Newton(Solver):
     @abstractmethod
-    def minimise_model(
-        self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float
-    ) -> Vector:
+    def minimise_model(self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
         """The w that minimises d' H d / 2 - correlations . d + lambda penalty(w), for d = w - point.weights."""
 
     def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
@@ -47,10 +45,8 @@ class Newton(Solver):
             risk = task.problem.risk
             curvature = risk.curvature(point.f)
             # Rows on a flat or straight part of the loss keep a little, so that H sees every column.
-            typical = (np.max(curvature / risk.weights) or 1.0) * risk.weights
-            curvature = np.maximum(
-                curvature, typical * np.where(curvature > 0, 1e-10, task.memory.get("damping", LEAST_DAMPING))
-            )
+            damping = task.memory.get("damping", LEAST_DAMPING) * (np.max(curvature / risk.weights) or 1.0)
+            curvature = np.where(curvature > 0, np.maximum(curvature, 1e-10 * curvature.max()), damping * risk.weights)
             if hessian is None or not np.array_equal(curvature, hessian.curvature):
                 hessian = task.memory["hessian"] = Hessian(task, curvature)
         hessian.update(task)
@@ -64,10 +60,7 @@ class Newton(Solver):
                 break
             ratios = np.where(point.weights != 0, np.inf, np.abs(point.correlations) / task.thresholds)[p:]
             rules = np.sort(np.argsort(-ratios, kind="stable")[: np.count_nonzero(point.weights) + count])
-            part, terms = (
-                Restricted(task.problem, task.boxes[rules]),
-                np.concatenate([np.arange(p), p + rules]),
-            )
+            part, terms = (Restricted(task.problem, task.boxes[rules]), np.concatenate([np.arange(p), p + rules]))
             start = part.point(point.weights[terms], point.intercept)
             solved = self._solve_whole(part, start, attrs.evolve(goal, tol=goal.tol / 2))
             weights = np.zeros(len(task.terms))
@@ -84,9 +77,7 @@ def _line_search(task: Restricted, hessian: Hessian, point: Point, target: Vecto
     """Halve the step until the objective falls by a share of what the model promised (Armijo's rule)."""
     step, length = target - point.weights, 1.0
     objective = point.objective(lam)
-    promised = point.correlations @ step - lam * (
-        task.problem.penalty.value(target, task.terms) - point.penalty
-    )
+    promised = float(point.correlations @ step) - lam * (task.problem.penalty.value(target, task.terms) - point.penalty)
     noise = 16 * EPS * (abs(objective) + np.abs(point.residual) @ np.abs(point.f))
     for _ in range(60):
         with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss

@@ -17,9 +17,7 @@ from srfref.solvers.proximal_gradient import accelerate, group_means
 class ProximalNewton(Newton):
     """Proximal gradient descent on each quadratic model, where a step costs nothing per row."""
 
-    def minimise_model(
-        self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float
-    ) -> Vector:
+    def minimise_model(self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
         H, penalty = hessian.matrix, task.problem.penalty
 
         def gradient(weights: Vector) -> Vector:

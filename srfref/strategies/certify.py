@@ -33,15 +33,11 @@ def all_scores(problem: Problem, theta: Vector, found: Found) -> Vector:
     return np.concatenate([problem.linear_columns @ theta, found.scores])
 
 
-def certify(
-    problem: Problem, lam: float, primal: float, theta: Vector, found: Found, tol: float
-) -> Certificate:
+def certify(problem: Problem, lam: float, primal: float, theta: Vector, found: Found, tol: float) -> Certificate:
     """Scale theta by what a search at theta found, and bound the optimum from below."""
     scores, terms = all_scores(problem, theta, found), problem.terms(found.boxes)
     scale, dual = scaled_dual(problem, lam, theta, scores, terms, found.level)
-    dual -= (
-        EPS * lam * float(np.abs(theta / scale) @ np.abs(problem.risk.y))
-    )  # rounding, if y is far from zero
+    dual -= EPS * lam * float(np.abs(theta / scale) @ np.abs(problem.risk.y))  # rounding, if y is far from zero
     feasible = np.zeros(len(problem.y))
     feasible[problem.kept] = theta / scale
     return Certificate(primal, dual, tol, feasible)

@@ -38,7 +38,5 @@ def _least_lambda(problem: Problem, phi: Vector, found: Found, high: float) -> f
     low, steps = 0.0, np.ones(len(terms))
     while high - low > 2 * EPS * high:
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if problem.penalty.prox(scores / middle, steps, terms).any() else (low, middle)
-        )
+        low, high = (middle, high) if problem.penalty.prox(scores / middle, steps, terms).any() else (low, middle)
     return high

@@ -25,9 +25,7 @@ class Pool:
         stretch, drift = split(self.search, cell_theta, self.origin)
         scores = self.space.sums(self.bits, cell_theta)
         ratios = np.abs(scores) / self.thresholds
-        return attrs.evolve(
-            self.found, scores=scores, ratios=ratios, level=stretch * self.found.level + drift
-        )
+        return attrs.evolve(self.found, scores=scores, ratios=ratios, level=stretch * self.found.level + drift)
 
 
 def split(search: Search, cell_theta: Vector, origin: Vector) -> tuple[float, float]:

@@ -36,18 +36,14 @@ class SafeScreening(Strategy):
 
     def _certificate(self, lam: float, tol: float) -> Certificate:
         theta = self.point.residual / lam
-        return certify(
-            self.problem, lam, self.point.objective(lam), theta, violators(self.search, theta), tol
-        )
+        return certify(self.problem, lam, self.point.objective(lam), theta, violators(self.search, theta), tol)
 
     def _restrict_to(self, found: Found) -> None:
         """Eq. 12. Screened rules lose their weight, and the others keep theirs as the warm start."""
         p, search = self.problem.n_linear, self.search
         used = np.flatnonzero(self.point.weights[p:])
         previous = dict(zip(search.keys_of(self.task.boxes[used]), self.point.weights[p + used], strict=True))
-        weights = np.concatenate(
-            [self.point.weights[:p], [previous.get(key, 0.0) for key in found.keys.tolist()]]
-        )
+        weights = np.concatenate([self.point.weights[:p], [previous.get(key, 0.0) for key in found.keys.tolist()]])
         self.task = Restricted(self.problem, found.boxes)
         self.point = self.task.point(weights, self.point.intercept)
         search.counts.candidates += len(found)

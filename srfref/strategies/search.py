@@ -68,9 +68,7 @@ class Search:
                 batches.append(self._test(boxes, screen, cell_theta, margin))
                 held += len(batches[-1])
                 remedy = "raise lambda, take smaller steps along a path, or use the working_set strategy"
-                require_memory(
-                    3 * held * (boxes[0].nbytes + batches[-1].keys.itemsize), "the candidates", remedy
-                )
+                require_memory(3 * held * (boxes[0].nbytes + batches[-1].keys.itemsize), "the candidates", remedy)
                 if limit is not None and held > 1.5 * limit:
                     batches = [self._best(batches, screen, limit)]
                     held = len(batches[0])
@@ -128,6 +126,4 @@ class Search:
 
 
 def _keys(boxes: Boxes, bits: Bits, thresholds: Vector, merge: bool) -> NDArray[Any]:
-    return row_keys(
-        np.column_stack([bits, thresholds.astype(np.float64).view(np.uint64)]) if merge else boxes
-    )
+    return row_keys(np.column_stack([bits, thresholds.astype(np.float64).view(np.uint64)]) if merge else boxes)

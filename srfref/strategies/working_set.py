@@ -47,11 +47,7 @@ class WorkingSet(Strategy):
             found, new = self._search(theta)
             certificate = certify(self.problem, lam, primal, theta, found, tol)
             # An earlier round's dual point still bounds the optimum, and may be the better one.
-            best = (
-                certificate
-                if best is None or certificate.dual >= best.dual
-                else attrs.evolve(best, primal=primal)
-            )
+            best = certificate if best is None or certificate.dual >= best.dual else attrs.evolve(best, primal=primal)
             self._upcoming = new
             if best.certified or budget.expired() or round_ + 1 == budget.max_iter:
                 break
@@ -79,7 +75,7 @@ class WorkingSet(Strategy):
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
-        used = np.count_nonzero(self.point.weights)
+        used = int(np.count_nonzero(self.point.weights))
         listing = Want.DISTINCT if self.search.merges else Want.EVERY
         if self._pace < 0.05:
             # Aim for a pool that lasts several lambdas, but not far below where the last one filled up.
@@ -101,9 +97,7 @@ class WorkingSet(Strategy):
         if not problem.penalty.separable:
             weights = np.append(self.point.weights[problem.n_linear :], 0.0)[slots]
             terms = Terms.of(problem.space.features(near.boxes))
-            useful &= (
-                problem.penalty.prox(weights + near.scores / self._lookahead, np.ones(len(near)), terms) != 0
-            )
+            useful &= problem.penalty.prox(weights + near.scores / self._lookahead, np.ones(len(near)), terms) != 0
         chosen = np.flatnonzero(useful)
         return near[chosen[np.argsort(-near.ratios[chosen], kind="stable")[: self._batch()]]]
 
@@ -112,9 +106,7 @@ class WorkingSet(Strategy):
         if not len(new):
             return
         p, task, point = self.problem.n_linear, self.task, self.point
-        ratios = np.where(point.weights == 0, np.abs(point.correlations) / (lam * task.thresholds), np.inf)[
-            p:
-        ]
+        ratios = np.where(point.weights == 0, np.abs(point.correlations) / (lam * task.thresholds), np.inf)[p:]
         idle = np.argsort(ratios, kind="stable")[: len(new) * evict]
         idle = idle[ratios[idle] < self._lookahead]
         slots = np.concatenate([idle, len(ratios) + np.arange(len(new) - len(idle))])
@@ -126,7 +118,5 @@ class WorkingSet(Strategy):
         extra = np.zeros(len(new) - len(idle))
         correlations = np.concatenate([point.correlations, extra])
         correlations[p + slots] = lam * new.scores
-        self.point = attrs.evolve(
-            point, weights=np.concatenate([point.weights, extra]), correlations=correlations
-        )
+        self.point = attrs.evolve(point, weights=np.concatenate([point.weights, extra]), correlations=correlations)
         self.search.counts.candidates += len(new)

@@ -42,9 +42,7 @@ class CsvFile:
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise FormatError(
-                f"{self.path}: {name!r} could mean {' or '.join(repr(self.names[j]) for j in matches)}"
-            )
+            raise FormatError(f"{self.path}: {name!r} could mean {' or '.join(repr(self.names[j]) for j in matches)}")
         close = difflib.get_close_matches(name, self.names, 1)
         hint = f"did you mean {close[0]!r}? " if close else ""
         if 2 * len(read_numerals(self.names, ".")) > len(self.names):
@@ -72,20 +70,14 @@ class CsvFile:
             values = values if boolean else self._numbers(j, candidates)
             words = [cell for cell in candidates if cell not in values]
             if not words:
-                return number_column(
-                    name, np.array([values.get(cell, math.nan) for cell in cells]), boolean=boolean
-                )
-            if kind is not None or mostly_numbers(
-                sum(counts[w] for w in words), sum(counts[c] for c in candidates)
-            ):
+                return number_column(name, np.array([values.get(cell, math.nan) for cell in cells]), boolean=boolean)
+            if kind is not None or mostly_numbers(sum(counts[w] for w in words), sum(counts[c] for c in candidates)):
                 remedy = "" if kind else f", or --categorical {name!r} if the column holds categories"
                 raise self.error(
                     j, words[0], f"is not a number; correct it, or pass --missing {words[0]!r:.60}{remedy}"
                 )
         if len({cell.casefold() for cell in counts}) < len(counts):
-            self.notes.append(
-                f"column {name!r} has levels that differ only in letter case; they are kept apart"
-            )
+            self.notes.append(f"column {name!r} has levels that differ only in letter case; they are kept apart")
         return category_column(name, [cell if cell in counts else None for cell in cells])
 
     def error(self, j: int, cell: str, reason: str) -> FormatError:
@@ -99,9 +91,7 @@ class CsvFile:
             by_comma = read_numerals(cells, ",")
             if len(by_comma) > len(values):
                 values = by_comma
-            elif len(by_comma) == len(values) and (
-                unclear := [c for c in cells if values.get(c) != by_comma.get(c)]
-            ):
+            elif len(by_comma) == len(values) and (unclear := [c for c in cells if values.get(c) != by_comma.get(c)]):
                 if self._file_mark is None:
                     raise self.error(
                         j,
@@ -113,9 +103,7 @@ class CsvFile:
             raise self.error(j, huge[0], f"is beyond the limit of {LARGEST_VALUE:g}")
         if signs := units(values):
             first = units([next(iter(values))])
-            if other := [
-                cell for cell in values if units([cell]) != first and (len(signs) > 1 or "%" in signs)
-            ]:
+            if other := [cell for cell in values if units([cell]) != first and (len(signs) > 1 or "%" in signs)]:
                 raise self.error(j, other[0], "has another unit than the cells above it")
             self.notes.append(f"column {self.names[j]!r} is read without its {signs.pop()} signs")
         return values

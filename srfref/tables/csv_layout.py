@@ -39,9 +39,7 @@ def loose(name: str) -> str:
     return re.sub(r"[\s_]+", " ", name).strip().casefold()
 
 
-def read_layout(
-    path: PathLike, expected: Sequence[str], encoding: str | None, delimiter: str | None
-) -> Layout:
+def read_layout(path: PathLike, expected: Sequence[str], encoding: str | None, delimiter: str | None) -> Layout:
     """`expected` are column names that help to tell the header from any title above it."""
     notes: list[str] = []
     text = _decode(path, encoding, notes).lstrip("\ufeff").rstrip("\x1a")
@@ -65,9 +63,9 @@ def read_layout(
                 f"{len(names)} when split at {delimiter!r}; correct or remove this line"
             )
         cells += [""] * (len(names) - len(cells))
-    if re.fullmatch(
-        r"(grand |sub)?totals?:?|sum:?|average:?|mean:?", last := body[-1][1][0], re.IGNORECASE
-    ) and all(cells[0] != last for _, cells in body[:-1]):
+    if re.fullmatch(r"(grand |sub)?totals?:?|sum:?|average:?|mean:?", last := body[-1][1][0], re.IGNORECASE) and all(
+        cells[0] != last for _, cells in body[:-1]
+    ):
         raise FormatError(f"{path}, line {body[-1][0]}: {last!r} looks like a summary row; remove it")
     if (repeat := next((line for line, cells in body if cells == names), None)) is not None:
         raise FormatError(f"{path}, line {repeat}: the header is repeated here; remove this line")
@@ -75,9 +73,7 @@ def read_layout(
     kept = [j for j, name in enumerate(names) if name or any(columns[j])]
     names = [names[j] or f"unnamed {j + 1}" for j in kept]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise FormatError(
-            f"{path}, line {header_line}: the column name {repeated[0]!r} occurs more than once"
-        )
+        raise FormatError(f"{path}, line {header_line}: the column name {repeated[0]!r} occurs more than once")
     return Layout(names, [line for line, _ in body], [columns[j] for j in kept], delimiter, notes)
 
 

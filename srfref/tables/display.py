@@ -73,8 +73,7 @@ def as_html(model: TableModel) -> str:
     def line(tag: str, row: tuple[str, ...]) -> str:
         sides = ("right", "right", "right", "left")
         cells = (
-            f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
-            for side, cell in zip(sides, row, strict=True)
+            f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>' for side, cell in zip(sides, row, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"
 

@@ -41,9 +41,7 @@ class Ordered:
 
     def bins(self, column: Column) -> Index:
         missing_bin = 0 if self.edges[1] == -math.inf else self.n_bins - 1
-        return np.where(
-            np.isnan(column.values), missing_bin, np.searchsorted(self.edges[1:-1], column.values)
-        )
+        return np.where(np.isnan(column.values), missing_bin, np.searchsorted(self.edges[1:-1], column.values))
 
     def limits(self, first: int, end: int) -> tuple[float, float, bool]:
         """The bounds of the bins from `first` up to `end`, and whether they include the missing cells."""
@@ -66,9 +64,7 @@ class Indicator:
 class Encoding:
     """Cuts, levels and scales, learnt from rows that are distinct and have positive weights."""
 
-    def __init__(
-        self, columns: list[Column], weights: Vector, discretizer: Discretizer, linear: bool
-    ) -> None:
+    def __init__(self, columns: list[Column], weights: Vector, discretizer: Discretizer, linear: bool) -> None:
         self.notes: list[str] = []
         self.features: list[Ordered | Indicator] = []
         self.linear: list[tuple[LinearTerm, float]] = []  # with the standard deviation
@@ -98,13 +94,13 @@ class Encoding:
     def _add_levels(self, column: Column, weights: Vector) -> None:
         name, missing = column.heading.name, np.isnan(column.values)
         totals = np.bincount(column.values[~missing].astype(np.intp), weights[~missing])
-        codes: list[int | None] = np.flatnonzero(totals).tolist()
+        codes: list[int | None] = [int(code) for code in np.flatnonzero(totals)]
         self._seen[name] = {*codes, None} if missing.any() else set(codes)
         if len(codes) > MAX_LEVELS:
             self.notes.append(
                 f"column {name!r} has {len(codes)} levels; rules name only the {MAX_LEVELS} most frequent"
             )
-            codes = sorted(np.argsort(-totals, kind="stable")[:MAX_LEVELS].tolist())
+            codes = [int(code) for code in np.sort(np.argsort(-totals, kind="stable")[:MAX_LEVELS])]
         codes += [None] * bool(missing.any())
         # Of two levels, one says it all.
         self.features += [Indicator(name, code) for code in (codes if len(codes) > 2 else codes[1:])]
@@ -117,7 +113,7 @@ class Encoding:
 
     @property
     def cuts(self) -> list[Vector]:
-        return [np.arange(feature.n_bins - 1) + 0.5 for feature in self.features] + [np.zeros(0)] * (
+        return [np.arange(0.5, feature.n_bins - 1, dtype=np.float64) for feature in self.features] + [np.zeros(0)] * (
             len(self.linear) + 1
         )
 
@@ -128,9 +124,7 @@ class Encoding:
     def decode(self, model: RuleModel) -> dict[Term, float]:
         """The weight of each term of a model that was fitted on `matrix`."""
         weights: dict[Term, float] = defaultdict(float)
-        for (term, scale), weight in zip(
-            self.linear, model.linear[len(self.features) :].tolist(), strict=False
-        ):
+        for (term, scale), weight in zip(self.linear, model.linear[len(self.features) :].tolist(), strict=False):
             weights[term] = weight / scale
         for rule, weight in zip(model.rules, model.weights.tolist(), strict=True):
             weights[self._rule_term(rule)] += weight
@@ -155,9 +149,7 @@ class Encoding:
 
     def _levels(self, name: str, allowed: set[int | None]) -> Condition:
         def named(codes: set[int | None]) -> tuple[str, ...]:
-            return tuple(
-                self._headings[name].levels[code] for code in sorted(c for c in codes if c is not None)
-            )
+            return tuple(self._headings[name].levels[code] for code in sorted(c for c in codes if c is not None))
 
         negated = len(allowed - {None}) > 1
         levels = named(self._seen[name] - allowed if negated else allowed)
@@ -180,9 +172,7 @@ def _cuts(numeric: list[Column], weights: Vector, discretizer: Discretizer) -> I
     filled = np.nan_to_num(X)
     on_all_rows = discretizer.cuts(filled, weights)
     if len(on_all_rows) != len(numeric):
-        raise ValueError(
-            f"the discretizer gave cuts for {len(on_all_rows)} of the {len(numeric)} numeric columns"
-        )
+        raise ValueError(f"the discretizer gave cuts for {len(on_all_rows)} of the {len(numeric)} numeric columns")
     for j, column in enumerate(numeric):
         present = ~np.isnan(X[:, j])
         if not present.any():
@@ -192,10 +182,7 @@ def _cuts(numeric: list[Column], weights: Vector, discretizer: Discretizer) -> I
         with np.errstate(over="ignore"):
             single = bool((values.astype(np.float32) == values).all())
         gaps = [k for k in np.unique(np.searchsorted(values, cuts, side="right")) if 0 < k < len(values)]
-        yield (
-            column.heading.name,
-            np.array([shortest_between(values[k - 1], values[k], single=single) for k in gaps]),
-        )
+        yield (column.heading.name, np.array([shortest_between(values[k - 1], values[k], single=single) for k in gaps]))
 
 
 def _is_identifier(column: Column, present: Vector) -> bool:

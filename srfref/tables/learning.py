@@ -114,8 +114,7 @@ def learn(
     known: dict[Term, WeightedTerm] = {}
     terms = sorted(_weigh(final, rows, chosen, known), key=lambda term: -term.importance)
     headings = tuple(
-        attrs.evolve(h, levels=h.levels if h.kind == "flag" else ())
-        for h in (c.heading for c in rows.columns)
+        attrs.evolve(h, levels=h.levels if h.kind == "flag" else ()) for h in (c.heading for c in rows.columns)
     )
     link = "margin" if classes and settings.loss.link == "identity" else settings.loss.link
     intercept = final.offset + final.scale * chosen.intercept
@@ -137,9 +136,7 @@ def _as_flag(column: Column) -> Column:
     return column
 
 
-def _weigh(
-    training: Training, rows: Rows, model: RuleModel, known: dict[Term, WeightedTerm]
-) -> list[WeightedTerm]:
+def _weigh(training: Training, rows: Rows, model: RuleModel, known: dict[Term, WeightedTerm]) -> list[WeightedTerm]:
     """A model's terms in the user's units. `known` remembers each term's statistics at weight 1."""
     weighted = []
     for term, standard_weight in training.encoding.decode(model).items():

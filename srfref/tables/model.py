@@ -54,7 +54,8 @@ class TableModel:
 
     def contributions(self, X: Any) -> Matrix:
         """Rows by terms: what each term adds to the intercept."""
-        return self._values(X, self.terms) * np.array([term.weight for term in self.terms]) + 0.0
+        weights = np.array([term.weight for term in self.terms])
+        return np.asarray(self._values(X, self.terms) * weights + 0.0)  # adding zero turns -0.0 into 0.0
 
     def transform(self, X: Any) -> Matrix:
         """Rows by rules: 1 where the rule holds."""
@@ -94,17 +95,13 @@ class TableModel:
         source, columns = source_of(X), {}
         by_name = self.named and source.named
         if not by_name and len(source.names) != len(self.headings):
-            raise ValueError(
-                f"X has {len(source.names)} columns, but the model was fitted on {len(self.headings)}"
-            )
+            raise ValueError(f"X has {len(source.names)} columns, but the model was fitted on {len(self.headings)}")
         for position, heading in enumerate(self.headings):
             if heading.name in names:
                 if by_name and heading.name not in source.names:
                     raise ValueError(f"the column {heading.name!r} is missing, and the model needs it")
                 column = source.read(source.names.index(heading.name) if by_name else position, heading.kind)
-                columns[heading.name] = (
-                    column if heading.kind == "category" else Column(heading, column.values)
-                )
+                columns[heading.name] = column if heading.kind == "category" else Column(heading, column.values)
         return columns, source.n_rows
 
     def _values(self, X: Any, terms: tuple[WeightedTerm, ...]) -> Matrix:

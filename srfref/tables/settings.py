@@ -1,14 +1,18 @@
 """The choices behind a fit on a table. The estimators and the command line share these defaults."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import attrs
 
 from srfref import plugins
 from srfref.arrays import positive_number, whole_number
 from srfref.discretizers import Discretizer
+from srfref.enumerators import Enumerator
 from srfref.losses import Loss
 from srfref.penalties import Penalty
+from srfref.screening import Bound
+from srfref.solvers import Solver
 
 MAX_TERMS = 30
 FOLDS = 5
@@ -17,25 +21,13 @@ DISCRETIZER = "quantile:m=12"
 MIN_RATIO = 1e-3
 
 
-def _loss(spec: str | Loss) -> Loss:
-    return plugins.create("loss", spec)
-
-
-def _penalty(spec: str | Penalty) -> Penalty:
-    return plugins.create("penalty", spec)
-
-
-def _discretizer(spec: str | Discretizer) -> Discretizer:
-    return plugins.create("discretizer", spec)
-
-
 @attrs.frozen(kw_only=True)
 class Settings:
-    """Names become objects here, so that workers in other processes need not know the plugins."""
+    """Components are objects here, so that workers in other processes need not know the plugins."""
 
-    loss: Loss = attrs.field(converter=_loss)
-    penalty: Penalty = attrs.field(default=PENALTY, converter=_penalty)
-    discretizer: Discretizer = attrs.field(default=DISCRETIZER, converter=_discretizer)
+    loss: Loss
+    penalty: Penalty
+    discretizer: Discretizer
     max_terms: int | None = MAX_TERMS
     max_efs: int | Literal["auto"] | None = "auto"
     min_support: int = 1
@@ -46,11 +38,16 @@ class Settings:
     tol: float = 1e-6
     time_limit: float | None = None
     strategy: str = "working_set"
-    enumerator: object = attrs.field(
-        default="auto", converter=lambda spec: plugins.create("enumerator", spec)
-    )
-    solver: object = attrs.field(default="auto", converter=lambda spec: plugins.create("solver", spec))
-    bound: object = attrs.field(default="tight", converter=lambda spec: plugins.create("bound", spec))
+    enumerator: Enumerator
+    solver: Solver
+    bound: Bound
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Settings":
+        """Pick the settings out of `given`, and look up the components that it names."""
+        chosen: dict[str, Any] = {"enumerator": "auto", "solver": "auto", "bound": "tight"}
+        chosen |= {key: given[key] for key in attrs.fields_dict(cls) if key in given}
+        return cls(**chosen | {kind: plugins.create(kind, chosen[kind]) for kind in plugins.KINDS})
 
     def __attrs_post_init__(self) -> None:
         if self.max_terms is not None:

@@ -25,23 +25,13 @@ def linear_terms(column: Column, weights: Vector) -> list[tuple[LinearTerm, floa
     first, third = np.quantile(x, [0.25, 0.75], weights=w, method="inverted_cdf").tolist()
     limits, spread = [(-math.inf, math.inf)], third - first
     if spread > 0:
-        lower = (
-            rounded(first - CLIP_AT * spread, spread / 10)
-            if x.min() < first - LONG_TAIL * spread
-            else -math.inf
-        )
-        upper = (
-            rounded(third + CLIP_AT * spread, spread / 10)
-            if x.max() > third + LONG_TAIL * spread
-            else math.inf
-        )
+        lower = rounded(first - CLIP_AT * spread, spread / 10) if x.min() < first - LONG_TAIL * spread else -math.inf
+        upper = rounded(third + CLIP_AT * spread, spread / 10) if x.max() > third + LONG_TAIL * spread else math.inf
         limits = list(dict.fromkeys([*limits, (lower, upper)]))
     terms = []
     for lower, upper in limits:
         held = np.clip(x, lower, upper)
-        term = LinearTerm(
-            name, rounded(float(np.average(held, weights=w)), deviation(held, w) / 10), lower, upper
-        )
+        term = LinearTerm(name, rounded(float(np.average(held, weights=w)), deviation(held, w) / 10), lower, upper)
         terms.append((term, deviation(term.values({name: column}), weights)))
     return [(term, scale) for term, scale in terms if scale > 0]
 

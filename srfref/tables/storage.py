@@ -55,9 +55,7 @@ def _term_json(weighted: WeightedTerm) -> dict[str, Any]:
 def read(path: PathLike) -> dict[str, Any]:
     """The arguments of a TableModel."""
     fields = read_document(path, FORMAT, VERSION)
-    fields.only(
-        "format", "version", "target", "classes", "link", "named", "columns", "intercept", "terms", "record"
-    )
+    fields.only("format", "version", "target", "classes", "link", "named", "columns", "intercept", "terms", "record")
     classes = tuple(fields.items("classes", str, int, float, bool))
     if len(classes) not in (0, 2):
         fields.refuse("classes", "must hold two labels or none")

@@ -90,21 +90,12 @@ def _column(name: str, cells: Any, kind: Kind | None) -> Column:
     if array.dtype.kind in "biuf" and kind != "category":
         return number_column(name, array.astype(np.float64), boolean=array.dtype.kind == "b")
     if array.dtype.kind not in "biufO":
-        raise ValueError(
-            f"column {name!r} has type {array.dtype}; convert it to numbers or to text, or drop it"
-        )
-    items = [
-        None if isinstance(cell, float | np.floating) and math.isnan(cell) else cell
-        for cell in array.tolist()
-    ]
+        raise ValueError(f"column {name!r} has type {array.dtype}; convert it to numbers or to text, or drop it")
+    items = [None if isinstance(cell, float | np.floating) and math.isnan(cell) else cell for cell in array.tolist()]
     if kind == "category":
         return category_column(name, [None if cell is None else level_name(cell) for cell in items])
-    if odd := [
-        cell for cell in items if not (cell is None or isinstance(cell, str | Real | Decimal | np.bool_))
-    ]:
-        raise TypeError(
-            f"column {name!r}: each argument must be a string or a number, not {type(odd[0]).__name__}"
-        )
+    if odd := [cell for cell in items if not (cell is None or isinstance(cell, str | Real | Decimal | np.bool_))]:
+        raise TypeError(f"column {name!r}: each argument must be a string or a number, not {type(odd[0]).__name__}")
     numbers = [math.nan if cell is None else _number(cell) for cell in items]
     words = [row for row, number in enumerate(numbers) if number is None]
     present = [cell for cell in items if cell is not None]
@@ -140,7 +131,7 @@ def number_column(name: str, values: Vector, *, boolean: bool = False) -> Column
     if (huge := np.abs(values) > LARGEST_VALUE).any():
         row = int(huge.argmax())
         raise ValueError(
-            f"column {name!r} has {values[row]} in row {row}; infinity and values beyond {LARGEST_VALUE:g} are not allowed"
+            f"column {name!r} has {values[row]} in row {row}; values must be finite and within {LARGEST_VALUE:g}"
         )
     return Column(Heading(name, "flag", BOOLEAN_LEVELS) if boolean else Heading(name, "number"), values + 0.0)
 
@@ -148,6 +139,4 @@ def number_column(name: str, values: Vector, *, boolean: bool = False) -> Column
 def category_column(name: str, cells: Sequence[str | None]) -> Column:
     levels = tuple(sorted({cell for cell in cells if cell is not None}))
     code = {None: math.nan} | {level: float(k) for k, level in enumerate(levels)}
-    return Column(
-        Heading(name, "category", levels), np.array([code[cell] for cell in cells], dtype=np.float64)
-    )
+    return Column(Heading(name, "category", levels), np.array([code[cell] for cell in cells], dtype=np.float64))

@@ -61,9 +61,7 @@ class RuleTerm:
 
     def __str__(self) -> str:
         several = len(self.conditions) > 1
-        return " and ".join(
-            f"({c})" if several and c.missing and c.levels != () else str(c) for c in self.conditions
-        )
+        return " and ".join(f"({c})" if several and c.missing and c.levels != () else str(c) for c in self.conditions)
 
 
 @attrs.frozen

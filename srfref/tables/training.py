@@ -22,7 +22,7 @@ from srfref.tables.table import Column
 Key = Rule | int | None  # a rule, the feature of a linear term, or the intercept
 
 STEP = 0.87  # from one lambda to the next
-QUICK_SEARCH = 2.5e7  # the numbers that one search may touch, if max_efs is "auto"
+QUICK_SEARCH = 4e7  # the numbers that one search may touch, if max_efs is "auto"
 
 
 @attrs.frozen(eq=False)
@@ -55,9 +55,8 @@ def merge_rows(columns: list[Column], y: Vector, weights: Vector) -> tuple[Rows,
     place = np.full(len(y), -1)
     place[kept[order]] = np.cumsum(is_new) - 1
     first = kept[order[is_new]]
-    return Rows(
-        [column[first] for column in columns], y[first], np.bincount(place[kept], weights[kept])
-    ), place
+    totals = np.bincount(place[kept], weights[kept]).astype(np.float64)
+    return Rows([column[first] for column in columns], y[first], totals), place
 
 
 def ratios(settings: Settings) -> Vector:
@@ -72,7 +71,7 @@ def quick_max_efs(encoding: Encoding, n_rows: int) -> int:
     for max_efs in (3, 2):
         boxes = sum_over_feature_sets([b * (b + 1) // 2 for b in bins], max_efs)
         sets = sum_over_feature_sets([1] * len(bins), max_efs)
-        if 2 * boxes / max(bins, default=1) + sets * (n_rows + 100) <= QUICK_SEARCH * (4 - max_efs) ** 2:
+        if 2 * boxes / max(bins, default=1) + sets * (n_rows + 100) <= QUICK_SEARCH:
             return max_efs
     return 1
 
@@ -95,9 +94,7 @@ class Training:
             settings.loss,
             settings.penalty,
             Given(self.encoding.cuts),
-            quick_max_efs(self.encoding, len(rows.y))
-            if isinstance(settings.max_efs, str)
-            else settings.max_efs,
+            quick_max_efs(self.encoding, len(rows.y)) if isinstance(settings.max_efs, str) else settings.max_efs,
             settings.min_support,
             settings.closed,
             self.encoding.linear_flags,
@@ -107,9 +104,7 @@ class Training:
             key: getattr(settings, key) for key in ("tol", "strategy", "enumerator", "solver", "bound")
         }
         time_left = None if deadline is None else max(deadline - time.time(), 0.0)
-        self.run = api.Run(
-            self.problem, time_limit=time_left, progress=tick and (lambda _: tick()), **options
-        )
+        self.run = api.Run(self.problem, time_limit=time_left, progress=tick and (lambda _: tick()), **options)
         self.columns = TermColumns(self.problem.X)
         self.lambda_max = 0.0
         self._refitted: dict[Key, float] = {}
@@ -130,7 +125,7 @@ class Training:
     def _largest_within(self, cap: int, within: Solution, too_low: float) -> Solution:
         """Bisect between two lambdas. Several terms can enter at once, so the cap may stay out of reach."""
         for attempt in range(8):
-            if within.model.n_terms == cap or (attempt >= 2 and within.model.n_terms > 0.8 * cap):
+            if within.model.n_terms == cap or (attempt >= 4 and within.model.n_terms > 0.8 * cap):
                 break
             solution = self.run.solve((within.lam * too_low) ** 0.5)
             within, too_low = (solution, too_low) if solution.model.n_terms <= cap else (within, solution.lam)
@@ -157,9 +152,7 @@ class Training:
 def terms_of(model: RuleModel) -> tuple[list[Key], Vector]:
     """The intercept, the linear terms and the rules, with their weights."""
     used = np.flatnonzero(model.linear)
-    return [None, *used.tolist(), *model.rules], np.concatenate(
-        [[model.intercept], model.linear[used], model.weights]
-    )
+    return [None, *used.tolist(), *model.rules], np.concatenate([[model.intercept], model.linear[used], model.weights])
 
 
 class TermColumns:

@@ -40,9 +40,7 @@ def given_folds(splits: Splits, place: Index, weights: Vector) -> list[Fold]:
 
     def merged(part: ArrayLike) -> Vector:
         chosen = np.arange(len(place))[np.asarray(part)]
-        return np.asarray(
-            np.bincount(place[chosen] + 1, weights[chosen], place.max() + 2)[1:], dtype=np.float64
-        )
+        return np.asarray(np.bincount(place[chosen] + 1, weights[chosen], place.max() + 2)[1:], dtype=np.float64)
 
     return [(merged(train), merged(test)) for train, test in splits]
 
@@ -55,9 +53,7 @@ def dealt_folds(k: int, copies: Vector, weights: Vector, seed: int) -> list[Fold
     """
     k = int(min(whole_number(k, "cv", 2), copies.sum()))
     owner = np.repeat(np.arange(len(copies)), (copies % k).astype(np.intp))
-    fold = np.argsort(np.random.default_rng(seed).random((len(owner) // k + 1, k)), axis=1).ravel()[
-        : len(owner)
-    ]
+    fold = np.argsort(np.random.default_rng(seed).random((len(owner) // k + 1, k)), axis=1).ravel()[: len(owner)]
     held = [copies // k + np.bincount(owner[fold == index], minlength=len(copies)) for index in range(k)]
     return [(weights * ((copies - count) / copies), weights * (count / copies)) for count in held]
 
@@ -74,11 +70,7 @@ def usable(rows: Rows, fold: Fold, settings: Settings) -> bool:
 
 
 def fold_losses(
-    rows: Rows,
-    fold: Fold,
-    settings: Settings,
-    deadline: float | None,
-    tick: Callable[[], None] | None,
+    rows: Rows, fold: Fold, settings: Settings, deadline: float | None, tick: Callable[[], None] | None
 ) -> tuple[Matrix, bool]:
     """The summed held-out loss by ratio and refit share, and whether every model was certified."""
     training, held_out = Training(rows.weighted(fold[0]), settings, deadline, tick), rows.weighted(fold[1])
@@ -113,8 +105,7 @@ def cross_validate(
     """`tick` is told how many folds are done."""
     if n_jobs == 1 or (n_jobs is None and not _joblib_in_use()):
         results = [
-            fold_losses(rows, fold, settings, deadline, tick and partial(tick, done))
-            for done, fold in enumerate(folds)
+            fold_losses(rows, fold, settings, deadline, tick and partial(tick, done)) for done, fold in enumerate(folds)
         ]
     else:
         import joblib
@@ -125,9 +116,7 @@ def cross_validate(
     length = max(len(losses) for losses, _ in results)
     total = sum(np.pad(losses, ((0, length - len(losses)), (0, 0)), mode="edge") for losses, _ in results)
     mean = np.asarray(total) / sum(held_out.sum() for _, held_out in folds)
-    return Curve(
-        ratios(settings), REFIT_SHARES[: mean.shape[1]], mean, all(certified for _, certified in results)
-    )
+    return Curve(ratios(settings), REFIT_SHARES[: mean.shape[1]], mean, all(certified for _, certified in results))
 
 
 def _joblib_in_use() -> bool:

@@ -8,10 +8,7 @@ from srfref.arrays import Mask, Vector
 from srfref.losses import Loss
 
 TARGETS = {"real": [0.0, 1.0, -2.5, 7.0], "binary": [1.0, -1.0], "nonnegative": [1.0, 0.0, 2.5, 7.0]}
-PREDICTIONS = [
-    0.0,
-    *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1)),
-]
+PREDICTIONS = [0.0, *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1))]
 STEP = 1e-5
 
 
@@ -25,9 +22,7 @@ def _failures(holds: Mask, **values: Vector) -> Iterator[str]:
         yield ", ".join(f"{name.replace('_', ' ')} = {column[i]:.8g}" for name, column in values.items())
 
 
-def _slope_matches(
-    loss: Loss, function: Callable[[Vector, Vector], Vector], claimed: Vector
-) -> Iterator[str]:
+def _slope_matches(loss: Loss, function: Callable[[Vector, Vector], Vector], claimed: Vector) -> Iterator[str]:
     """The claim must lie between the slopes on either side, which differ at a kink."""
     y, f = _grid(loss)
     left = (function(y, f) - function(y, f - STEP)) / STEP

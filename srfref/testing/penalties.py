@@ -26,9 +26,7 @@ def _samples() -> Iterator[tuple[Terms, Vector, Vector, np.random.Generator]]:
 
 def _show(terms: Terms, **values: Any) -> str:
     kinds = ("rule on" if is_rule else "linear in" for is_rule in terms.is_rule)
-    names = [
-        f"{kind} {np.flatnonzero(flags).tolist()}" for kind, flags in zip(kinds, terms.features, strict=True)
-    ]
+    names = [f"{kind} {np.flatnonzero(flags).tolist()}" for kind, flags in zip(kinds, terms.features, strict=True)]
     shown = (f"{name.replace('_', ' ')} = {np.round(value, 8).tolist()}" for name, value in values.items())
     return f"terms = ({', '.join(names)}), {', '.join(shown)}"
 
@@ -47,9 +45,7 @@ def structure(penalty: Penalty) -> Iterator[str]:
         if _differ(value, total := sum(penalty.value(x[part], terms[part]) for part in parts)):
             yield _show(terms, weights=x, value=value, sum_over_parts=total)
         padded = np.append(x[:-1], 0.0)
-        if _differ(
-            penalty.value(padded, terms), short := penalty.value(x[:-1], terms[np.arange(len(x) - 1)])
-        ):
+        if _differ(penalty.value(padded, terms), short := penalty.value(x[:-1], terms[np.arange(len(x) - 1)])):
             yield _show(terms, weights=padded, value=penalty.value(padded, terms), without_the_zero=short)
         if penalty.weighted_l1 and _differ(value, l1 := float(penalty.thresholds(terms) @ np.abs(x))):
             yield _show(terms, weights=x, value=value, claimed_weighted_l1=l1)
@@ -61,9 +57,7 @@ def prox_optimality(penalty: Penalty) -> Iterator[str]:
         x = penalty.prox(v, steps, terms)
         directions = np.concatenate([np.eye(len(x)), -np.eye(len(x)), rng.normal(size=(4, len(x))), [x, -x]])
         points = np.array([x, *(x + size * d for size in (0.1, 1e-3) for d in directions)])
-        costs = ((points - v) ** 2 / (2 * steps)).sum(axis=1) + [
-            penalty.value(point, terms) for point in points
-        ]
+        costs = ((points - v) ** 2 / (2 * steps)).sum(axis=1) + [penalty.value(point, terms) for point in points]
         if not costs[0] <= costs.min() + 1e-11 * (1 + costs.min()):
             yield _show(terms, values=v, steps=steps, prox=x, better=points[costs.argmin()])
 
@@ -96,9 +90,7 @@ def threshold_promise(penalty: Penalty) -> Iterator[str]:
         s = np.append(share * threshold, v[1:])
         if (weight := penalty.prox(s, np.ones(len(s)), terms)[0]) != 0:
             yield _show(terms, scores=s, first_threshold=threshold, but_prox_gives_it=weight)
-        scale, without = (
-            max(1.0, penalty.feasible_scale(*pair)) for pair in ((s, terms), (s[1:], terms[others]))
-        )
+        scale, without = (max(1.0, penalty.feasible_scale(*pair)) for pair in ((s, terms), (s[1:], terms[others])))
         if _differ(scale, without):
             yield _show(terms, scores=s, first_threshold=threshold, scale=scale, without_the_first=without)
         full, rest = penalty.conjugate(s / scale, terms), penalty.conjugate(s[1:] / scale, terms[others])

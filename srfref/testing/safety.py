@@ -25,15 +25,10 @@ class SafetyCheck:
         self.brute, self.problem, self.lam = brute, brute.problem, lam
         self.optimum = optimum or brute.solve(lam)
         if not self.optimum.certificate.relative_gap <= 1e-9:
-            raise ArithmeticError(
-                f"brute force reached a gap of only {self.optimum.certificate.relative_gap:.2g}"
-            )
+            raise ArithmeticError(f"brute force reached a gap of only {self.optimum.certificate.relative_gap:.2g}")
         space = self.problem.space
         boxes = [
-            [
-                [np.searchsorted(e, b) for e, b in zip(space.edges, side, strict=True)]
-                for side in (r.lower, r.upper)
-            ]
+            [[np.searchsorted(e, b) for e, b in zip(space.edges, side, strict=True)] for side in (r.lower, r.upper)]
             for r in brute.rules
         ]
         self.task = Restricted(self.problem, np.array(boxes, dtype=np.int32).reshape(-1, 2, space.n_features))
@@ -50,15 +45,9 @@ class SafetyCheck:
         overshoot = best.copy()
         top = np.argsort(-np.abs(scores))[:1]
         overshoot[top] += 0.1 * scores[top]
-        return [
-            0 * best,
-            *(best + distance * moved * rng.normal(size=len(best)) for distance in distances),
-            overshoot,
-        ]
+        return [0 * best, *(best + distance * moved * rng.normal(size=len(best)) for distance in distances), overshoot]
 
-    def lost_by_mss(
-        self, references: list[Vector], enumerator: str | Enumerator, bound: str | Bound
-    ) -> Iterator[str]:
+    def lost_by_mss(self, references: list[Vector], enumerator: str | Enumerator, bound: str | Bound) -> Iterator[str]:
         """Algorithm 2 up to the enumeration, from each reference."""
         problem, lam = self.problem, self.lam
         search = make_search(problem, enumerator, bound)
@@ -76,9 +65,7 @@ class SafetyCheck:
     def lost_by_dynamic_screening(self, references: list[Vector], bound: Bound) -> Iterator[str]:
         """The tests within Algorithm 5. A group test may drop a rule at its threshold, but none with weight."""
         goal, columns = Goal(self.lam, 0.0, Budget(), bound), self.task.columns()
-        needed = (
-            self.optimum.is_active if self.problem.penalty.separable else np.abs(self.optimum.weights) > 1e-7
-        )
+        needed = self.optimum.is_active if self.problem.penalty.separable else np.abs(self.optimum.weights) > 1e-7
         for weights in references:
             for k in np.flatnonzero(screened(self.task, columns, self.task.point(weights), goal) & needed):
                 yield f"dynamic screening discards term {k}, whose weight is {self.optimum.weights[k]:.3g}"

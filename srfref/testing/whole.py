@@ -39,11 +39,7 @@ def _problems(kind: str, component: Any) -> Iterator[tuple[api.Problem, float, s
         problem = api.Problem(X, y, discretizer="midpoints", **settings)
         if largest := api.lambda_max(problem):
             lam = largest * float(rng.choice([1.0, 0.7, 0.3, 0.1]))
-            yield (
-                problem,
-                lam,
-                f"X = {X.tolist()}, y = {y.tolist()}, lambda = {lam!r}, midpoint cuts, {settings}",
-            )
+            yield (problem, lam, f"X = {X.tolist()}, y = {y.tolist()}, lambda = {lam!r}, midpoint cuts, {settings}")
 
 
 def mss_safety(kind: str, component: Any) -> Iterator[str]:
@@ -55,9 +51,7 @@ def mss_safety(kind: str, component: Any) -> Iterator[str]:
         safety = SafetyCheck(BruteForce(problem), lam)
         references = safety.references()
         for enumerator in enumerators:
-            yield from (
-                f"{lost}: {description}" for lost in safety.lost_by_mss(references, enumerator, bound)
-            )
+            yield from (f"{lost}: {description}" for lost in safety.lost_by_mss(references, enumerator, bound))
         yield from (f"{lost}: {description}" for lost in safety.lost_by_dynamic_screening(references, bound))
 
 
@@ -71,7 +65,8 @@ def optimum(kind: str, component: Any) -> Iterator[str]:
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 found = api.fit(problem, lam, strategy=strategy, time_limit=60, **options).certificate
             if not found.certified or not abs(found.primal - expected) <= 2e-6 * expected:
-                yield f"{strategy} reaches {found.primal!r} with gap {found.relative_gap:.2g}, and brute force {expected!r}: {description}"
+                reached = f"{strategy} reaches {found.primal!r} with gap {found.relative_gap:.2g}"
+                yield f"{reached}, and brute force {expected!r}: {description}"
 
 
 def finds_every_rule(enumerator: Enumerator) -> Iterator[str]:
@@ -89,21 +84,17 @@ def finds_every_rule(enumerator: Enumerator) -> Iterator[str]:
         for want in (Want.DISTINCT, Want.BEST):
             best = search(theta, want, floor=0.0, limit=1).ratios.max(initial=0.0)
             if not np.isclose(best, ratios.max(initial=0.0)):
-                yield f"{want} finds a best ratio of {best}, not {ratios.max()}, at theta = {theta.tolist()}: {description}"
+                yield f"{want} finds {best}, not {ratios.max()}, at theta = {theta.tolist()}: {description}"
 
 
 def bounds_dominate(bound: Bound) -> Iterator[str]:
     """Each bound is at least the worst case that the sphere allows."""
     for gap, lam, gamma in product((0.5, 8.0), (0.1, 3.0), (0.5, 1.0, 4.0)):
-        if not (radius := bound.radius(gap, lam, gamma)) >= (needed := (2 * gap / gamma) ** 0.5 / lam) * (
-            1 - 1e-12
-        ):
+        if not (radius := bound.radius(gap, lam, gamma)) >= (needed := (2 * gap / gamma) ** 0.5 / lam) * (1 - 1e-12):
             yield f"radius(gap={gap}, lam={lam}, gamma={gamma}) = {radius}, but the optimum can be {needed} away"
     n = 6
     for positive, negative, support, radius in product((0.0, 1.0), (0.0, 2.0), range(1, n + 1), (0.0, 0.5)):
-        claimed = bound.subtree(
-            np.array([positive]), np.array([negative]), np.array([float(support)]), n, radius
-        )[0]
+        claimed = bound.subtree(np.array([positive]), np.array([negative]), np.array([float(support)]), n, radius)[0]
         for score, inner in product((positive, -negative), range(1, support + 1)):
             spread = (inner * (1 - inner / n)) ** 0.5
             term = bound.term(np.array([score]), np.array([spread]), radius)[0]
