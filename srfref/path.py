@@ -47,7 +47,7 @@ class Tracer:
             certificate = attrs.evolve(certificate, primal=point.objective(lam))
         problem, model = search.problem, self._reporter.model(task, point)
         # Undoing the centring loses digits if a feature is far from zero. Then judge the model as returned.
-        rounding = EPS * abs(model.intercept - point.intercept) * float(np.abs(point.residual).sum())
+        rounding = EPS * abs(model.intercept) * float(np.abs(point.residual).sum())
         if rounding > 1e-3 * self.tol * certificate.primal:
             loss = problem.risk.value(model.decision_function(problem.X[problem.kept]))
             certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)

@@ -5,7 +5,7 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
 
 import textwrap
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -138,9 +138,15 @@ def partial_dependence(model: TableModel, columns: dict[str, Column], name: str,
 
 
 def pair(
-    fitted: Any, X: Any, first: str | int | None = None, second: str | int | None = None, *, ax: Axes | None = None
+    fitted: Any,
+    X: Any,
+    first: str | int | None = None,
+    second: str | int | None = None,
+    *,
+    top: int = 6,
+    ax: Axes | None = None,
 ) -> Axes:
-    """The rules on two features as rectangles over the rows of X; by default, the most important pair.
+    """The top rules on two features as rectangles over the rows of X; by default, the most important pair.
 
     A dashed rectangle is a rule with further conditions, on other features.
     """
@@ -169,7 +175,8 @@ def pair(
     rules = [
         (t.weight, t.term) for t in model.terms if isinstance(t.term, RuleTerm) and set(names) <= set(t.term.columns)
     ]
-    handles, labels = [], []
+    title = f"{min(top, len(rules))} of the {len(rules)} rules on {names[0]} and {names[1]}"
+    rules, handles, labels = rules[:top], [], []
     for number, (weight, rule) in enumerate(rules, 1):
         by_column, colour = {c.column: c for c in rule.conditions}, UP if weight > 0 else DOWN
         xs, ys = (_spans(by_column[n], columns[n], limit, number) for n, limit in zip(names, limits, strict=True))
@@ -178,25 +185,26 @@ def pair(
             "facecolor": (colour, 0.1),
             "linestyle": "--" if len(by_column) > 2 else "-",
         }
-        for (left, right), (bottom, top) in ((x, y) for x in xs for y in ys):
-            ax.add_patch(Rectangle((left, bottom), right - left, top - bottom, linewidth=1.5, **style))
+        for (left, right), (bottom, upper) in product(xs, ys):
+            ax.add_patch(Rectangle((left, bottom), right - left, upper - bottom, linewidth=1.5, **style))
+            # Each number sits on its rectangle's upper edge, in a place of its own.
+            along = left + (right - left) * number / (len(rules) + 1)
             ax.text(
-                (left + right) / 2,
-                (bottom + top) / 2,
+                along,
+                upper,
                 str(number),
-                color=colour,
-                weight="bold",
-                size=13,
+                color="white",
+                size=8,
                 ha="center",
                 va="center",
-                clip_on=True,
+                bbox={"boxstyle": "circle,pad=0.2", "color": colour},
             )
         handles.append(Rectangle((0, 0), 1, 1, **style))
         labels.append(_text(f"{number}: {weight:+.3g} if {rule}", 100))
     if handles:
-        ax.legend(handles[:10], labels[:10], fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.1), frameon=False)
+        ax.legend(handles, labels, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.1), frameon=False)
     ax.set(xlim=limits[0], ylim=limits[1], xlabel=_text(names[0]), ylabel=_text(names[1]))
-    ax.set_title(_text(f"{len(rules)} rule{'s' * (len(rules) != 1)} on {names[0]} and {names[1]}"))
+    ax.set_title(_text(title), pad=12)
     return ax
 
 
@@ -211,7 +219,7 @@ def ranked_pairs(model: TableModel) -> list[tuple[str, str]]:
 def _spans(condition: Condition, column: Column, limits: tuple[float, float], number: int) -> list[tuple[float, float]]:
     """Where a condition holds along an axis. Open ends stop short of the frame, each rule's a little more."""
     if column.heading.kind == "number":
-        inset = (limits[1] - limits[0]) * 0.005 * min(number, 10)
+        inset = (limits[1] - limits[0]) * 0.007 * min(number, 8)
         low, high = max(condition.lower, limits[0] + inset), min(condition.upper, limits[1] - inset)
         return [(low, high)] if low < high and (condition.levels is None or condition.negated) else []
     codes, half = np.arange(len(column.heading.levels), dtype=np.float64), 0.48 - 0.015 * min(number, 10)

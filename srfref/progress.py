@@ -6,6 +6,8 @@ from tqdm import tqdm
 
 from srfref.api import Progress
 
+__all__ = ["ProgressBar"]
+
 
 class ProgressBar:
     """Pass one as `progress=` to `fit` or `fit_path`, inside a `with` block."""

@@ -18,22 +18,32 @@ class Reporter:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._shorten = Shortener(problem) if problem.penalty.weighted_l1 and not problem.closed else None
-        self._rules: dict[bytes, Rule] = {}
+        self._known: dict[bytes, tuple[Rule, float]] = {}
 
     def model(self, task: Restricted, point: Point) -> RuleModel:
-        p = self.problem.n_linear
-        linear = np.zeros(self.problem.space.n_features)
-        linear[self.problem.linear_features] = point.weights[:p]
+        problem, p = self.problem, self.problem.n_linear
+        linear = np.zeros(problem.space.n_features)
+        linear[problem.linear_features] = point.weights[:p]
         used = np.flatnonzero(point.weights[p:])
         used = used[np.argsort(-np.abs(point.weights[p + used]), kind="stable")]
-        intercept = point.intercept - float(self.problem.centre @ point.weights[:p])
-        return RuleModel(intercept, linear, tuple(map(self._rule, task.boxes[used])), point.weights[p + used])
+        written = [self._rule(box) for box in task.boxes[used]]
+        weights, signs = point.weights[p + used], np.array([sign for _, sign in written])
+        intercept = point.intercept - problem.centre @ point.weights[:p] + weights[signs < 0].sum()
+        return RuleModel(intercept, linear, [rule for rule, _ in written], signs * weights)
 
-    def _rule(self, box: Boxes) -> Rule:
-        key = box.tobytes()
-        if key not in self._rules:
-            self._rules[key] = self.problem.space.rule(self._shorten(box) if self._shorten else box)
-        return self._rules[key]
+    def _rule(self, box: Boxes) -> tuple[Rule, float]:
+        """The rule to show, and -1 if it is the complement of the box."""
+        key, space, sign = box.tobytes(), self.problem.space, 1.0
+        if key not in self._known:
+            if self._shorten:
+                box = self._shorten(box)
+                # x <= t and x > t do the same job, and only rounding decides which the solver takes.
+                if np.count_nonzero(bounded := box != space.whole) == 1 and bounded[1].any():
+                    other = np.stack([box[1] * bounded[1], space.n_bins])[None]
+                    if space.admits(other, space.bits(other))[0]:
+                        box, sign = self._shorten(other[0]), -1.0
+            self._known[key] = space.rule(box), sign
+        return self._known[key]
 
 
 def independent(task: Restricted, weights: Vector) -> Vector:

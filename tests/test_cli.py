@@ -84,7 +84,7 @@ def test_options_reach_the_model(table, capsys):
         "ElasticNet(l1_ratio=0.9)",
     )
     assert [(h.name, h.kind) for h in model.headings] == [("age", "category"), ("fit", "flag"), ("score", "number")]
-    assert "the first on line 5" in model.record.notes[0]
+    assert "the first on line 5" in capsys.readouterr().err
 
 
 def test_classes_in_another_letter_case_are_merged(table):

@@ -71,6 +71,7 @@ def test_guesses_are_noted(tmp_path):
         (CLEAN + CLEAN, "line 6: the header is repeated"),
         ("t,y\na,1\nb,2\nTotal,3\n", "line 4: 'Total' looks like a summary row"),
         ("x,x,y\n1,2,3\n", "'x' occurs more than once"),
+        (CLEAN.encode() + b"1,2,\xe9,1\n", "line 6: not valid UTF-8"),
         ("x,y\n", "no rows below the header"),
         ("\n \n", "empty"),
         ("PK\x03\x04", "save the table as CSV"),

@@ -26,6 +26,8 @@ X, Y = np.arange(8.0).reshape(4, 2), np.array([1.0, -1, 1, -1])
         ({"X": [["a", "b"]] * 4}, "real numbers"),
         ({"X": X * 1j}, "real numbers"),
         ({"X": X * 1e200}, "rescale"),
+        ({"y": Y * 1e-170}, "rescale"),
+        ({"sample_weight": [1e300] * 4}, "rescale"),
         ({"y": [1, 1, 1, 1], "loss": "logistic"}, "only one class"),
         ({"loss": "logistic", "sample_weight": [1, 0, 1, 0]}, "only one class"),
         ({"y": [0, 1, 0, 1], "loss": "squared_hinge"}, r"labels -1 and \+1, but y contains 0"),
@@ -202,3 +204,18 @@ def test_a_request_that_cannot_fit_is_refused(shape, settings):
     problem = srfref.Problem(np.random.default_rng(0).normal(size=shape), np.arange(shape[0]), **settings)
     with pytest.raises(srfref.TooLargeError, match=f"{problem.n_rules:,} rules.*fewer bins"):
         srfref.fit(problem, 1.0)
+
+
+@pytest.mark.parametrize(("x_offset", "y_offset"), [(0, 1e13), (1e14, 0)])
+def test_rounding_far_from_zero_earns_no_certificate(x_offset, y_offset):
+    base = seeded(n=200)
+    problem = srfref.Problem(np.round(base.X * 10) + x_offset, np.round(base.y * 64) / 64 + y_offset)
+    with pytest.warns(srfref.ConvergenceWarning, match="precision"):
+        assert not srfref.fit(problem, 3.0).certificate.certified
+
+
+def test_very_uneven_class_weights():
+    base = seeded(n=40, d=2, loss="logistic")
+    problem = srfref.Problem(base.X, base.y, "logistic", sample_weight=np.where(base.y > 0, 1e-4, 1e3))
+    last = srfref.fit_path(problem, n_lambdas=20, min_ratio=1e-3)[-1]
+    assert srfref.verify(problem, last.lam, last.model, enumerator="brute_force").certified

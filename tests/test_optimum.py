@@ -156,3 +156,11 @@ def test_l1_reports_the_shortest_equivalent_rule(case):
     for rule in srfref.fit(problem, lam).model.rules:
         same = (rule.holds(brute.X)[:, None] == brute.matrix).all(axis=0)
         assert length(rule) == min(length(brute.rules[k]) for k in np.flatnonzero(same))
+
+
+def test_a_single_cut_is_always_written_as_greater_than():
+    x = np.arange(6.0)[:, None]
+    for y in (x[:, 0] > 1, x[:, 0] <= 1):
+        model = srfref.fit(srfref.Problem(x, y, discretizer="midpoints", linear=False), 0.1).model
+        assert [str(rule) for rule in model.rules] == ["x0 > 1.5"]
+        np.testing.assert_allclose(model.decision_function(x), y, atol=0.06)

@@ -11,6 +11,7 @@ from generators import PENALTIES, objective, seeded
 import srfref
 from srfref.cli import main
 from srfref.oracle import Answer, BruteForce, Case, cases, read_case, write_answer, write_case
+from srfref.strategies import certify
 
 BACKEND = Path(__file__).parents[1] / "examples" / "lasso_backend.py"
 ROUTES = ["auto", "tree", "brute_force"]
@@ -189,3 +190,23 @@ def test_a_planted_bug_is_pointed_to(right, wrong, message, tmp_path, capsys, mo
     run_backend(BACKEND.read_text().replace(right, wrong), tmp_path, tmp_path / "answers")
     assert main(["verify", str(tmp_path), str(tmp_path / "answers")]) == 1
     assert message in capsys.readouterr().out
+
+
+def test_verify_lists_as_many_rules_as_a_group_needs(monkeypatch):
+    problem = seeded(penalty="sparse_group:tau_rule=0.05", linear=False)
+    lam, empty = 1.01 * srfref.lambda_max(problem), srfref.RuleModel(problem.y.mean())
+    monkeypatch.setattr(certify, "LIST_LENGTHS", (5,))
+    short = srfref.verify(problem, lam, empty)
+    assert short.dual < 0.99 * short.primal
+    assert short.most_violated is None
+    monkeypatch.setattr(certify, "LIST_LENGTHS", (5, 50, 500))
+    assert srfref.verify(problem, lam, empty).certified
+
+
+def test_audit_accepts_the_group_test():
+    problem = seeded(n=60, penalty="sparse_group:tau_rule=0.5", linear=False)
+    lam, brute = 0.6 * srfref.lambda_max(problem), BruteForce(problem)
+    groups = {rule.features for rule in brute.solve(lam).model.rules}
+    kept = [rule for rule in brute.rules if rule.features in groups]
+    assert srfref.audit(problem, lam, kept) == []
+    assert srfref.audit(problem, lam, kept, strict=True)

@@ -136,7 +136,11 @@ def _fit(options: argparse.Namespace) -> int:
             f"{options.file}: there is no {'row with a target' if features else 'column besides the target'}"
         )
     source = file.source(features, [file.names[j] for j in features], rows, list(map(file.find, options.categorical)))
-    return _learn(options, source, y[rows], weights[rows], file.names[target], classes, file.notes)
+    columns = source.columns()  # reading makes the notes, which should come before the progress bar
+    for note in file.notes:
+        say(f"note: {note}")
+    source = Source(source.names, source.named, source.n_rows, lambda j, _: columns[j])
+    return _learn(options, source, y[rows], weights[rows], file.names[target], classes)
 
 
 def _demo(options: argparse.Namespace) -> int:
@@ -153,21 +157,13 @@ def _demo(options: argparse.Namespace) -> int:
     y = 3.0 * ((table["age"] > 50) & (table["dose"] <= 2.5)) - 2.0 * (table["smoker"] & (table["pressure"] > 130))
     y += 0.5 * table["exercise"] + rng.normal(0, 0.7, n)
     print(DEMO_TRUTH, flush=True)
-    return _learn(options, source_of(table), y, np.ones(n), "response", (), [])
+    return _learn(options, source_of(table), y, np.ones(n), "response", ())
 
 
 def _learn(
-    options: argparse.Namespace,
-    source: Source,
-    y: Vector,
-    weights: Vector,
-    target: str,
-    classes: tuple[Label, ...],
-    notes: list[str],
+    options: argparse.Namespace, source: Source, y: Vector, weights: Vector, target: str, classes: tuple[Label, ...]
 ) -> int:
     settings = Settings.of(vars(options) | {"loss": options.loss or ("logistic" if classes else "squared")})
-    columns = source.columns()  # reading adds to the notes, and any error should come before the progress bar
-    source = Source(source.names, source.named, source.n_rows, lambda j, _: columns[j])
     with ProgressBar(unit="paths", disable=options.quiet) as bar:
         fit = learn(
             source,
@@ -178,7 +174,6 @@ def _learn(
             classes=classes,
             cv=options.cv,
             n_jobs=options.jobs,
-            notes=notes,
             progress=bar.show,
         )
     # The files come first, so that they are safe even if nobody reads the output.

@@ -192,9 +192,12 @@ def _violations(
 ) -> Iterator[tuple[float, str]]:
     """The rule and the unused linear term that exceed their thresholds the most."""
     if worst is not None:
-        threshold = problem.rule_thresholds(feature_flags([worst], len(worst.lower)))[0]
-        ratio = float(abs(theta @ worst.holds(problem.X[problem.kept])) / threshold)
-        state = "is in the model" if worst in rules else "is missing from the model"
+        X = problem.X[problem.kept]
+        inside, threshold = worst.holds(X), problem.rule_thresholds(feature_flags([worst], X.shape[1]))[0]
+        ratio = float(abs(theta @ inside) / threshold)
+        # Beside the intercept, a rule on the same rows or on all the others does the same job.
+        present = any(len(set(rule.holds(X) == inside)) == 1 for rule in rules)
+        state = "it or an equivalent is in the model" if present else "is missing from the model"
         yield ratio, f"most violated rule: '{worst}' scores {ratio:.8g} times its threshold and {state}"
     thresholds = problem.penalty.thresholds(problem.terms(problem.space.whole_boxes(0)))
     ratios = np.abs(problem.linear_columns @ theta) / thresholds

@@ -88,7 +88,7 @@ def _decode(path: PathLike, encoding: str | None, notes: list[str]) -> str:
         try:
             text = data.decode(chosen or "utf-8")
         except UnicodeDecodeError as error:
-            if chosen is not None:
+            if chosen is not None or not data.decode("utf-8", "ignore").isascii():  # part of it is UTF-8
                 raise
             line, text = data.count(b"\n", 0, error.start) + 1, data.decode("cp1252")
             notes.append(

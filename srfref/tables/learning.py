@@ -46,7 +46,6 @@ def learn(
     cv: int | Splits | None,
     seed: int = 0,
     n_jobs: int | None = None,
-    notes: Sequence[str] = (),
     progress: Callable[[int, int], None] | None = None,
 ) -> Fit:
     """Fit `y`, which is -1 and +1 for the two `classes`. `progress` gets the fits done and their total."""
@@ -69,7 +68,7 @@ def learn(
 
     # Set up the final fit first: it refuses an oversized request at once, and settles max_efs for all folds.
     final = Training(rows, settings, deadline, tick)
-    notes = [*notes, *final.encoding.notes]
+    notes = list(final.encoding.notes)
     curve, step, share = None, len(ratios(settings)) - 1, 0.0
     if folds:
         # The folds get at most two thirds of the time, so that some is left for the model itself.
