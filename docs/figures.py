@@ -1,0 +1,111 @@
+"""Draw the pictures of the reading guide: `python docs/figures.py docs/images`."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Rectangle
+
+import srfref
+from srfref.enumerators.tree import Node, children
+from srfref.screening import Paper
+
+# The example of docs/guide.md.
+X = np.array([[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3], [3, 1], [3, 2], [3, 3]], dtype=float)
+y = np.array([0, 1, -2, 3, 4, 0, 4, 3, -1], dtype=float)
+problem = srfref.Problem(X, y, discretizer="midpoints", linear=False)
+previous, lam = srfref.fit(problem, 4.0).model, 3.0
+reference, optimum = srfref.verify(problem, lam, previous), srfref.fit(problem, lam, tol=1e-12)
+theta, radius = reference.theta, Paper().radius(reference.gap, lam, 1.0)
+RED, BLUE, GREY = "#c0392b", "#2166ac", "#c8c8c8"
+
+
+def draw_grid(ax):
+    for cut in problem.cuts[0]:
+        ax.axvline(cut, color=GREY)
+    for cut in problem.cuts[1]:
+        ax.axhline(cut, color=GREY)
+    for row, target in zip(X, y, strict=True):
+        ax.plot(*row, "ko")
+        ax.annotate(f"y = {target:g}", row, (0, 7), textcoords="offset points", ha="center")
+    for k, (rule, weight) in enumerate(zip(optimum.model.rules, optimum.model.weights, strict=True)):
+        low, high = np.maximum(rule.lower, 0.55 + 0.05 * k), np.minimum(rule.upper, 3.45 - 0.05 * k)
+        colour = RED if weight > 0 else BLUE
+        ax.add_patch(
+            Rectangle(low, *(high - low), fc=(colour, 0.15), ec=colour, lw=2, label=f"{weight:+.2f} if {rule}")
+        )
+    ax.set(xlim=(0.5, 3.5), ylim=(0.5, 3.5), xticks=[1, 2, 3], yticks=[1, 2, 3], xlabel="x0", ylabel="x1", aspect=1)
+    ax.set_title(f"The grid, and the optimum at lambda = {lam:g}")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False)
+
+
+def draw_tree(ax):
+    """Each node is a small picture of its box."""
+    space, leaves = problem.space, iter(range(100))
+    bins = space.cell_bins[space.cell_of_row]
+    colours = {"candidate": RED, "dropped by SS": "#e0a030", "pruned by mSS": BLUE, "never visited": GREY}
+
+    def place(node, depth, visited):
+        t, support = theta[node.rows], len(node.rows)
+        mss = Paper().subtree(t[t > 0].sum(), -t[t < 0].sum(), support, len(y), radius)
+        ss = Paper().term(t.sum(), np.sqrt(support * (1 - support / len(y))), radius)
+        fate = (
+            "never visited"
+            if not visited
+            else "pruned by mSS"
+            if mss < 1
+            else "dropped by SS"
+            if ss < 1
+            else "candidate"
+        )
+        below = [place(child, depth + 1, visited and mss >= 1) for child in children(space, bins, node)]
+        x, level = np.mean(below) if below else next(leaves), -1.5 * depth
+        for child_x in below:
+            ax.plot([x, child_x], [level - 0.36, level - 1.14], color="0.5", lw=0.8)
+        corner = np.array([x, level]) - 0.36
+        ax.add_patch(Rectangle(corner + 0.24 * node.box[0], *(0.24 * (node.box[1] - node.box[0])), color=colours[fate]))
+        ax.add_patch(Rectangle(corner, 0.72, 0.72, fill=False, lw=0.8))
+        return x
+
+    place(Node(space.whole, np.arange(len(y)), 0, False), 0, True)
+    keys = [Line2D([], [], marker="s", ls="", color=colour, label=fate) for fate, colour in colours.items()]
+    ax.legend(handles=keys, loc="upper left", frameon=False)
+    ax.set(aspect=1, title="Algorithm 1 on all 36 boxes")
+    ax.axis("off")
+
+
+def draw_sphere(ax):
+    """The dual space, seen in the plane of two rules' centred columns."""
+    rules = [optimum.model.rules[0], srfref.Rule([-np.inf, -np.inf], [np.inf, 1.5])]
+    columns = np.array([rule.holds(X) - rule.holds(X).mean() for rule in rules])
+    plane = np.linalg.qr(columns.T)[0]
+    centre, best = theta @ plane, optimum.certificate.theta @ plane
+    ax.add_patch(Circle(centre, radius, fc="#e8e8e8", ec="0.4", label="safe sphere"))
+    ax.plot(*centre, "ko", label="scaled dual point from lambda = 4")
+    ax.plot(*best, "*", color=RED, ms=13, label="dual optimum")
+    for rule, normal, colour in zip(rules, columns @ plane, (RED, BLUE), strict=True):
+        fate = "dropped" if Paper().term(centre @ normal, np.linalg.norm(normal), radius) < 1 else "kept"
+        foot = np.sign(centre @ normal) * normal / (normal @ normal)
+        ax.axline(foot, foot + normal[::-1] * [1, -1], color=colour, label=f"|score| = 1 for {rule}: {fate}")
+    ax.set(
+        xlim=centre[0] + np.array([-0.9, 0.9]), ylim=centre[1] + np.array([-0.7, 0.7]), aspect=1, xticks=[], yticks=[]
+    )
+    ax.set_title("A rule stays if its line meets the sphere")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False)
+
+
+def main(folder):
+    for name, draw, size in [
+        ("grid", draw_grid, (4.6, 5)),
+        ("tree", draw_tree, (9, 4.2)),
+        ("sphere", draw_sphere, (5.4, 5)),
+    ]:
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure.add_subplot())
+        figure.savefig(Path(folder) / f"{name}.png", dpi=100, bbox_inches="tight", metadata={"Software": None})
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
