@@ -38,18 +38,22 @@ def kernel_accuracy(train, test, lam, gamma):
 def main():
     options = arguments(__doc__, data.TABLE_1, repeats=5)
     models = {"SRF, M=5": partial(problem_of, m=5), "SRF, M=8": partial(problem_of, m=8), "linear": linear_problem}
-    header("data set", *models, "kernel")
+    header("data set", *models, "linear, AUC of its labels", "kernel")
     for name in options.only:
         splits = [data.load(name, options.folder).split(seed) for seed in range(options.repeats)]
-        columns = [
-            [accuracy(test, cross_validated(train, make).decision_function(test.X)) for train, test in splits]
-            for make in models.values()
-        ]
+        columns = []
+        for make in models.values():
+            scored = [(test, cross_validated(train, make).decision_function(test.X)) for train, test in splits]
+            columns.append([accuracy(*pair) for pair in scored])
+        # The AUC of hard labels is the wrong measure, but it explains the paper's figures for the linear model.
+        of_labels = [accuracy(test, np.sign(scores)) for test, scores in scored if test.binary]
         kernel = []
         for train, test in splits if len(splits[0][0].y) <= KERNEL_ROWS else []:
             totals = [sum(kernel_accuracy(*fold, *pair) for fold in two_folds(train)) for pair in KERNEL_GRID]
             kernel.append(kernel_accuracy(train, test, *KERNEL_GRID[best_position(train.binary, totals)]))
-        row(name, *map(spread, columns), spread(kernel) if kernel else "not run")
+        row(
+            name, *map(spread, columns), spread(of_labels) if of_labels else "", spread(kernel) if kernel else "not run"
+        )
 
 
 if __name__ == "__main__":
