@@ -60,7 +60,7 @@ class Newton(Solver):
                 break
             ratios = np.where(point.weights != 0, np.inf, np.abs(point.correlations) / task.thresholds)[p:]
             rules = np.sort(np.argsort(-ratios, kind="stable")[: np.count_nonzero(point.weights) + count])
-            part, terms = (Restricted(task.problem, task.boxes[rules]), np.concatenate([np.arange(p), p + rules]))
+            part, terms = Restricted(task.problem, task.boxes[rules]), np.concatenate([np.arange(p), p + rules])
             start = part.point(point.weights[terms], point.intercept)
             solved = self._solve_whole(part, start, attrs.evolve(goal, tol=goal.tol / 2))
             weights = np.zeros(len(task.terms))

@@ -8,18 +8,15 @@ import numpy as np
 
 from srfref.arrays import Vector
 from srfref.duality import Certificate
-from srfref.enumerators.base import Want
 from srfref.solvers.base import Solver
 from srfref.strategies.base import Strategy
 from srfref.strategies.certify import certify
-from srfref.strategies.pool import Pool, split
+from srfref.strategies.pool import Pool
 from srfref.strategies.search import Found, Search
 from srfref.terms import Terms
 
 BATCH = 100  # the most rules added in one round, until the model is large
-LOOKAHEAD = 0.85  # rules whose ratio is over the last step of lambda, or over this, are added in advance
-POOL_SIZE = 3000
-POOL_STEPS = 12
+LOOKAHEAD = 0.85  # the lowest ratio at which a rule is added in advance
 
 
 class WorkingSet(Strategy):
@@ -27,14 +24,13 @@ class WorkingSet(Strategy):
         super().__init__(search, solver)
         self._slot_of: dict[bytes, int] = {}
         self._key_in: list[bytes] = []
-        self._pool: Pool | None = None
-        self._limit = 4 * BATCH
-        self._last_theta: Vector | None = None
-        self._lam = np.inf
+        self._pool = Pool(search)
+        self._lam, self._lookahead = np.inf, LOOKAHEAD
         self._upcoming: Found | None = None
 
     def solve(self, lam: float, tol: float) -> Certificate:
         budget, inner_tol, best = self.search.budget, tol / 2, None
+        # A ratio grows by about the step in lambda, so rules this near their threshold are due next.
         self._lookahead = float(np.clip(lam / self._lam, LOOKAHEAD, 1.0))
         if self._upcoming is not None:
             self._add(self._upcoming, self._lam, evict=True)
@@ -43,7 +39,7 @@ class WorkingSet(Strategy):
             self.solve_restricted(lam, inner_tol)
             primal, theta = self.point.objective(lam), self.point.residual / lam
             if round_ == 0:
-                self._measure_pace(theta)
+                self._pool.track(theta, self._lookahead)
             found, new = self._search(theta)
             certificate = certify(self.problem, lam, primal, theta, found, tol)
             # An earlier round's dual point still bounds the optimum, and may be the better one.
@@ -52,7 +48,7 @@ class WorkingSet(Strategy):
             if best.certified or budget.expired() or round_ + 1 == budget.max_iter:
                 break
             if found.level > 1 and not self.search.merges and len(new) < self._batch():
-                self._limit *= 2  # the list was too short to show what is missing
+                self._pool.limit *= 2  # the list was too short to show what is missing
             elif not (new.ratios > 1).any() and (inner_tol := inner_tol / 10) < tol * 1e-5:
                 break  # rounding keeps the gap above tol
             self._add(new, lam, evict=primal < previous * (1 - tol))
@@ -63,29 +59,13 @@ class WorkingSet(Strategy):
     def _batch(self) -> int:
         return max(BATCH, int(np.count_nonzero(self.point.weights)) // 4)
 
-    def _measure_pace(self, theta: Vector) -> None:
-        cell_theta = self.problem.space.cell_sums(theta)
-        drift = np.inf if self._last_theta is None else split(self.search, cell_theta, self._last_theta)[1]
-        self._last_theta, self._pace = cell_theta, drift + 1 - self._lookahead
-
     def _search(self, theta: Vector) -> tuple[Found, Found]:
         """What is known of all rules at theta, and the best of those that the working set lacks."""
-        if self._pool is not None:
-            found = self._pool.at(theta)
+        if (found := self._pool.recall(theta)) is not None:
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
-        used = int(np.count_nonzero(self.point.weights))
-        listing = Want.DISTINCT if self.search.merges else Want.EVERY
-        if self._pace < 0.05:
-            # Aim for a pool that lasts several lambdas, but not far below where the last one filled up.
-            lowest = self._pool.found.level - 0.02 if self._pool else 0.9
-            floor = min(self._lookahead, max(0.7, lowest, 1 - POOL_STEPS * self._pace))
-            found = self.search(theta, listing, floor=floor, limit=used + max(POOL_SIZE, self._limit))
-            self._pool = Pool(self.search, theta, found)
-        else:
-            want, limit = (Want.BEST, 2 * BATCH) if self.search.merges else (listing, self._limit)
-            found, self._pool = self.search(theta, want, floor=self._lookahead, limit=used + limit), None
+        found = self._pool.refill(theta, self._lookahead, int(np.count_nonzero(self.point.weights)))
         return found, self._missing(found)
 
     def _missing(self, found: Found) -> Found:
