@@ -78,7 +78,10 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _target(self, X: Any, y: Any) -> NDArray[Any]:
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
-        values = column_or_1d(y, warn=True)
+        nullable = hasattr(y, "tolist") and not isinstance(getattr(y, "dtype", None), np.dtype)
+        values = column_or_1d(y.to_numpy(dtype=object) if nullable else y, warn=True)  # or booleans would become floats
+        if values.dtype.kind in "mM":
+            raise ValueError("y holds dates or durations; convert them to numbers or text")
         check_consistent_length(X, values)
         if values.dtype == object and any(cell is None or str(cell) in ("nan", "<NA>") for cell in values):
             raise ValueError("y contains NaN or missing values; drop those rows")

@@ -152,8 +152,9 @@ def pair(
     """
     model = _model(fitted)
     if first is None or second is None:
-        if not (ranked := ranked_pairs(model)):
-            raise ValueError("no rule of this model has two features; name the pair to draw")
+        given = {_name(model, feature) for feature in (first, second) if feature is not None}
+        if not (ranked := [names for names in ranked_pairs(model) if given <= set(names)]):
+            raise ValueError("the model has no such rule on two features; name both features to draw")
         first, second = ranked[0]
     names = _name(model, first), _name(model, second)
     columns, n_rows = model.read_columns(X, set(names))
@@ -244,9 +245,9 @@ def _fit(fitted: Any) -> Fit:
 
 def _name(model: TableModel, feature: str | int) -> str:
     names = [heading.name for heading in model.headings]
-    if isinstance(feature, int | np.integer) and 0 <= feature < len(names):
+    if str(feature) not in names and isinstance(feature, int | np.integer) and 0 <= feature < len(names):
         return names[feature]
-    if feature not in names:
+    if str(feature) not in names:
         raise ValueError(f"there is no feature {feature!r}; the features are {', '.join(map(repr, names))}")
     return str(feature)
 

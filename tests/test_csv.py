@@ -72,6 +72,9 @@ def test_guesses_are_noted(tmp_path):
         ("t,y\na,1\nb,2\nTotal,3\n", "line 4: 'Total' looks like a summary row"),
         ("x,x,y\n1,2,3\n", "'x' occurs more than once"),
         (CLEAN.encode() + b"1,2,\xe9,1\n", "line 6: not valid UTF-8"),
+        ('x,y\n1,a\n2,"b\n3,c\n', "line 3: a quote opens here"),
+        ('x,y\n1.125,a\n2.250,a\n"3,5",b\n', "line 2, column 'x': '1.125' could have a decimal mark"),
+        ("x,t,y\n1,a,1\n2,b,2\n,Total,3\nSource: us,,\n", "line 4: 'Total' looks like a summary row"),
         ("x,y\n", "no rows below the header"),
         ("\n \n", "empty"),
         ("PK\x03\x04", "save the table as CSV"),
@@ -93,3 +96,9 @@ def test_an_oversized_file_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(csv_layout, "MAX_CSV_BYTES", 10)
     with pytest.raises(FormatError, match="over the limit"):
         read(tmp_path, CLEAN)
+
+
+def test_a_line_break_in_a_quoted_cell_and_a_numeric_missing_code(tmp_path):
+    _, columns = read(tmp_path, 'x,y\n-999.0,"two\nlines"\n2,b\n', missing=["-999"])
+    np.testing.assert_array_equal(columns[0].values, [np.nan, 2])
+    assert columns[1].heading.levels == ("b", "two\nlines")

@@ -133,6 +133,7 @@ def test_bad_columns_are_named(column, message):
     [
         ({"loss": "logistic"}, "not a loss for regression"),
         ({"cv": 1}, "cv"),
+        ({"cv": []}, "no splits"),
         ({"max_terms": -1}, "max_terms"),
         ({"max_efs": "many"}, "max_efs"),
     ],
@@ -171,3 +172,34 @@ def test_the_pair_plot_draws_the_rule():
     X = pd.DataFrame([(a, b) for a in range(8) for b in range(8)] * 3, columns=["a", "b"])
     model = SafeRuleFitRegressor().fit(X, 1.0 * (X.a.between(2, 5) & X.b.between(3, 6)))
     assert plots.pair(model, X, ax=Figure().add_subplot()).patches[0].get_bbox().extents.tolist() == [1, 2, 5, 6]
+
+
+def test_a_level_in_another_spelling_is_the_same_level():
+    model = (
+        SafeRuleFitRegressor().fit(pd.DataFrame({"g": pd.Categorical(["01", "02", "M"] * 10)}), [0, 5, 9] * 10).model_
+    )
+    np.testing.assert_allclose(model.predict({"g": ["2.0", " m", "1"]}), [5, 9, 0], atol=0.01)
+    np.testing.assert_allclose(model.predict({"g": [2, 1]}), [5, 0], atol=0.01)
+
+
+def test_a_new_value_in_a_flag_is_reported():
+    model = SafeRuleFitRegressor().fit([[0], [1]] * 10, [0, 1] * 10)
+    with pytest.warns(UserWarning, match="2 counts as a new level"):
+        model.predict([[2]])
+
+
+def test_a_model_from_an_array_honours_its_printed_names():
+    X = np.random.default_rng(0).normal(size=(40, 2))
+    model = SafeRuleFitRegressor().fit(X, X[:, 0]).model_
+    np.testing.assert_array_equal(model.predict({"x1": X[:, 1], "x0": X[:, 0]}), model.predict(X))
+
+
+@pytest.mark.parametrize(("dtype", "kind"), [("boolean", "b"), ("Int64", "i")])
+def test_nullable_labels_keep_their_type(dtype, kind):
+    assert SafeRuleFitClassifier().fit([[0], [1]] * 10, pd.Series([0, 1] * 10, dtype=dtype)).classes_.dtype.kind == kind
+
+
+def test_class_weights_do_not_leak_rows_into_their_own_validation():
+    X, y = noise(200).reshape(100, 2), np.arange(100) < 10
+    assert SafeRuleFitClassifier(class_weight={True: 10, False: 1}).fit(X, y).n_terms_ < 5
+    assert "count as repeated rows" in str(SafeRuleFitClassifier().fit(X, y, sample_weight=1 + 9 * y).model_)

@@ -120,8 +120,8 @@ def _fit(options: argparse.Namespace) -> int:
         if task not in (None, implied):
             raise ValueError(f"the loss {options.loss!r} is not for {task}")
         task = implied
-    target = file.find(options.target)
-    y, classes = read_target(file, target, task, options.positive)
+    target, categorical = file.find(options.target), list(map(file.find, options.categorical))
+    y, classes = read_target(file, target, task, options.positive, target in categorical)
     weights, aside = np.ones(len(y)), {target, *map(file.find, options.drop)}
     if options.weight is not None:
         aside.add(position := file.find(options.weight))
@@ -135,7 +135,7 @@ def _fit(options: argparse.Namespace) -> int:
         raise ValueError(
             f"{options.file}: there is no {'row with a target' if features else 'column besides the target'}"
         )
-    source = file.source(features, [file.names[j] for j in features], rows, list(map(file.find, options.categorical)))
+    source = file.source(features, [file.names[j] for j in features], rows, categorical)
     columns = source.columns()  # reading makes the notes, which should come before the progress bar
     for note in file.notes:
         say(f"note: {note}")

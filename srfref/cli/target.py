@@ -5,14 +5,17 @@ import numpy as np
 from srfref.arrays import Vector
 from srfref.tables.csv_file import CsvFile
 from srfref.tables.model import Label
+from srfref.tables.table import category_column, respelt
 
 
-def read_target(file: CsvFile, j: int, task: str | None, positive: str | None) -> tuple[Vector, tuple[Label, ...]]:
+def read_target(
+    file: CsvFile, j: int, task: str | None, positive: str | None, categorical: bool
+) -> tuple[Vector, tuple[Label, ...]]:
     """The targets, NaN where missing, and the two classes that -1 and +1 stand for, if any."""
     if task == "regression" and positive is not None:
         raise ValueError("--positive is for classification")
     name, noted = file.names[j], len(file.notes)
-    column = file.column(j, "number" if task == "regression" else None)
+    column = file.column(j, "number" if task == "regression" else "category" if categorical else None)
     y, missing = column.values, np.isnan(column.values)
     distinct = np.unique(y[~missing])
     labels: list[Label]
@@ -40,21 +43,24 @@ def read_target(file: CsvFile, j: int, task: str | None, positive: str | None) -
     listed = ", ".join(map(repr, labels[:8])) + ", ..." * (len(labels) > 8)
     if len(labels) < 2:
         raise ValueError(f"the target {name!r} has only one class or none ({listed}); classification needs two")
-    if positive is None:
-        if len(labels) > 2:
-            raise ValueError(
-                f"the target {name!r} has {len(labels)} classes ({listed}); "
-                "pass --positive LABEL to fit one against the rest"
-            )
-        chosen = 1
-    elif (
-        chosen := next((k for k, label in enumerate(labels) if str(label).casefold() == positive.casefold()), -1)
-    ) < 0:
+    if positive is None and len(labels) > 2:
+        raise ValueError(
+            f"the target {name!r} has {len(labels)} classes ({listed}); "
+            "pass --positive LABEL to fit one against the rest"
+        )
+    chosen = 1 if positive is None else _position(positive, labels)
+    if chosen is None:
         raise ValueError(f"--positive {positive!r} is not among the classes of {name!r}: {listed}")
     classes = (
         (labels[1 - chosen], labels[chosen]) if len(labels) == 2 else (f"not {labels[chosen]}", str(labels[chosen]))
     )
     return np.where(missing, np.nan, np.where(y == distinct[chosen], 1.0, -1.0)), classes
+
+
+def _position(typed: str, labels: list[Label]) -> int | None:
+    known = [str(label) for label in labels]
+    (level,) = respelt(category_column("", [typed]), known).heading.levels
+    return known.index(level) if level in known else None
 
 
 def _merge_letter_case(

@@ -4,6 +4,7 @@ import argparse
 import csv
 import io
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from srfref.cli.common import PASSED, add_command, add_csv_options, check_output
 from srfref.files import write_text
 from srfref.tables import load
 from srfref.tables.model import TableModel
-from srfref.tables.terms import RuleTerm
+from srfref.tables.table import Source
 
 
 def add_commands(commands: Any) -> None:
@@ -44,9 +45,12 @@ def _predict(options: argparse.Namespace) -> int:
     names = [heading.name for heading in model.headings if heading.name in used]
     file = open_csv(options, names)
     rows = np.ones(len(file.lines), dtype=bool)
-    if model.named:
+    if file.lines[-1] - file.lines[0] >= len(rows):
+        file.notes.append("blank rows get no prediction, so the output has fewer lines than the file")
+    if model.goes_by_name(file.names):
         source = file.source([file.find(name) for name in names], names, rows)
     else:
+        file.notes.append("the model was fitted without column names, so columns are taken in their order")
         source = file.source(range(len(file.names)), file.names, rows)
     columns: list[tuple[str, list[Any]]] = [("prediction", model.predict(source).tolist())]
     if model.classes:
@@ -57,7 +61,7 @@ def _predict(options: argparse.Namespace) -> int:
     text = io.StringIO()
     table = zip(*([name, *values] for name, values in columns), strict=True)
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in table)
-    for note in dict.fromkeys([*file.notes, *_absent_levels(model, source)]):
+    for note in dict.fromkeys([*file.notes, *_new_levels(model, source)]):
         say(f"note: {note}")
     if options.output:
         write_text(options.output, text.getvalue())
@@ -66,17 +70,11 @@ def _predict(options: argparse.Namespace) -> int:
     return PASSED
 
 
-def _absent_levels(model: TableModel, source: Any) -> list[str]:
-    """A level in another spelling would pass for a new one."""
-    conditions = [c for t in model.terms if isinstance(t.term, RuleTerm) for c in t.term.conditions if c.levels]
-    columns, _ = model.read_columns(source, {condition.column for condition in conditions})
-    return [
-        f"column {c.column!r} has {found!r}, which is not the model's level {level!r}"
-        for c in conditions
-        for level in c.levels or ()
-        for found in columns[c.column].heading.levels
-        if found != level and found.casefold() == level.casefold()
-    ]
+def _new_levels(model: TableModel, source: Source) -> Iterator[str]:
+    known = {h.name: h.levels for h in model.headings if h.kind == "category" and h.levels}
+    for name, column in model.read_columns(source, set(known))[0].items():
+        if new := [level for level in column.heading.levels if level not in known[name]]:
+            yield f"column {name!r} has levels that the model never saw, such as {new[0]!r}"
 
 
 def _as_text(cell: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -17,6 +18,7 @@ from srfref.tables.table import Column, Kind, Source, category_column, mostly_nu
 
 MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 MISSING_AMONG_NUMBERS = frozenset({"na", "n.a.", "nan", "none", "null", "-", "--", ".", "\u2013", "\u2014"})
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b")
 BOOLEANS = {"false": 0.0, "true": 1.0}
 
 
@@ -70,12 +72,18 @@ class CsvFile:
             values = values if boolean else self._numbers(j, candidates)
             words = [cell for cell in candidates if cell not in values]
             if not words:
+                codes = set(read_numerals(self._missing, self._decimal or ".").values())  # such as -999
+                values = {cell: value for cell, value in values.items() if value not in codes}
                 return number_column(name, np.array([values.get(cell, math.nan) for cell in cells]), boolean=boolean)
             if kind is not None or mostly_numbers(sum(counts[w] for w in words), sum(counts[c] for c in candidates)):
                 remedy = "" if kind else f", or --categorical {name!r} if the column holds categories"
                 raise self.error(
                     j, words[0], f"is not a number; correct it, or pass --missing {words[0]!r:.60}{remedy}"
                 )
+        if counts and all(map(DATE.match, counts)):
+            self.notes.append(
+                f"column {name!r} holds dates, which count as text; turn them into numbers to use their order"
+            )
         if len({cell.casefold() for cell in counts}) < len(counts):
             self.notes.append(f"column {name!r} has levels that differ only in letter case; they are kept apart")
         return category_column(name, [cell if cell in counts else None for cell in cells])
@@ -88,17 +96,7 @@ class CsvFile:
         """Read a column under the one decimal mark that fits it, or else the one that the file uses."""
         values = read_numerals(cells, self._decimal or ".")
         if self._decimal is None and not (len(values) == len(cells) and self._plain_dots(cells)):
-            by_comma = read_numerals(cells, ",")
-            if len(by_comma) > len(values):
-                values = by_comma
-            elif len(by_comma) == len(values) and (unclear := [c for c in cells if values.get(c) != by_comma.get(c)]):
-                if self._file_mark is None:
-                    raise self.error(
-                        j,
-                        unclear[0],
-                        "could have a decimal mark or a thousands separator; pass --decimal . or --decimal ,",
-                    )
-                values = by_comma if self._file_mark == "," else values
+            values = self._by_evidence(j, values, read_numerals(cells, ","))
         if huge := [cell for cell, value in values.items() if abs(value) > LARGEST_VALUE]:
             raise self.error(j, huge[0], f"is beyond the limit of {LARGEST_VALUE:g}")
         if signs := units(values):
@@ -107,6 +105,22 @@ class CsvFile:
                 raise self.error(j, other[0], "has another unit than the cells above it")
             self.notes.append(f"column {self.names[j]!r} is read without its {signs.pop()} signs")
         return values
+
+    def _by_evidence(self, j: int, by_dot: dict[str, float], by_comma: dict[str, float]) -> dict[str, float]:
+        tied = len(by_dot) == len(by_comma)
+        comma = self._file_mark == "," if tied and by_dot != by_comma else len(by_comma) > len(by_dot)
+        chosen, other, separator = (by_comma, by_dot, ".") if comma else (by_dot, by_comma, ",")
+        unclear = [cell for cell, value in chosen.items() if other.get(cell, value) != value]
+        if tied:
+            unclear = unclear if self._file_mark is None else []
+        elif any(separator in cell for cell in chosen if cell not in other):
+            unclear = []  # a cell such as 1.234,5 shows that thousands are grouped
+        else:
+            unclear = [cell for cell in unclear if separator in cell]  # one stray 3,5 must not make 1.125 a thousand
+        if unclear:
+            reason = "could have a decimal mark or a thousands separator; pass --decimal . or --decimal ,"
+            raise self.error(j, unclear[0], reason)
+        return chosen
 
     def _plain_dots(self, cells: list[str]) -> bool:
         """In a comma-separated file with no decimal commas, 1.234 is a little over one."""

@@ -22,6 +22,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+TOTAL = re.compile(r"((grand |sub)?totals?|sum):?", re.IGNORECASE)
 Row = tuple[int, list[str]]  # a line number, and the cells without their surrounding spaces
 
 
@@ -55,26 +56,33 @@ def read_layout(path: PathLike, expected: Sequence[str], encoding: str | None, d
         notes.append(f"the header is taken from line {header_line}, and what stands above it is skipped")
     if not body:
         raise FormatError(f"{path}: there are no rows below the header on line {header_line}")
-    named_width = max(j + 1 for j, name in enumerate(names) if name)
-    for line, cells in body:
-        if len(cells) < named_width or any(cells[len(names) :]):
-            raise FormatError(
-                f"{path}, line {line}: {len(cells)} cells, but the header on line {header_line} has "
-                f"{len(names)} when split at {delimiter!r}; correct or remove this line"
-            )
-        cells += [""] * (len(names) - len(cells))
-    if re.fullmatch(r"(grand |sub)?totals?:?|sum:?|average:?|mean:?", last := body[-1][1][0], re.IGNORECASE) and all(
-        cells[0] != last for _, cells in body[:-1]
-    ):
-        raise FormatError(f"{path}, line {body[-1][0]}: {last!r} looks like a summary row; remove it")
-    if (repeat := next((line for line, cells in body if cells == names), None)) is not None:
-        raise FormatError(f"{path}, line {repeat}: the header is repeated here; remove this line")
+    _check_body(path, body, names, header_line, delimiter)
+    body = [(line, cells + [""] * (len(names) - len(cells))) for line, cells in body]
     columns = list(zip(*(cells for _, cells in body), strict=False))
     kept = [j for j, name in enumerate(names) if name or any(columns[j])]
     names = [names[j] or f"unnamed {j + 1}" for j in kept]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise FormatError(f"{path}, line {header_line}: the column name {repeated[0]!r} occurs more than once")
     return Layout(names, [line for line, _ in body], [columns[j] for j in kept], delimiter, notes)
+
+
+def _check_body(path: PathLike, body: list[Row], names: list[str], header_line: int, delimiter: str) -> None:
+    """Refuse rows that are not rows of this table."""
+    named_width = max(j + 1 for j, name in enumerate(names) if name)
+    for line, cells in body:
+        if any(cell.partition("\n")[2].count(delimiter) >= named_width - 1 for cell in cells if "\n" in cell):
+            raise FormatError(f"{path}, line {line}: a quote opens here and swallows the next row; close or remove it")
+        if len(cells) < named_width or any(cells[len(names) :]):
+            raise FormatError(
+                f"{path}, line {line}: {len(cells)} cells, but the header on line {header_line} has "
+                f"{len(names)} when split at {delimiter!r}; correct or remove this line"
+            )
+        if cells == names:
+            raise FormatError(f"{path}, line {line}: the header is repeated here; remove this line")
+    for line, cells in body[2:][-3:]:
+        for cell in filter(TOTAL.fullmatch, cells):
+            if sum(cell in others for _, others in body) == 1:  # if it recurs, it is a level
+                raise FormatError(f"{path}, line {line}: {cell!r} looks like a summary row; remove it")
 
 
 def _decode(path: PathLike, encoding: str | None, notes: list[str]) -> str:

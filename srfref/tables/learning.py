@@ -55,7 +55,8 @@ def learn(
     rows = attrs.evolve(rows, columns=list(map(_as_flag, rows.columns)))
     folds: list[Fold] = []
     if isinstance(cv, Iterable):
-        folds = given_folds(cv, place, weights)
+        if not (folds := given_folds(cv, place, weights)):
+            raise ValueError("cv has no splits; a generator can be used only once, so pass a list")
     elif cv is not None:
         # A row of weight 3 is dealt as three rows would be. Class weights repeat nothing.
         copies = np.bincount(place + 1, np.maximum(np.floor(sample_weight), 1.0))[1:]
@@ -69,6 +70,10 @@ def learn(
     # Set up the final fit first: it refuses an oversized request at once, and settles max_efs for all folds.
     final = Training(rows, settings, deadline, tick)
     notes = list(final.encoding.notes)
+    if folds and not isinstance(cv, Iterable) and sample_weight.max() >= 2:
+        notes.append(
+            "weights of 2 or more count as repeated rows, also across folds; if they are not counts, scale them down"
+        )
     curve, step, share = None, len(ratios(settings)) - 1, 0.0
     if folds:
         # The folds get at most two thirds of the time, so that some is left for the model itself.
@@ -112,9 +117,8 @@ def learn(
     )
     known: dict[Term, WeightedTerm] = {}
     terms = sorted(_weigh(final, rows, chosen, known), key=lambda term: -term.importance)
-    headings = tuple(
-        attrs.evolve(h, levels=h.levels if h.kind == "flag" else ()) for h in (c.heading for c in rows.columns)
-    )
+    used = {name for term in terms for name in term.term.columns}
+    headings = tuple(_heading(column, column.heading.name in used) for column in rows.columns)
     link = "margin" if classes and settings.loss.link == "identity" else settings.loss.link
     intercept = final.offset + final.scale * chosen.intercept
     model = TableModel(target, classes, link, headings, source.named, intercept, tuple(terms), record)
@@ -126,6 +130,14 @@ def learn(
         for s in path
     ]
     return Fit(model, solution, traces, curve)
+
+
+def _heading(column: Column, used: bool) -> Heading:
+    """A model keeps the levels that it saw, and only of the columns that it uses."""
+    if column.heading.kind != "category":
+        return column.heading
+    seen = np.unique(column.values[~np.isnan(column.values)]).astype(np.intp) if used else ()
+    return attrs.evolve(column.heading, levels=tuple(column.heading.levels[code] for code in seen))
 
 
 def _as_flag(column: Column) -> Column:

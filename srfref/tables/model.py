@@ -1,5 +1,7 @@
 """A fitted model in the user's names and units: predict, explain, print, save."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -11,7 +13,7 @@ from srfref.files import PathLike
 from srfref.losses.logistic import sigmoid
 from srfref.tables import display, storage
 from srfref.tables.record import Record
-from srfref.tables.table import Column, Heading, source_of
+from srfref.tables.table import Column, Heading, respelt, source_of
 from srfref.tables.terms import RuleTerm, WeightedTerm
 
 Label: TypeAlias = str | int | float | bool
@@ -90,10 +92,14 @@ class TableModel:
     def _repr_html_(self) -> str:
         return display.as_html(self)
 
+    def goes_by_name(self, names: Sequence[str]) -> bool:
+        """A model that was fitted on an array knows only the names x0, x1 and so on."""
+        return self.named or {heading.name for heading in self.headings} <= set(names)
+
     def read_columns(self, X: Any, names: set[str]) -> tuple[dict[str, Column], int]:
         """These columns of X, and its length. They are found by name if both tables have names."""
         source, columns = source_of(X), {}
-        by_name = self.named and source.named
+        by_name = source.named and self.goes_by_name(source.names)
         if not by_name and len(source.names) != len(self.headings):
             raise ValueError(f"X has {len(source.names)} columns, but the model was fitted on {len(self.headings)}")
         for position, heading in enumerate(self.headings):
@@ -101,12 +107,23 @@ class TableModel:
                 if by_name and heading.name not in source.names:
                     raise ValueError(f"the column {heading.name!r} is missing, and the model needs it")
                 column = source.read(source.names.index(heading.name) if by_name else position, heading.kind)
-                columns[heading.name] = column if heading.kind == "category" else Column(heading, column.values)
+                columns[heading.name] = _as_trained(column, heading)
         return columns, source.n_rows
 
     def _values(self, X: Any, terms: tuple[WeightedTerm, ...]) -> Matrix:
         columns, n_rows = self.read_columns(X, {name for term in terms for name in term.term.columns})
         return np.array([term.term.values(columns) for term in terms]).reshape(len(terms), n_rows).T
+
+
+def _as_trained(column: Column, heading: Heading) -> Column:
+    if heading.kind == "category":
+        return respelt(column, heading.levels)
+    if heading.kind == "flag" and len(
+        other := column.values[~np.isin(column.values, (0, 1)) & ~np.isnan(column.values)]
+    ):
+        message = f"column {heading.name!r} held only 0 and 1 in training; {other[0]:g} counts as a new level"
+        warnings.warn(message, UserWarning, stacklevel=2)
+    return Column(heading, column.values)
 
 
 def load(path: PathLike) -> TableModel:

@@ -78,7 +78,7 @@ def read(path: PathLike) -> dict[str, Any]:
 def _heading(fields: Fields) -> Heading:
     fields.only("name", "kind", "levels")
     kind = cast(Kind, fields.choice("kind", "number", "flag", "category"))
-    levels = tuple(fields.items("levels", str)) if kind == "flag" else ()
+    levels = tuple(fields.items("levels", str)) if fields.get("levels", list, None) else ()
     if kind == "flag" and len(levels) != 2:
         fields.refuse("levels", "must name 0 and 1")
     return Heading(fields.get("name", str), kind, levels)

@@ -65,6 +65,8 @@ def source_of(X: Any) -> Source:
         if array.ndim != 2:
             raise ValueError(f"X must be 2-dimensional, rows by columns, but has shape {array.shape}")
         labels, cells = [f"x{j}" for j in range(array.shape[1])], list(array.T)
+    if single := [label for label, column in zip(labels, cells, strict=True) if np.isscalar(column) or column is None]:
+        raise ValueError(f"column {single[0]!r} must be a list of cells, even for one row")
     names, lengths = tuple(map(str, labels)), {len(column) for column in cells}
     if not names:
         raise ValueError("X has no columns")
@@ -91,11 +93,14 @@ def _column(name: str, cells: Any, kind: Kind | None) -> Column:
         return number_column(name, array.astype(np.float64), boolean=array.dtype.kind == "b")
     if array.dtype.kind not in "biufO":
         raise ValueError(f"column {name!r} has type {array.dtype}; convert it to numbers or to text, or drop it")
-    items = [None if isinstance(cell, float | np.floating) and math.isnan(cell) else cell for cell in array.tolist()]
+    items = [None if _is_missing(cell) else cell for cell in array.tolist()]
     if kind == "category":
         return category_column(name, [None if cell is None else level_name(cell) for cell in items])
     if odd := [cell for cell in items if not (cell is None or isinstance(cell, str | Real | Decimal | np.bool_))]:
-        raise TypeError(f"column {name!r}: each argument must be a string or a number, not {type(odd[0]).__name__}")
+        raise TypeError(
+            f"column {name!r}: each argument must be a string or a number, not {type(odd[0]).__name__}; "
+            "convert the column or drop it"
+        )
     numbers = [math.nan if cell is None else _number(cell) for cell in items]
     words = [row for row, number in enumerate(numbers) if number is None]
     present = [cell for cell in items if cell is not None]
@@ -108,6 +113,10 @@ def _column(name: str, cells: Any, kind: Kind | None) -> Column:
             "NaN, or give the column the dtype 'category' before fitting"
         )
     return _column(name, cells, "category")
+
+
+def _is_missing(cell: Any) -> bool:
+    return math.isnan(cell) if isinstance(cell, float | np.floating) else type(cell).__name__ in ("NAType", "NaTType")
 
 
 def mostly_numbers(n_words: int, n_present: int) -> bool:
@@ -140,3 +149,20 @@ def category_column(name: str, cells: Sequence[str | None]) -> Column:
     levels = tuple(sorted({cell for cell in cells if cell is not None}))
     code = {None: math.nan} | {level: float(k) for k, level in enumerate(levels)}
     return Column(Heading(name, "category", levels), np.array([code[cell] for cell in cells], dtype=np.float64))
+
+
+def respelt(column: Column, known: Sequence[str]) -> Column:
+    """Read a level that is not `known` as the known one that differs only in spelling: 2.0 as 2, or m as M."""
+
+    def essence(level: str) -> float | str:
+        number = _number(level)
+        return level.strip().casefold() if number is None else number
+
+    spellings: dict[float | str, list[str]] = {}
+    for level in known:
+        spellings.setdefault(essence(level), []).append(level)
+    matches = (spellings.get(essence(level), []) for level in column.heading.levels)
+    levels = [
+        match[0] if len(match) == 1 else level for level, match in zip(column.heading.levels, matches, strict=True)
+    ]
+    return Column(attrs.evolve(column.heading, levels=tuple(levels)), column.values)
