@@ -19,8 +19,8 @@ class Certificate:
     `theta` is the dual point behind `dual`, one entry per row. It is feasible for every rule.
     """
 
-    primal: float
-    dual: float
+    primal: float = attrs.field(converter=float)
+    dual: float = attrs.field(converter=float)
     tol: float
     theta: Vector = attrs.field(repr=False, eq=False)
 
@@ -38,10 +38,13 @@ class Certificate:
 
 
 def relative_gap(primal: float, dual: float) -> float:
-    """(P - D) / P (appendix D). Objectives are never negative, so P = 0 is optimal as it stands."""
+    """|P - D| / P (appendix D). Objectives are never negative, so P = 0 is optimal as it stands.
+
+    Beyond rounding, D can exceed P only if a component breaks its contract, and that must not pass.
+    """
     if not (np.isfinite(primal) and np.isfinite(dual)):
         return np.inf
-    return 0.0 if primal == 0 else max(primal - dual, 0.0) / abs(primal)
+    return 0.0 if primal == 0 else abs(primal - dual) / abs(primal)
 
 
 def balanced(residual: Vector) -> Vector:

@@ -124,7 +124,7 @@ class Fields:
         """A misspelt optional key must not pass for an absent one."""
         for key in self.content:
             if key not in keys:
-                self.refuse(f"{key!r:.60}", f"is not a known key; the keys are {', '.join(keys)}")
+                self.refuse(key[:60], f"is not a known key; the keys are {', '.join(keys)}")
 
     def get(self, key: str, kind: type, default: Any = _REQUIRED) -> Any:
         """The value at `key`. With a default, the key may be absent or null."""

@@ -60,6 +60,8 @@ def warn_if_uncertified(solutions: Sequence[Solution], out_of_time: bool) -> Non
     if failed := [solution for solution in solutions if not solution.certificate.certified]:
         worst = max(failed, key=lambda solution: solution.certificate.relative_gap)
         cause = "the time limit" if out_of_time else "the iteration limit or floating-point precision"
+        if not -np.inf < worst.certificate.dual <= worst.certificate.primal * (1 + 1e-3):
+            cause = "an impossible dual value (test the loss and the penalty with 'srfref check')"
         warnings.warn(
             f"{len(failed)} of {len(solutions)} solutions are not certified, because of {cause}: the relative "
             f"gap is {worst.certificate.relative_gap:.2g} at lambda = {worst.lam:.6g}, over tol = "

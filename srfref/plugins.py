@@ -33,7 +33,7 @@ KINDS: dict[str, tuple[str, type]] = {
 
 
 class PluginWarning(UserWarning):
-    """An installed plugin could not be loaded. The others still work."""
+    """A plugin failed to load, or reuses a built-in name. Everything else still works."""
 
 
 @attrs.frozen
@@ -60,6 +60,8 @@ class _Registry:
         try:
             self.manager.register(plugin, name)
             self.manager.check_pending()
+            if not self.manager.get_hookcallers(plugin):
+                raise ValueError(f"the plugin {name!r} has no hook; mark its functions with @srfref.hookimpl")
             self.provided[name] = [
                 Component(kind, component, origin, factory)
                 for kind, (hook, _) in KINDS.items()
@@ -124,18 +126,19 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
     if not isinstance(spec, str):
         if isinstance(spec, protocol):
             return spec
-        raise TypeError(
-            f"{kind} must be a name or an instance of {protocol.__module__}.{protocol.__name__}, not {spec!r}"
-        )
+        base = f"{protocol.__module__.removesuffix('.base')}.{protocol.__name__}"
+        raise TypeError(f"{kind} must be a name or an instance of {base}, not {spec!r}")
     name, written = parse(spec)
     matches = [c for c in known if name in (c.name, f"{c.origin}/{c.name}")]
     if not matches:
         raise ValueError(unknown(kind, name, known))
     if len(matches) > 1:
         origins = " and ".join(c.origin for c in matches)
-        raise ValueError(
-            f"the {kind} {name!r} is provided by both {origins}; choose one, as in '{matches[-1].origin}/{name}'"
-        )
+        clash = f"the {kind} {name!r} is provided by both {origins}; write 'package/{name}' to choose"
+        if matches[0].origin != "srfref":
+            raise ValueError(clash)
+        # Defaults and saved problems use the built-in names, so no plugin may take those away.
+        warnings.warn(f"{clash}. The built-in one is used", PluginWarning, stacklevel=2)
     factory = matches[0].factory
     try:
         component = factory(**written | parameters)

@@ -76,7 +76,7 @@ def test_names_and_links_exist(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub("[()]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_notation_page_has_every_numbered_item():

@@ -76,7 +76,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda text: text.replace('"version": 1', '"version": 2'), "version 2 is newer"),
         (lambda text: text.replace('"srfref-', '"other-'), "not a srfref-"),
         (lambda text: text.replace("{", '{"version": 1,', 1), "appears twice"),
-        (lambda text: text.replace("{", '{"extra": 1,', 1), "'extra' is not a known key"),
+        (lambda text: text.replace("{", '{"extra": 1,', 1), "extra is not a known key"),
         (lambda text: text.replace("0.5", "NaN", 1), "NaN is no JSON number"),
         (lambda text: text.replace("0.5", "1e999", 1), "finite"),
         (lambda text: "[" * 10**6, "nested too deeply"),

@@ -201,3 +201,24 @@ def test_check_on_the_command_line(register, capsys):
     assert "FAIL  smoothness (gamma)" in capsys.readouterr().out
     assert main(["check", "quantile:m=3"]) == 0
     assert [o.property for o in outcomes("wrong") if o.counterexample] == ["smoothness (gamma)"]
+
+
+def test_a_built_in_name_cannot_be_taken_over(register):
+    register(plugin(srfref_losses={"squared": Huber}), "rival")
+    with pytest.warns(srfref.plugins.PluginWarning, match="both srfref and rival"):
+        assert srfref.Problem([[0]], [0]).loss == srfref.losses.Squared()
+    assert seeded(loss="rival/squared").loss == Huber()
+
+
+def test_a_plugin_without_hooks_is_refused():
+    with pytest.raises(ValueError, match="hookimpl"):
+        srfref.plugins.register(object())
+
+
+def test_a_dual_above_the_primal_is_no_certificate():
+    class LowConjugate(Huber):
+        def conjugate(self, y, v):
+            return super().conjugate(y, v) - 1.0
+
+    with pytest.warns(srfref.ConvergenceWarning, match="srfref check"):
+        assert not srfref.fit(seeded(loss=LowConjugate()), 1.0).certificate.certified

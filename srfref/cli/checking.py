@@ -127,8 +127,11 @@ def _pairs(options: argparse.Namespace) -> list[tuple[Path, Path | None]]:
         return [(problems, answer / (problems.name.removesuffix(PROBLEM) + ANSWER) if answer.is_dir() else answer)]
     answers = Path(options.answers or problems)
     if not answers.is_dir():
-        raise FormatError(f"{answers} must be a folder, since {problems} is one")
+        raise FormatError(f"there is no folder {answers}; the answers to a folder of problems lie in a folder")
     answered = {path.name.removesuffix(ANSWER) for path in answers.glob(f"*{ANSWER}")}
+    for path in sorted(answers.glob("*.json")):
+        if not path.name.endswith((ANSWER, PROBLEM, ".schema.json")):
+            say(f"note: {path} is ignored, since its name does not end in {ANSWER}")
     names = answered | {path.name.removesuffix(PROBLEM) for path in problems.glob(f"*{PROBLEM}")}
     if not names:
         raise FormatError(f"{problems} holds no NAME{PROBLEM} file")

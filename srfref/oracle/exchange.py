@@ -167,8 +167,10 @@ def _rule(fields: Fields, n_features: int, *other_keys: str) -> Rule:
     for condition in fields.children("conditions"):
         condition.only("feature", "lower", "upper")
         j = condition.get("feature", int)
-        if not 0 <= j < n_features or j in seen:
-            condition.refuse("feature", f"must lie in 0 to {n_features - 1} and occur once per rule, not {j}")
+        if not 0 <= j < n_features:
+            condition.refuse("feature", f"must lie in 0 to {n_features - 1}, not {j}")
+        if j in seen:
+            condition.refuse("feature", f"is {j} again; give both bounds of a feature in one condition")
         seen.add(j)
         lower[j], upper[j] = condition.get("lower", float, -math.inf), condition.get("upper", float, math.inf)
         if not lower[j] < upper[j]:

@@ -89,7 +89,7 @@ def verify(
         dual, feasible = other[:2] if other[0] > dual else (dual, feasible)
 
     verdict = Verdict(primal, dual, tol, feasible, outside, None, not outside)
-    if verdict.relative_gap <= tol:
+    if outside or verdict.relative_gap <= tol:
         return verdict
     found, worst = [], _most_violated(problem, rules, high, own, tol)
     if (saving := risk.value(f) - risk.value(f + shift)) > tol * primal / 2:
@@ -101,7 +101,7 @@ def verify(
     violations = list(_violations(problem, model, rules, worst, own, tol))
     found += [text for _, text in sorted(violations, reverse=True)]
     summary = f"the relative gap is {verdict.relative_gap:.3g}, over tol = {tol:g}"
-    return attrs.evolve(verdict, reasons=(*outside, *found, summary), most_violated=worst)
+    return attrs.evolve(verdict, reasons=(*found, summary), most_violated=worst)
 
 
 def _dual_bounds(
@@ -197,7 +197,7 @@ def _violations(
         ratio = float(abs(theta @ inside) / threshold)
         # Beside the intercept, a rule on the same rows or on all the others does the same job.
         present = any(len(set(rule.holds(X) == inside)) == 1 for rule in rules)
-        state = "it or an equivalent is in the model" if present else "is missing from the model"
+        state = "needs more weight" if present else "is missing from the model"
         yield ratio, f"most violated rule: '{worst}' scores {ratio:.8g} times its threshold and {state}"
     thresholds = problem.penalty.thresholds(problem.terms(problem.space.whole_boxes(0)))
     ratios = np.abs(problem.linear_columns @ theta) / thresholds

@@ -96,6 +96,9 @@ class Search:
     def _test(self, boxes: Boxes, screen: Screen, cell_theta: Vector, margin: float) -> Found:
         """Keep the boxes that are rules of the space and pass SS (eq. 10 and 11), each computed afresh."""
         space = self.problem.space
+        if boxes.shape[1:] != space.whole.shape:
+            raise ValueError(f"an enumerator must yield arrays of shape (boxes, 2, features), not {boxes.shape}")
+        boxes = boxes.astype(np.int32, copy=False)
         step = max(1, WORDS_AT_ONCE // (space.n_features * space.n_words))
         parts = [boxes[start : start + step] for start in range(0, max(len(boxes), 1), step)]
         bits = [space.bits(part) for part in parts]

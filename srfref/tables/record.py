@@ -25,7 +25,7 @@ class Record:
         )
         size = f"{self.n_rules:,}" if self.n_rules < 10**18 else f"over 10^{len(str(self.n_rules)) - 1}"
         choice = f"chosen by {self.folds}-fold cross-validation" if self.folds else "not cross-validated"
-        gap = f"relative duality gap {self.relative_gap:.1e}"
+        gap = f"relative duality gap {self.relative_gap:.1e}" if self.relative_gap < 1e300 else "no finite duality gap"
         lines = [f"Rule space: {size} rules on {limit}.", f"Lambda: {self.ratio:.3g} of lambda_max, {choice}."]
         if not self.certified:
             lines.append(f"NOT certified: {gap}.")
