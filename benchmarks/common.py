@@ -15,20 +15,20 @@ from sklearn.model_selection import KFold
 import srfref
 
 
-def arguments(description, names=None, repeats=None, **switches):
+def arguments(description, names=None, repeats=None, only=None, **switches):
     parser = argparse.ArgumentParser(description=description)
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("folder", nargs="?", help="the folder with the data sets; docs/benchmarks.md lists them")
     source.add_argument("--quick", action="store_true", help="a short run on generated data")
     if names:
-        parser.add_argument("--only", nargs="+", choices=names, default=list(names), metavar="DATA_SET")
+        parser.add_argument("--only", nargs="+", choices=names, default=only or list(names), metavar="DATA_SET")
     if repeats:
         parser.add_argument("--repeats", type=int, default=repeats, help="default: %(default)s")
     for name, settings in switches.items():
         parser.add_argument(f"--{name.replace('_', '-')}", **settings)
     options = parser.parse_args()
     if options.quick and names:
-        options.only = [options.only[0], options.only[-1]]
+        options.only = [next(iter(names)), next(reversed(names))]
     if options.quick and repeats:
         options.repeats = 2
     warnings.simplefilter("error", srfref.ConvergenceWarning)  # no figure may come from an uncertified model

@@ -41,6 +41,7 @@ def main():
     options = arguments(
         __doc__,
         data.TABLE_1,
+        only=["concrete"],  # the larger data sets take hours
         output={"default": "exp4.png", "type": Path},
         most={"default": 8, "type": int, "help": "the largest M, d and max_efs to try (default: %(default)s)"},
     )
@@ -56,7 +57,7 @@ def main():
             shares = counts[:, 1] / counts[:, 0]
             row(name, label, min(problems), max(problems), f"{shares[0]:.2%}", f"{shares[-1]:.2%}")
         axes[0].set_ylabel("total over the path")
-    figure.axes[0].legend()
+    figure.axes[1].legend(fontsize=8, frameon=False)
     figure.savefig(options.output, dpi=80)
 
 
