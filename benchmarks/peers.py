@@ -14,8 +14,8 @@ TOL = 1e-6
 
 
 def srfref_path(train, n_lambdas):
-    runs = [timed(lambda: srfref.fit_path(problem_of(train, 5), n_lambdas=n_lambdas)) for _ in range(3)]
-    return runs[0][0], float(np.median([seconds for _, seconds in runs]))
+    srfref.fit_path(problem_of(train, 5), n_lambdas=2)  # warm up, as the peers do
+    return timed(lambda: srfref.fit_path(problem_of(train, 5), n_lambdas=n_lambdas))
 
 
 def celer_path(Z, y, alphas, tol):
@@ -58,23 +58,28 @@ def worst_gap(problem, rules, Z, lambdas, weights, thetas):
 def main():
     options = arguments(__doc__)
     train = data.load("concrete", options.folder).split(0)[0]
-    (path, ours), peak = in_fresh_process(srfref_path, train, 10 if options.quick else 100)
+    n_lambdas, rounds = (10, 1) if options.quick else (100, 5)
+    path, _ = srfref_path(train, n_lambdas)
     problem, lambdas = problem_of(train, 5), np.array([solution.lam for solution in path])
     brute = BruteForce(problem)
     Z = sparse.hstack([sparse.csc_matrix(train.X), sparse.csc_matrix(brute.matrix)]).tocsc()
     print(f"The matrix has {Z.shape[0]} rows and {Z.shape[1]:,} columns. Building it is not timed.\n")
-    header("solver", "seconds", "times srfref's", "worst relative gap", "peak memory, MB")
     gap = max(srfref.verify(problem, s.lam, s.model).relative_gap for s in path)
-    row("srfref", f"{ours:.2f}", 1, f"{gap:.0e}", round(peak / 1e6))
+    jobs = {"srfref": (gap, (srfref_path, train, n_lambdas))}
     for name, solver in (("celer", celer_path), ("skglm", skglm_path)):
         # Each peer gets the loosest of these tolerances at which `verify` passes its whole path.
         for tol in 10.0 ** np.arange(-6, -11, -0.5):
-            ((weights, thetas), seconds), peak = in_fresh_process(
-                peer_run, solver, Z, train.y, lambdas / len(train.y), tol
-            )
+            job = (peer_run, solver, Z, train.y, lambdas / len(train.y), tol)
+            (weights, thetas), _ = peer_run(*job[1:])
             if (gap := worst_gap(problem, brute.rules, Z, lambdas, weights, thetas)) <= TOL:
                 break
-        row(f"{name}, tol {tol:.0e}", f"{seconds:.2f}", f"{seconds / ours:.0f}", f"{gap:.0e}", round(peak / 1e6))
+        jobs[f"{name}, tol {tol:.0e}"] = gap, job
+    # The solvers take turns, so that a slow spell of the machine hits them alike.
+    runs = [[in_fresh_process(*job) for _, job in jobs.values()] for _ in range(rounds)]
+    medians = np.median([[(seconds, peak) for (_, seconds), peak in turn] for turn in runs], axis=0)
+    header("solver", "seconds", "times srfref's", "worst relative gap", "peak memory, MB")
+    for (name, (gap, _)), (seconds, peak) in zip(jobs.items(), medians, strict=True):
+        row(name, f"{seconds:.2f}", f"{seconds / medians[0, 0]:.0f}", f"{gap:.1e}", round(peak / 1e6))
 
 
 if __name__ == "__main__":
