@@ -136,10 +136,9 @@ def _fit(options: argparse.Namespace) -> int:
             f"{options.file}: there is no {'row with a target' if features else 'column besides the target'}"
         )
     source = file.source(features, [file.names[j] for j in features], rows, categorical)
-    columns = source.columns()  # reading makes the notes, which should come before the progress bar
+    source.columns()  # reading makes the notes, which should come before the progress bar
     for note in file.notes:
         say(f"note: {note}")
-    source = Source(source.names, source.named, source.n_rows, lambda j, _: columns[j])
     return _learn(options, source, y[rows], weights[rows], file.names[target], classes)
 
 

@@ -61,7 +61,7 @@ def _predict(options: argparse.Namespace) -> int:
     text = io.StringIO()
     table = zip(*([name, *values] for name, values in columns), strict=True)
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in table)
-    for note in dict.fromkeys([*file.notes, *_new_levels(model, source)]):
+    for note in (*file.notes, *_new_levels(model, source)):
         say(f"note: {note}")
     if options.output:
         write_text(options.output, text.getvalue())

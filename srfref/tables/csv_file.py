@@ -5,7 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -55,8 +55,9 @@ class CsvFile:
     def source(
         self, positions: Sequence[int], names: Sequence[str], rows: Mask, categorical: Sequence[int] = ()
     ) -> Source:
-        """These rows of these columns, under these names."""
+        """These rows of these columns, under these names. Each is parsed once per kind."""
 
+        @cache
         def read(j: int, kind: Kind | None) -> Column:
             return self.column(positions[j], "category" if positions[j] in categorical else kind)[rows]
 
