@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from srfref import plugins
 from srfref import problem as core
-from srfref.arrays import finite_array, positive_number, whole_number
+from srfref.arrays import finite_array, fraction, positive_number, whole_number
 from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator
 from srfref.limits import Budget
@@ -129,8 +129,8 @@ def fit_path(
         chosen = [positive_number(lam, "lambda") for lam in finite_array(lambdas, "lambdas", 1).tolist()]
         if not chosen:
             raise ValueError("lambdas is empty")
-    elif positive_number(min_ratio, "min_ratio") > 1:
-        raise ValueError(f"min_ratio must lie in (0, 1], not {min_ratio!r}")
+    else:
+        fraction(min_ratio, "min_ratio")
     run = Run(problem, tol, strategy, enumerator, solver, bound, max_iter, time_limit, progress)
     if lambdas is None:
         run.total = whole_number(n_lambdas, "n_lambdas", 1)

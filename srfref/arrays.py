@@ -47,6 +47,12 @@ def positive_number(value: object, name: str, *, or_zero: bool = False) -> float
     raise ValueError(f"{name} must be a {kind} finite number, not {value!r}")
 
 
+def fraction(value: object, name: str) -> float:
+    if (number := positive_number(value, name)) > 1:
+        raise ValueError(f"{name} must lie in (0, 1], not {value!r}")
+    return number
+
+
 def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Vector:
     if sample_weight is None:
         return np.ones(n_rows)
@@ -60,6 +66,11 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Vector:
     if not 1e-50 < weights.max() < 1e50:
         raise ValueError(f"the largest sample_weight is {weights.max():g}; rescale it to between 1e-50 and 1e50")
     return weights
+
+
+def row_repeats(weights: Vector) -> Vector:
+    """Where rows are counted, one of weight 3 counts as three, and none as less than one."""
+    return np.maximum(np.floor(weights), 1.0)
 
 
 def row_keys(array: NDArray[Any]) -> NDArray[np.void]:

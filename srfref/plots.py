@@ -21,7 +21,7 @@ from srfref.tables import display
 from srfref.tables.learning import Fit
 from srfref.tables.model import TableModel
 from srfref.tables.table import Column
-from srfref.tables.terms import Condition, LinearTerm, RuleTerm, printable
+from srfref.tables.terms import Condition, LinearTerm, RuleTerm, columns_of, printable
 
 __all__ = ["effect", "importances", "pair", "path", "validation_curve"]
 
@@ -94,9 +94,9 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
     """Partial dependence: the mean score over the rows of X, had they all this value of the feature."""
     model = _model(fitted)
     name = _name(model, feature)
-    columns, _ = model.read_columns(X, {name, *(n for term in model.terms for n in term.term.columns)})
+    columns, _ = model.read_columns(X, {name, *columns_of(model.terms)})
     column, ax = columns[name], _axes(ax, (6, 3.8))
-    present = column.values[~np.isnan(column.values)]
+    present = column.present
     if column.heading.kind == "number" and len(present):
         limits = [bound for part in _parts(model, name) for bound in (part.lower, part.upper)]
         cuts = [bound for bound in limits if present.min() <= bound < present.max()]

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from srfref.arrays import Index, Mask, Matrix, Vector, distinct_rows
+from srfref.arrays import Index, Mask, Matrix, Vector, distinct_rows, row_repeats
 from srfref.limits import require_memory
 from srfref.rules import Rule
 
@@ -38,8 +38,7 @@ class RuleSpace:
         self.cell_bins: Index = bins[first]
         self.n_cells = len(first)
         self.cell_sizes = self.cell_sums(np.ones(self.n_rows))
-        # Towards min_support a row of weight 3 counts as three rows, and no row as less than one.
-        repeats = np.maximum(np.floor(weights), 1.0)
+        repeats = row_repeats(weights)
         self._cell_support = self.cell_sums(repeats)
         self.min_rows = int(np.ceil(min_support / repeats.max()))  # no admissible rule has fewer rows
 

@@ -14,6 +14,7 @@ from srfref.files import write_text
 from srfref.tables import load
 from srfref.tables.model import TableModel
 from srfref.tables.table import Source
+from srfref.tables.terms import columns_of
 
 
 def add_commands(commands: Any) -> None:
@@ -41,7 +42,7 @@ def _show(options: argparse.Namespace) -> int:
 def _predict(options: argparse.Namespace) -> int:
     check_outputs([options.output], [options.model, options.file])
     model = load(options.model)
-    used = {name for term in model.terms for name in term.term.columns}
+    used = columns_of(model.terms)
     names = [heading.name for heading in model.headings if heading.name in used]
     file = open_csv(options, names)
     rows = np.ones(len(file.lines), dtype=bool)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from srfref.arrays import Index, Mask, Vector, positive_number
+from srfref.arrays import Index, Mask, Vector, fraction, positive_number
 from srfref.penalties.base import Penalty, soft_threshold
 from srfref.terms import Terms
 
@@ -19,8 +19,7 @@ class SparseGroup(Penalty):
 
     def __attrs_post_init__(self) -> None:
         positive_number(self.tau_linear, "tau_linear")
-        if positive_number(self.tau_rule, "tau_rule") > 1:
-            raise ValueError(f"tau_rule must lie in (0, 1], not {self.tau_rule!r}")
+        fraction(self.tau_rule, "tau_rule")
 
     def thresholds(self, terms: Terms) -> Vector:
         return np.where(terms.is_rule, float(self.tau_rule), float(self.tau_linear))

@@ -61,8 +61,7 @@ class Pool:
         # Searching far below where the last pool filled up would be wasted.
         reachable = last.found.level - 0.02 if last else 0.9
         floor = min(floor, max(LOWEST_FLOOR, reachable, 1 - POOL_STEPS * self._pace))
-        want = Want.DISTINCT if search.merges else Want.EVERY
-        found = search(theta, want, floor=floor, limit=n_used + max(POOL_SIZE, self.limit))
+        found = search(theta, search.listing, floor=floor, limit=n_used + max(POOL_SIZE, self.limit))
         thresholds = search.problem.rule_thresholds(self.space.features(found.boxes))
         self._kept = _Kept(self.space.cell_sums(theta), found, self.space.bits(found.boxes), thresholds)
         return found

@@ -20,9 +20,7 @@ class SafeScreening(Strategy):
 
     def solve(self, lam: float, tol: float) -> Certificate:
         certificate = self._certificate(lam, tol)  # the last solution, and its dual point by dual scaling
-        found = candidates(
-            self.search, lam, certificate, self.point.f, Want.DISTINCT if self.search.merges else Want.EVERY
-        )
+        found = candidates(self.search, lam, certificate, self.point.f, self.search.listing)
         if self.search.budget.expired():
             return certificate
         self._restrict_to(found)

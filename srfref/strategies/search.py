@@ -50,6 +50,7 @@ class Search:
         self._scan = enumerator.prepare(problem)
         # Rules with the same rows are interchangeable under L1 only. Other penalties gain by sharing weight.
         self.merges = problem.penalty.weighted_l1
+        self.listing = Want.DISTINCT if self.merges else Want.EVERY  # what a complete list must hold
 
     def __call__(
         self, theta: Vector, want: Want, *, radius: float = 0.0, floor: float = 1.0, limit: int | None = None

@@ -73,7 +73,7 @@ class Encoding:
         numeric = [column for column in columns if column.heading.kind == "number"]
         cuts = dict(_cuts(numeric, weights, discretizer))
         for column in columns:
-            name, present = column.heading.name, column.values[~np.isnan(column.values)]
+            name, present = column.heading.name, column.present
             if not len(present):
                 self.notes.append(f"column {name!r} is empty and is left out")
             elif _is_identifier(column, present):

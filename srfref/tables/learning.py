@@ -8,7 +8,7 @@ from itertools import islice
 import attrs
 import numpy as np
 
-from srfref.arrays import Vector
+from srfref.arrays import Vector, row_repeats
 from srfref.limits import ConvergenceWarning
 from srfref.model import RuleModel
 from srfref.path import Solution
@@ -17,7 +17,7 @@ from srfref.tables.record import Record
 from srfref.tables.settings import Settings
 from srfref.tables.slopes import deviation
 from srfref.tables.table import Column, Heading, Source
-from srfref.tables.terms import RuleTerm, Term, WeightedTerm
+from srfref.tables.terms import RuleTerm, Term, WeightedTerm, columns_of
 from srfref.tables.training import Rows, Training, merge_rows, ratios
 from srfref.tables.validation import Curve, Fold, Splits, cross_validate, dealt_folds, given_folds, usable
 
@@ -59,7 +59,7 @@ def learn(
             raise ValueError("cv has no splits; a generator can be used only once, so pass a list")
     elif cv is not None:
         # A row of weight 3 is dealt as three rows would be. Class weights repeat nothing.
-        copies = np.bincount(place + 1, np.maximum(np.floor(sample_weight), 1.0))[1:]
+        copies = np.bincount(place + 1, row_repeats(sample_weight))[1:]
         folds = dealt_folds(cv, copies.astype(np.float64), rows.weights, seed)
     folds = [fold for fold in folds if usable(rows, fold, settings)]
 
@@ -117,7 +117,7 @@ def learn(
     )
     known: dict[Term, WeightedTerm] = {}
     terms = sorted(_weigh(final, rows, chosen, known), key=lambda term: -term.importance)
-    used = {name for term in terms for name in term.term.columns}
+    used = columns_of(terms)
     headings = tuple(_heading(column, column.heading.name in used) for column in rows.columns)
     link = "margin" if classes and settings.loss.link == "identity" else settings.loss.link
     intercept = final.offset + final.scale * chosen.intercept
@@ -136,13 +136,13 @@ def _heading(column: Column, used: bool) -> Heading:
     """A model keeps the levels that it saw, and only of the columns that it uses."""
     if column.heading.kind != "category":
         return column.heading
-    seen = np.unique(column.values[~np.isnan(column.values)]).astype(np.intp) if used else ()
+    seen = np.unique(column.present).astype(np.intp) if used else ()
     return attrs.evolve(column.heading, levels=tuple(column.heading.levels[code] for code in seen))
 
 
 def _as_flag(column: Column) -> Column:
     """A column of zeros and ones has levels, not a scale."""
-    if column.heading.kind == "number" and np.isin(column.values[~np.isnan(column.values)], (0, 1)).all():
+    if column.heading.kind == "number" and np.isin(column.present, (0, 1)).all():
         return Column(Heading(column.heading.name, "flag", ("0", "1")), column.values)
     return column
 

@@ -14,7 +14,7 @@ from srfref.losses.logistic import sigmoid
 from srfref.tables import display, storage
 from srfref.tables.record import Record
 from srfref.tables.table import Column, Heading, respelt, source_of
-from srfref.tables.terms import RuleTerm, WeightedTerm
+from srfref.tables.terms import RuleTerm, WeightedTerm, columns_of
 
 Label: TypeAlias = str | int | float | bool
 
@@ -111,16 +111,14 @@ class TableModel:
         return columns, source.n_rows
 
     def _values(self, X: Any, terms: tuple[WeightedTerm, ...]) -> Matrix:
-        columns, n_rows = self.read_columns(X, {name for term in terms for name in term.term.columns})
+        columns, n_rows = self.read_columns(X, columns_of(terms))
         return np.array([term.term.values(columns) for term in terms]).reshape(len(terms), n_rows).T
 
 
 def _as_trained(column: Column, heading: Heading) -> Column:
     if heading.kind == "category":
         return respelt(column, heading.levels)
-    if heading.kind == "flag" and len(
-        other := column.values[~np.isin(column.values, (0, 1)) & ~np.isnan(column.values)]
-    ):
+    if heading.kind == "flag" and len(other := column.present[~np.isin(column.present, (0, 1))]):
         message = f"column {heading.name!r} held only 0 and 1 in training; {other[0]:g} counts as a new level"
         warnings.warn(message, UserWarning, stacklevel=2)
     return Column(heading, column.values)

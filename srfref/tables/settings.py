@@ -6,7 +6,7 @@ from typing import Any, Literal
 import attrs
 
 from srfref import plugins
-from srfref.arrays import positive_number, whole_number
+from srfref.arrays import fraction, positive_number, whole_number
 from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator
 from srfref.losses import Loss
@@ -54,7 +54,6 @@ class Settings:
             whole_number(self.max_terms, "max_terms", 0)
         if self.max_efs not in ("auto", None):
             whole_number(self.max_efs, "max_efs", 1)
-        if positive_number(self.min_ratio, "min_ratio") > 1:
-            raise ValueError(f"min_ratio must lie in (0, 1], not {self.min_ratio!r}")
+        fraction(self.min_ratio, "min_ratio")
         if self.time_limit is not None:
             positive_number(self.time_limit, "time_limit", or_zero=True)

@@ -32,6 +32,11 @@ class Column:
     heading: Heading
     values: Vector  # numbers, or positions in `heading.levels`; NaN where a cell is missing
 
+    @property
+    def present(self) -> Vector:
+        """The values of the cells that are not missing."""
+        return self.values[~np.isnan(self.values)]
+
     def __getitem__(self, rows: Index | Mask) -> "Column":
         return Column(self.heading, self.values[rows])
 

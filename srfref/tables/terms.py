@@ -1,7 +1,7 @@
 """The terms of a model in the user's names and units. What they print is what they compute."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import attrs
 import numpy as np
@@ -96,6 +96,10 @@ class WeightedTerm:
     weight: float
     support: float  # the share of the training rows where a rule holds, or where a column is not missing
     importance: float  # |weight| times the term's standard deviation on the training rows
+
+
+def columns_of(terms: Iterable[WeightedTerm]) -> set[str]:
+    return {name for term in terms for name in term.term.columns}
 
 
 def exact(number: float) -> str:
