@@ -5,7 +5,7 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
 
 import textwrap
 from collections import Counter
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,12 @@ except ImportError as error:
     raise ImportError("pictures need matplotlib: install srfref with its 'plot' extra") from error
 from matplotlib.patches import Rectangle
 
-from srfref.arrays import Vector
 from srfref.tables import display
+from srfref.tables.effects import partial_dependence, parts_on, ranked_pairs
 from srfref.tables.learning import Fit
 from srfref.tables.model import TableModel
 from srfref.tables.table import Column
-from srfref.tables.terms import Condition, LinearTerm, RuleTerm, columns_of, printable
+from srfref.tables.terms import Condition, RuleTerm, columns_of, printable
 
 __all__ = ["effect", "importances", "pair", "path", "validation_curve"]
 
@@ -98,7 +98,7 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
     column, ax = columns[name], _axes(ax, (6, 3.8))
     present = column.present
     if column.heading.kind == "number" and len(present):
-        limits = [bound for part in _parts(model, name) for bound in (part.lower, part.upper)]
+        limits = [bound for part in parts_on(model, name) for bound in (part.lower, part.upper)]
         cuts = [bound for bound in limits if present.min() <= bound < present.max()]
         grid = np.unique([present.min(), *cuts, *np.nextafter(cuts, np.inf), present.max()])
         scores = partial_dependence(model, columns, name, np.append(grid, np.nan))
@@ -118,23 +118,6 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
         ax.set_xlim(-0.5, len(labels) - 0.5)
     ax.set(xlabel=_text(name), ylabel=_text(f"mean {display.score_name(model)}", 40), title=_text(f"Effect of {name}"))
     return ax
-
-
-def partial_dependence(model: TableModel, columns: dict[str, Column], name: str, grid: Vector) -> Vector:
-    """A term is a product of one factor per column, so the factors of the others are averaged once."""
-    scores, fixed = np.full(len(grid), model.intercept), {name: Column(columns[name].heading, grid)}
-    for weighted in model.terms:
-        term = weighted.term
-        if name not in term.columns:
-            scores += weighted.weight * term.values(columns).mean()
-        elif isinstance(term, RuleTerm):
-            own, others = (
-                RuleTerm(tuple(c for c in term.conditions if (c.column == name) == side)) for side in (True, False)
-            )
-            scores += weighted.weight * own.values(fixed) * others.values(columns).mean()
-        else:
-            scores += weighted.weight * term.values(fixed)
-    return scores
 
 
 def pair(
@@ -209,14 +192,6 @@ def pair(
     return ax
 
 
-def ranked_pairs(model: TableModel) -> list[tuple[str, str]]:
-    totals: dict[tuple[str, str], float] = {}
-    for rule in model.rules:
-        for names in combinations(rule.term.columns, 2):
-            totals[names] = totals.get(names, 0.0) + rule.importance
-    return sorted(totals, key=lambda names: -totals[names])
-
-
 def _spans(condition: Condition, column: Column, limits: tuple[float, float], number: int) -> list[tuple[float, float]]:
     """Where a condition holds along an axis. Open ends stop short of the frame, each rule's a little more."""
     if column.heading.kind == "number":
@@ -225,12 +200,6 @@ def _spans(condition: Condition, column: Column, limits: tuple[float, float], nu
         return [(low, high)] if low < high and (condition.levels is None or condition.negated) else []
     codes, half = np.arange(len(column.heading.levels), dtype=np.float64), 0.48 - 0.015 * min(number, 10)
     return [(code - half, code + half) for code in codes[condition.holds(Column(column.heading, codes))]]
-
-
-def _parts(model: TableModel, name: str) -> list[Condition | LinearTerm]:
-    """The conditions and linear terms on one column."""
-    parts = (t.term.conditions if isinstance(t.term, RuleTerm) else (t.term,) for t in model.terms)
-    return [part for some in parts for part in some if part.column == name]
 
 
 def _model(fitted: Any) -> TableModel:

@@ -11,6 +11,7 @@ from typing import Any
 
 from srfref.cli.common import say
 from srfref.tables import display
+from srfref.tables.effects import ranked_pairs
 from srfref.tables.learning import Fit
 from srfref.tables.table import Source
 
@@ -54,7 +55,7 @@ def _pictures(fit: Fit, source: Source) -> Iterator[str]:
         yield "<h2>Effects</h2>"
     for name in used[:4]:
         yield _image(f"Effect of {name}", (4.5, 3.2), partial(plots.effect, fit, source, name))
-    for names in plots.ranked_pairs(fit.model)[:2]:
+    for names in ranked_pairs(fit.model)[:2]:
         yield _image(f"Rules on {' and '.join(names)}", (9, 6.5), partial(plots.pair, fit, source, *names))
     yield "<h2>How the model was chosen</h2>"
     if fit.curve is not None:
