@@ -11,6 +11,7 @@ from test_user_cases import mixed_table
 
 import srfref
 from srfref import files
+from srfref.cli import main
 from srfref.estimators import SafeRuleFitClassifier
 from srfref.oracle import Case, FormatError, read_answer, read_case, write_case
 
@@ -40,6 +41,13 @@ def test_problem_and_answer_version_1():
     assert verdict.primal == case.reference.objective == answer.objective == 0.875
     assert answer.model.decision_function(case.problem.X).tolist() == case.reference.fitted.tolist()
     assert srfref.audit(case.problem, case.lam, answer.kept) == []
+
+
+def test_verdicts_version_1(capsys):
+    assert main(["verify", str(SAMPLES), "--json"]) == 0
+    expected = json.loads((SAMPLES / "v1.verdicts.json").read_text())
+    expected["results"][0]["relative_gap"] = pytest.approx(0, abs=1e-14)
+    assert json.loads(capsys.readouterr().out) == expected
 
 
 def test_a_loaded_model_predicts_bit_for_bit(tmp_path):
