@@ -17,10 +17,10 @@ from sklearn.ensemble import (
 import srfref
 from benchmarks import data
 from benchmarks.common import arguments, header, problem_of, row
-from srfref.limits import Budget
-from srfref.restricted import Restricted
+from srfref.core.restricted import Restricted
 from srfref.screening import Tight
 from srfref.solvers import ActiveSet, Goal
+from srfref.support.limits import Budget
 
 
 def tree_boxes(tree, whole, leaves_only):

@@ -14,7 +14,7 @@ from benchmarks import data
 from benchmarks.common import arguments, header, problem_of, row
 from srfref.api import make_search
 from srfref.enumerators import Want
-from srfref.strategies.safe_screening import candidates
+from srfref.path.safe_screening import candidates
 
 
 def totals(problem, n_lambdas):

@@ -7,17 +7,19 @@ arXiv:1810.01683v2. Sections, equations and algorithms in this package's docstri
 from importlib import import_module
 from types import ModuleType
 
-from srfref import discretizers, enumerators, losses, penalties, plugins, screening, solvers
+from srfref import _moved, discretizers, enumerators, losses, penalties, plugins, screening, solvers
 from srfref.api import Problem, Progress, fit, fit_path, lambda_max
-from srfref.duality import Certificate
-from srfref.hookspecs import hookimpl
-from srfref.limits import ConvergenceWarning, TooLargeError
-from srfref.model import RuleModel
+from srfref.core.duality import Certificate
+from srfref.core.model import RuleModel
+from srfref.core.rules import Rule
+from srfref.core.similarity import similarity
 from srfref.oracle import audit, verify
 from srfref.path import Solution
-from srfref.rules import Rule
-from srfref.similarity import similarity
+from srfref.plugins.hookspecs import hookimpl
+from srfref.support.limits import ConvergenceWarning, TooLargeError
 from srfref.tables import load
+
+_moved.keep_importing()
 
 __version__ = "0.1.0"
 
@@ -50,6 +52,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """These modules load on first use: two need an extra, and none is needed for a fit."""
-    if name in ("estimators", "plots", "progress", "testing"):
+    if name in ("estimators", "plots", "progress", "testing", "textbook"):
         return import_module(f"srfref.{name}")
     raise AttributeError(f"module 'srfref' has no attribute {name!r}")

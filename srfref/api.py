@@ -7,21 +7,21 @@ import attrs
 from numpy.typing import ArrayLike
 
 from srfref import plugins
-from srfref import problem as core
-from srfref.arrays import finite_array, fraction, positive_number, whole_number
+from srfref.core.problem import BaseProblem
 from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator
-from srfref.limits import Budget
 from srfref.losses import Loss
-from srfref.path import STRATEGIES, Solution, Tracer, lambda_grid, warn_if_uncertified
+from srfref.path import lambda_max as largest
+from srfref.path.following import STRATEGIES, PathFollower, Solution, lambda_grid, warn_if_uncertified
+from srfref.path.search import Search
 from srfref.penalties import Penalty
 from srfref.screening import Bound
 from srfref.solvers import Solver
-from srfref.strategies import lambda_max as largest
-from srfref.strategies.search import Search
+from srfref.support.arrays import finite_array, fraction, positive_number, whole_number
+from srfref.support.limits import Budget
 
 
-class Problem(core.Problem):
+class Problem(BaseProblem):
     """Minimise sum_i w_i loss(y_i, f(x_i)) + lambda * penalty over all rule models f (eq. 3 and 19).
 
     X and y are taken as they are, and labels are -1 and +1. A component is an object or a name, such as
@@ -66,24 +66,24 @@ class Progress:
 
 
 def make_search(
-    problem: core.Problem,
+    problem: BaseProblem,
     enumerator: str | Enumerator = "auto",
     bound: str | Bound = "tight",
     budget: Budget | None = None,
 ) -> Search:
-    if not isinstance(problem, core.Problem):
+    if not isinstance(problem, BaseProblem):
         raise TypeError(f"expected a srfref.Problem, not {type(problem).__name__}")
     enumerator, bound = plugins.create("enumerator", enumerator), plugins.create("bound", bound)
     return Search(problem, enumerator, bound, budget or Budget())
 
 
-def lambda_max(problem: core.Problem, *, exact: bool = True, enumerator: str | Enumerator = "auto") -> float:
+def lambda_max(problem: BaseProblem, *, exact: bool = True, enumerator: str | Enumerator = "auto") -> float:
     """The smallest lambda whose model is the intercept alone. `exact=False` gives the bound of eq. 26."""
     return largest.lambda_max(make_search(problem, enumerator), exact=exact)
 
 
 def fit(
-    problem: core.Problem,
+    problem: BaseProblem,
     lam: float,
     tol: float = 1e-6,
     strategy: str = "working_set",
@@ -101,7 +101,7 @@ def fit(
 
 
 def fit_path(
-    problem: core.Problem,
+    problem: BaseProblem,
     lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
     min_ratio: float = 0.01,
@@ -143,7 +143,7 @@ class Run:
 
     def __init__(
         self,
-        problem: core.Problem,
+        problem: BaseProblem,
         tol: float = 1e-6,
         strategy: str = "working_set",
         enumerator: str | Enumerator = "auto",
@@ -163,14 +163,14 @@ class Run:
         chosen: Solver = plugins.create("solver", solver)
         if reason := chosen.refusal(problem):
             raise ValueError(f"the solver {chosen!r} cannot solve this problem: {reason}")
-        self._tracer = Tracer(STRATEGIES[strategy](self.search, chosen), self.tol)
+        self._follower = PathFollower(STRATEGIES[strategy](self.search, chosen), self.tol)
         self.solved = self.total = self._nodes = 0
 
     def lambda_max(self) -> float:
         return largest.lambda_max(self.search)
 
     def solve(self, lam: float) -> Solution:
-        solution = self._tracer.solve(lam)
+        solution = self._follower.solve(lam)
         self.solved, self._nodes = self.solved + 1, self._nodes + solution.counts.nodes
         self._report()
         return solution

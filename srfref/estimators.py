@@ -17,16 +17,16 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from srfref.arrays import Matrix, Vector, positive_number, row_weights, whole_number
 from srfref.discretizers import Discretizer
-from srfref.files import PathLike
 from srfref.losses import Loss
 from srfref.penalties import Penalty
-from srfref.tables import settings as defaults
-from srfref.tables.learning import learn
-from srfref.tables.model import Label
-from srfref.tables.settings import Settings
-from srfref.tables.table import Source, source_of
+from srfref.support.arrays import Matrix, Vector, positive_number, row_weights, whole_number
+from srfref.support.files import PathLike
+from srfref.tables.columns.column import Source, source_of
+from srfref.tables.fitted.contents import Label
+from srfref.tables.selection import settings as defaults
+from srfref.tables.selection.choosing import learn
+from srfref.tables.selection.settings import Settings
 
 __all__ = ["SafeRuleFitClassifier", "SafeRuleFitRegressor"]
 

@@ -16,12 +16,12 @@ except ImportError as error:
     raise ImportError("pictures need matplotlib: install srfref with its 'plot' extra") from error
 from matplotlib.patches import Rectangle
 
-from srfref.tables import display
-from srfref.tables.effects import partial_dependence, parts_on, ranked_pairs
-from srfref.tables.learning import Fit
-from srfref.tables.model import TableModel
-from srfref.tables.table import Column
-from srfref.tables.terms import Condition, RuleTerm, columns_of, printable
+from srfref.tables.columns.column import Column
+from srfref.tables.columns.conditions import Condition, RuleTerm, columns_of, printable
+from srfref.tables.fitted import display
+from srfref.tables.fitted.effects import partial_dependence, parts_on, ranked_pairs
+from srfref.tables.fitted.table_model import TableModel
+from srfref.tables.selection.choosing import Fit
 
 __all__ = ["effect", "importances", "pair", "path", "validation_curve"]
 

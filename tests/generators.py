@@ -1,6 +1,7 @@
 """Small problems for the tests: random ones from hypothesis, and seeded ones."""
 
 import numpy as np
+import pandas as pd
 from hypothesis import strategies as st
 
 import srfref
@@ -81,3 +82,20 @@ def objective(problem, lam, model):
         groups = sum(np.linalg.norm(weights[[s == group for s in sets]]) for group in set(sets))
         price = penalty.tau_linear * linear + penalty.tau_rule * weights.sum() + (1 - penalty.tau_rule) * groups
     return problem.sample_weight @ losses + lam * price
+
+
+def noise(n, size=0.1, seed=0):
+    return np.random.default_rng(seed).normal(0, size, n)
+
+
+def mixed_table(n=200):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            "age": np.where(rng.random(n) < 0.15, np.nan, rng.integers(2, 8, n) * 10),
+            "sex": rng.choice(["F", "I", "M"], n),
+            "fit": rng.random(n) < 0.5,
+            "dose": rng.uniform(0, 5, n).round(2),
+        }
+    )
+    return X, 3.0 * ~(X.age <= 40) + 2.0 * ((X.sex != "I") & X.fit) + 0.5 * X.dose + noise(n)

@@ -10,11 +10,11 @@ from typing import Any
 
 from srfref import plugins
 from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command, say
-from srfref.files import FormatError
-from srfref.limits import TooLargeError
 from srfref.oracle import audit, read_answer, read_case, verify
 from srfref.oracle.cases import write_suite
-from srfref.tables.terms import printable
+from srfref.support.files import FormatError
+from srfref.support.limits import TooLargeError
+from srfref.tables.columns.conditions import printable
 from srfref.testing import outcomes
 
 PROBLEM, ANSWER = ".problem.json", ".answer.json"

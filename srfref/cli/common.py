@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from srfref.tables.csv_file import CsvFile
-from srfref.tables.terms import printable
+from srfref.tables.columns.conditions import printable
+from srfref.tables.csv.reader import CsvFile
 
 PASSED, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
 

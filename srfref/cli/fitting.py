@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from srfref import plugins
-from srfref.arrays import Vector
-from srfref.cli.common import FAILED, PASSED, add_command, add_csv_options, check_outputs, open_csv, say
+from srfref.cli.common import FAILED, PASSED, add_command, check_outputs, say
 from srfref.cli.report import html_report
-from srfref.cli.target import read_target
-from srfref.files import write_text
+from srfref.cli.training_table import TrainingTable, add_table_options, read_training_table
 from srfref.progress import ProgressBar
-from srfref.tables import settings as defaults
-from srfref.tables.learning import learn
-from srfref.tables.model import Label
-from srfref.tables.settings import Settings
-from srfref.tables.table import Source, source_of
+from srfref.support.files import write_text
+from srfref.tables.columns.column import source_of
+from srfref.tables.selection import settings as defaults
+from srfref.tables.selection.choosing import learn
+from srfref.tables.selection.settings import Settings
 
 DEMO_TRUTH = """The demo data has 1,000 generated rows. Their response is noise plus this model:
 
@@ -34,27 +31,10 @@ def add_commands(commands: Any) -> None:
         "fit a model to a CSV file and print it",
         "example: srfref fit houses.csv --target price --output model.json",
     )
-    fit.add_argument("file", metavar="FILE.csv", help="a table with a header row")
-    fit.add_argument("--target", required=True, metavar="COLUMN", help="the column to predict")
-    fit.add_argument(
-        "--task", choices=["regression", "classification"], help="default: classification if the target has two values"
-    )
-    fit.add_argument("--positive", metavar="LABEL", help="predict this class against all others")
-    fit.add_argument("--weight", metavar="COLUMN", help="a column of row weights")
-    fit.add_argument(
-        "--drop", action="append", default=[], metavar="COLUMN", help="leave a column out; can be repeated"
-    )
-    fit.add_argument(
-        "--categorical",
-        action="append",
-        default=[],
-        metavar="COLUMN",
-        help="read a column as categories; can be repeated",
-    )
+    add_table_options(fit)
     demo = add_command(commands, "demo", _demo, "fit generated data with planted rules")
     for parser in (fit, demo):
         _add_model_options(parser)
-    add_csv_options(fit)
 
 
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -113,33 +93,7 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
 
 def _fit(options: argparse.Namespace) -> int:
     check_outputs([options.output, options.report], [options.file])
-    file = open_csv(options, [options.target])
-    task = options.task
-    if options.loss is not None:
-        implied = "classification" if plugins.create("loss", options.loss).targets == "binary" else "regression"
-        if task not in (None, implied):
-            raise ValueError(f"the loss {options.loss!r} is not for {task}")
-        task = implied
-    target, categorical = file.find(options.target), list(map(file.find, options.categorical))
-    y, classes = read_target(file, target, task, options.positive, target in categorical)
-    weights, aside = np.ones(len(y)), {target, *map(file.find, options.drop)}
-    if options.weight is not None:
-        aside.add(position := file.find(options.weight))
-        weights = file.column(position, "number").values
-        if not (weights >= 0).all():
-            raise ValueError(
-                f"{options.file}, line {file.lines[int(np.argmin(weights >= 0))]}: the weight is negative or missing"
-            )
-    rows, features = ~np.isnan(y) & (weights > 0), [j for j in range(len(file.names)) if j not in aside]
-    if not features or not rows.any():
-        raise ValueError(
-            f"{options.file}: there is no {'row with a target' if features else 'column besides the target'}"
-        )
-    source = file.source(features, [file.names[j] for j in features], rows, categorical)
-    source.columns()  # reading makes the notes, which should come before the progress bar
-    for note in file.notes:
-        say(f"note: {note}")
-    return _learn(options, source, y[rows], weights[rows], file.names[target], classes)
+    return _learn(options, read_training_table(options))
 
 
 def _demo(options: argparse.Namespace) -> int:
@@ -156,20 +110,19 @@ def _demo(options: argparse.Namespace) -> int:
     y = 3.0 * ((table["age"] > 50) & (table["dose"] <= 2.5)) - 2.0 * (table["smoker"] & (table["pressure"] > 130))
     y += 0.5 * table["exercise"] + rng.normal(0, 0.7, n)
     print(DEMO_TRUTH, flush=True)
-    return _learn(options, source_of(table), y, np.ones(n), "response", ())
+    return _learn(options, TrainingTable(source_of(table), y, np.ones(n), "response"))
 
 
-def _learn(
-    options: argparse.Namespace, source: Source, y: Vector, weights: Vector, target: str, classes: tuple[Label, ...]
-) -> int:
+def _learn(options: argparse.Namespace, table: TrainingTable) -> int:
+    source, classes = table.source, table.classes
     settings = Settings.of(vars(options) | {"loss": options.loss or ("logistic" if classes else "squared")})
     with ProgressBar(unit="paths", disable=options.quiet) as bar:
         fit = learn(
             source,
-            y,
-            weights,
+            table.y,
+            table.sample_weight,
             settings,
-            target=target,
+            target=table.target,
             classes=classes,
             cv=options.cv,
             n_jobs=options.jobs,

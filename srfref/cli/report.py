@@ -10,10 +10,10 @@ from importlib.util import find_spec
 from typing import Any
 
 from srfref.cli.common import say
-from srfref.tables import display
-from srfref.tables.effects import ranked_pairs
-from srfref.tables.learning import Fit
-from srfref.tables.table import Source
+from srfref.tables.columns.column import Source
+from srfref.tables.fitted import display
+from srfref.tables.fitted.effects import ranked_pairs
+from srfref.tables.selection.choosing import Fit
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margin: 2em auto; padding: 0 1em; }

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from srfref.arrays import Vector
-from srfref.tables.csv_file import CsvFile
-from srfref.tables.model import Label
-from srfref.tables.table import category_column, respelt
+from srfref.support.arrays import Vector
+from srfref.tables.columns.column import category_column, respelt
+from srfref.tables.csv.reader import CsvFile
+from srfref.tables.fitted.contents import Label
 
 
 def read_target(

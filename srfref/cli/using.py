@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from srfref.cli.common import PASSED, add_command, add_csv_options, check_outputs, open_csv, say
-from srfref.files import write_text
+from srfref.support.files import write_text
 from srfref.tables import load
-from srfref.tables.model import TableModel
-from srfref.tables.table import Source
-from srfref.tables.terms import columns_of
+from srfref.tables.columns.column import Source
+from srfref.tables.columns.conditions import columns_of
+from srfref.tables.fitted.table_model import TableModel
 
 
 def add_commands(commands: Any) -> None:

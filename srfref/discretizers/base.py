@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from srfref.arrays import Matrix, Vector
+from srfref.support.arrays import Matrix, Vector
 
 
 class Discretizer(ABC):

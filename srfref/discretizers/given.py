@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srfref.arrays import Matrix, Vector, finite_array
 from srfref.discretizers.base import Discretizer
+from srfref.support.arrays import Matrix, Vector, finite_array
 
 
 def _sorted_cuts(cuts: Iterable[ArrayLike]) -> tuple[tuple[float, ...], ...]:

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from srfref.arrays import Matrix, Vector
 from srfref.discretizers.base import Discretizer, midpoints
+from srfref.support.arrays import Matrix, Vector
 
 
 @attrs.frozen

@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
-from srfref.arrays import Matrix, Vector, whole_number
 from srfref.discretizers.base import Discretizer, midpoints
+from srfref.support.arrays import Matrix, Vector, whole_number
 
 
 @attrs.frozen

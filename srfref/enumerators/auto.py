@@ -2,11 +2,11 @@
 
 import attrs
 
+from srfref.core.problem import BaseProblem
 from srfref.enumerators.base import Enumerator, Scan
 from srfref.enumerators.grid import Grid, largest_shape, strip_size
 from srfref.enumerators.sweep import Sweep
-from srfref.limits import MAX_BYTES, TooLargeError
-from srfref.problem import Problem
+from srfref.support.limits import MAX_BYTES, TooLargeError
 
 MAX_SWEEP_FEATURES = 64
 
@@ -15,7 +15,7 @@ MAX_SWEEP_FEATURES = 64
 class Auto(Enumerator):
     """`grid` where scoring every box is cheap, and `sweep` where only pruning can help."""
 
-    def prepare(self, problem: Problem) -> Scan:
+    def prepare(self, problem: BaseProblem) -> Scan:
         space = problem.space
         usable = int((space.n_bins > 1).sum())
         short_rules = min(space.max_efs, usable) <= 3 or (space.max_efs < usable / 2 and problem.n_rules < 1e8)

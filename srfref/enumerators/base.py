@@ -9,10 +9,10 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from srfref.arrays import Index, Mask, Matrix, Vector
-from srfref.problem import Problem
+from srfref.core.problem import BaseProblem
+from srfref.core.space import Boxes
 from srfref.screening.base import Bound
-from srfref.space import Boxes
+from srfref.support.arrays import Index, Mask, Matrix, Vector
 
 
 class Want(Enum):
@@ -51,7 +51,7 @@ Scan: TypeAlias = Callable[[Screen], Iterator[Boxes]]
 
 class Enumerator(ABC):
     @abstractmethod
-    def prepare(self, problem: Problem) -> Scan:
+    def prepare(self, problem: BaseProblem) -> Scan:
         """Do the work that all searches on this problem share, and return the search itself.
 
         A scan yields batches of boxes that include every rule of the space that passes the screen, each

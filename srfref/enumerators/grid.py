@@ -16,12 +16,12 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from srfref.arrays import Index, Matrix, Vector
+from srfref.core.problem import BaseProblem
+from srfref.core.rules import sum_over_feature_sets
+from srfref.core.space import Boxes, RuleSpace
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want, interval_matrix, intervals, strongest_first
-from srfref.limits import require_memory
-from srfref.problem import Problem
-from srfref.rules import sum_over_feature_sets
-from srfref.space import Boxes, RuleSpace
+from srfref.support.arrays import Index, Matrix, Vector
+from srfref.support.limits import require_memory
 
 Shape = tuple[int, ...]
 BATCH_SIZE = 800_000  # numbers in the strips of a batch, before pruning
@@ -32,7 +32,7 @@ BATCH_OVERHEAD = 150_000  # the numbers that could be processed in the time it t
 class Grid(Enumerator):
     """Prefix sums over each feature set's grid of bins. The fastest search when max_efs is small."""
 
-    def prepare(self, problem: Problem) -> Scan:
+    def prepare(self, problem: BaseProblem) -> Scan:
         space = problem.space
         what = f"a search over {problem.n_rules:,} rules"
         require_memory(grid_bytes(space), what, "lower max_efs, or use fewer bins or features")
@@ -80,7 +80,7 @@ def _batches(space: RuleSpace) -> Iterator[tuple[Shape, Index]]:
 class Batch:
     """Feature sets of one shape, scored together. The set is the last axis of every array."""
 
-    def __init__(self, problem: Problem, shape: Shape, sets: Index) -> None:
+    def __init__(self, problem: BaseProblem, shape: Shape, sets: Index) -> None:
         space = self.space = problem.space
         self.shape, self.sets = shape, sets
         self.n_bins = np.append(space.n_bins, 1)[sets]
@@ -143,7 +143,7 @@ class Batch:
         return boxes.transpose(1, 0, 2)[valid.all(axis=1), :, :-1]
 
 
-def _scan(problem: Problem, batches: list[Batch], screen: Screen) -> Iterator[Boxes]:
+def _scan(problem: BaseProblem, batches: list[Batch], screen: Screen) -> Iterator[Boxes]:
     space = problem.space
     theta = space.cell_sums(screen.theta)
     if screen.want is not Want.BEST or screen.radius or not space.admits_all_inner_boxes:

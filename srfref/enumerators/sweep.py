@@ -12,11 +12,11 @@ from functools import cache, partial
 import attrs
 import numpy as np
 
-from srfref.arrays import Index, Mask, Matrix, Vector, distinct_rows
+from srfref.core.problem import BaseProblem
+from srfref.core.space import Bits, Boxes, RuleSpace, overlap
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want, intervals, strongest_first
-from srfref.limits import require_memory
-from srfref.problem import Problem
-from srfref.space import Bits, Boxes, RuleSpace, overlap
+from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows
+from srfref.support.limits import require_memory
 
 BLOCK_SIZE = 200_000  # numbers in the largest array of one block
 FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less than it saves
@@ -26,7 +26,7 @@ FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less 
 class Sweep(Enumerator):
     """A batched depth-first search, pruned by mSS. The search to use when max_efs is large or None."""
 
-    def prepare(self, problem: Problem) -> Scan:
+    def prepare(self, problem: BaseProblem) -> Scan:
         space = problem.space
         widest = int(space.n_bins.max())
         n_bytes = 8 * space.n_features * widest * (4 * widest + space.n_cells)
@@ -59,7 +59,7 @@ class Nodes:
 class Sweeper:
     """`distinct` allows it to skip a rule in favour of one with the same rows that costs no more."""
 
-    def __init__(self, problem: Problem, distinct: bool) -> None:
+    def __init__(self, problem: BaseProblem, distinct: bool) -> None:
         space = self.space = problem.space
         self.problem, self.distinct = problem, distinct
         order = [j for j in np.argsort(space.n_bins, kind="stable").tolist() if space.n_bins[j] > 1]

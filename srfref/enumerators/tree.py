@@ -6,10 +6,10 @@ from functools import partial
 import attrs
 import numpy as np
 
-from srfref.arrays import Index
+from srfref.core.problem import BaseProblem
+from srfref.core.space import Boxes, RuleSpace
 from srfref.enumerators.base import Enumerator, Scan, Screen
-from srfref.problem import Problem
-from srfref.space import Boxes, RuleSpace
+from srfref.support.arrays import Index
 
 LOWER, UPPER = 0, 1
 
@@ -26,11 +26,11 @@ class Node:
 class Tree(Enumerator):
     """The paper's tree of rules, pruned by mSS (Algorithm 1). One Python call per node: plain but slow."""
 
-    def prepare(self, problem: Problem) -> Scan:
+    def prepare(self, problem: BaseProblem) -> Scan:
         return partial(enumerate_rules, problem)
 
 
-def enumerate_rules(problem: Problem, screen: Screen) -> Iterator[Boxes]:
+def enumerate_rules(problem: BaseProblem, screen: Screen) -> Iterator[Boxes]:
     """ENUMERATE and MAKESUBTREE. A stack replaces the recursion, which many bins would make too deep."""
     space = problem.space
     bins = space.cell_bins[space.cell_of_row]

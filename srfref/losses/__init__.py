@@ -1,9 +1,9 @@
 """Losses (section 2.2)."""
 
-from srfref.arrays import Vector
 from srfref.losses.base import Loss
 from srfref.losses.logistic import Logistic
 from srfref.losses.squared import Squared
 from srfref.losses.squared_hinge import SquaredHinge
+from srfref.support.arrays import Vector
 
 __all__ = ["Logistic", "Loss", "Squared", "SquaredHinge", "Vector"]

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from srfref.arrays import Vector
+from srfref.support.arrays import Vector
 
 
 class Loss(ABC):

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from srfref.arrays import Vector
 from srfref.losses.base import Loss
+from srfref.support.arrays import Vector
 
 
 @attrs.frozen

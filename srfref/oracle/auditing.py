@@ -6,14 +6,14 @@ import attrs
 import numpy as np
 
 from srfref.api import Run
-from srfref.arrays import positive_number
+from srfref.core.problem import BaseProblem
+from srfref.core.rules import Rule, feature_flags
 from srfref.enumerators import Enumerator, Want
 from srfref.oracle.brute_force import BruteForce
 from srfref.oracle.verification import BRUTE_FORCE
-from srfref.problem import Problem
-from srfref.rules import Rule, feature_flags
-from srfref.strategies.safe_screening import candidates
-from srfref.terms import Terms
+from srfref.path.safe_screening import candidates
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import positive_number
 
 TOL = 1e-11
 
@@ -31,7 +31,7 @@ class LostRule:
 
 
 def audit(
-    problem: Problem,
+    problem: BaseProblem,
     lam: float,
     kept: Iterable[Rule],
     *,

@@ -8,13 +8,13 @@ from itertools import combinations, product
 import attrs
 import numpy as np
 
-from srfref.arrays import EPS, Mask, Vector
-from srfref.duality import Certificate
-from srfref.limits import TooLargeError
-from srfref.model import RuleModel
-from srfref.problem import Problem
-from srfref.rules import Rule, feature_flags
-from srfref.terms import Terms
+from srfref.core.duality import Certificate
+from srfref.core.model import RuleModel
+from srfref.core.problem import BaseProblem
+from srfref.core.rules import Rule, feature_flags
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import EPS, Mask, Vector
+from srfref.support.limits import TooLargeError
 
 MAX_RULES = 2_000_000
 MAX_ENTRIES = 200_000_000
@@ -33,7 +33,7 @@ class Optimum:
 class BruteForce:
     """Lists every rule of a small problem in `rules`, and their columns in `matrix`."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: BaseProblem) -> None:
         if problem.n_rules > MAX_RULES or problem.n_rules * len(problem.y) > MAX_ENTRIES:
             raise TooLargeError(
                 f"brute force handles up to {MAX_RULES:,} rules and {MAX_ENTRIES:,} matrix entries, but this "
@@ -150,7 +150,7 @@ class BruteForce:
         return Optimum(model, certificate, model.decision_function(self.problem.X), active, weights, is_active)
 
 
-def outside_space(problem: Problem, rule: Rule, inside: Mask) -> str | None:
+def outside_space(problem: BaseProblem, rule: Rule, inside: Mask) -> str | None:
     """Which of max_efs, min_support and closedness a rule breaks, if any. `inside` flags the kept rows."""
     if problem.max_efs is not None and len(rule.features) > problem.max_efs:
         return f"it uses {len(rule.features)} features, and max_efs is {problem.max_efs}"

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from srfref import api
-from srfref.files import PathLike, write_text
 from srfref.oracle.exchange import Case, Reference, write_case
 from srfref.oracle.verification import BRUTE_FORCE, verify
+from srfref.support.files import PathLike, write_text
 
 REFERENCE_GAP = 1e-9
 LOSSES = ("squared", "logistic", "squared_hinge")

@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from srfref import api, plugins
-from srfref.arrays import Vector, positive_number
+from srfref.core.model import RuleModel
+from srfref.core.problem import BaseProblem
+from srfref.core.rules import Rule
 from srfref.discretizers import Given
-from srfref.files import Fields, FormatError, PathLike, read_document, write_document
-from srfref.model import RuleModel
-from srfref.problem import Problem
-from srfref.rules import Rule
+from srfref.support.arrays import Vector, positive_number
+from srfref.support.files import Fields, FormatError, PathLike, read_document, write_document
 
 VERSION = 1
 MAX_BOUNDS = 20_000_000  # rules times features in one answer
@@ -31,7 +31,7 @@ class Reference:
 class Case:
     """A problem at one lambda."""
 
-    problem: Problem
+    problem: BaseProblem
     lam: float
     tags: tuple[str, ...] = ()
     reference: Reference | None = None
@@ -116,7 +116,7 @@ def write_answer(path: PathLike, answer: Answer) -> None:
     write_document(path, "srfref-answer", VERSION, content)
 
 
-def read_answer(path: PathLike, problem: Problem) -> Answer:
+def read_answer(path: PathLike, problem: BaseProblem) -> Answer:
     n_rows, n_features = problem.X.shape
     fields = read_document(path, "srfref-answer", VERSION)
     fields.only("format", "version", "intercept", "linear", "rules", "objective", "dual", "kept")

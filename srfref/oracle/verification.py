@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srfref.api import make_search
-from srfref.arrays import Vector, finite_array, positive_number
-from srfref.duality import Certificate, balanced
+from srfref.core.duality import Certificate, balanced
+from srfref.core.model import RuleModel
+from srfref.core.problem import BaseProblem
+from srfref.core.rules import Rule, feature_flags
 from srfref.enumerators import Enumerator
-from srfref.limits import Budget
-from srfref.model import RuleModel
 from srfref.oracle.brute_force import BruteForce, outside_space
-from srfref.problem import Problem
-from srfref.rules import Rule, feature_flags
-from srfref.strategies.certify import certify, violators
-from srfref.terms import Terms
+from srfref.path.certify import certify, violators
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import Vector, finite_array, positive_number
+from srfref.support.limits import Budget
 
 BRUTE_FORCE = "brute_force"
 MAX_NAMED = 5000  # the rules among which the most violated one is sought
@@ -47,7 +47,7 @@ class _Priced:
 
 
 def verify(
-    problem: Problem,
+    problem: BaseProblem,
     lam: float,
     model: RuleModel,
     tol: float = 1e-6,
@@ -105,7 +105,7 @@ def verify(
 
 
 def _dual_bounds(
-    problem: Problem, lam: float, enumerator: str | Enumerator, time_limit: float | None
+    problem: BaseProblem, lam: float, enumerator: str | Enumerator, time_limit: float | None
 ) -> Callable[[Vector], tuple[float, Vector, list[Rule]]]:
     """A function from any theta to its dual value once feasible, that feasible point, and the rules that
     score over their threshold, highest first."""
@@ -139,7 +139,7 @@ def _merged(model: RuleModel) -> dict[Rule, float]:
     return {rule: weight for rule, weight in weights.items() if weight}
 
 
-def _price(problem: Problem, model: RuleModel, weights: dict[Rule, float]) -> _Priced:
+def _price(problem: BaseProblem, model: RuleModel, weights: dict[Rule, float]) -> _Priced:
     X, linear = problem.X[problem.kept], np.flatnonzero(model.linear)
     rules = [rule for rule in weights if rule.features]
     return _Priced(
@@ -150,7 +150,7 @@ def _price(problem: Problem, model: RuleModel, weights: dict[Rule, float]) -> _P
     )
 
 
-def _outside(problem: Problem, model: RuleModel, rules: dict[Rule, float]) -> Iterator[str]:
+def _outside(problem: BaseProblem, model: RuleModel, rules: dict[Rule, float]) -> Iterator[str]:
     for j in np.setdiff1d(np.flatnonzero(model.linear), problem.linear_features):
         yield f"outside the model class: the problem has no linear term x{j}"
     X = problem.X[problem.kept]
@@ -164,7 +164,7 @@ def _outside(problem: Problem, model: RuleModel, rules: dict[Rule, float]) -> It
             yield f"outside the rule space: '{rule}': {why}"
 
 
-def _wrong_weights(problem: Problem, lam: float, priced: _Priced, theta: Vector, tol: float) -> Iterator[str]:
+def _wrong_weights(problem: BaseProblem, lam: float, priced: _Priced, theta: Vector, tol: float) -> Iterator[str]:
     """At an optimum, a proximal step along the scores moves no weight."""
     if not len(priced.weights):
         return
@@ -188,7 +188,7 @@ def _wrong_weights(problem: Problem, lam: float, priced: _Priced, theta: Vector,
 
 
 def _violations(
-    problem: Problem, model: RuleModel, rules: dict[Rule, float], worst: Rule | None, theta: Vector, tol: float
+    problem: BaseProblem, model: RuleModel, rules: dict[Rule, float], worst: Rule | None, theta: Vector, tol: float
 ) -> Iterator[tuple[float, str]]:
     """The rule and the unused linear term that exceed their thresholds the most."""
     if worst is not None:
@@ -208,7 +208,7 @@ def _violations(
 
 
 def _most_violated(
-    problem: Problem, weights: dict[Rule, float], high: list[Rule], theta: Vector, tol: float
+    problem: BaseProblem, weights: dict[Rule, float], high: list[Rule], theta: Vector, tol: float
 ) -> Rule | None:
     """The rule that a proximal step would grow the most. In a group, a high score alone is no violation."""
     X, terms = problem.X[problem.kept], Terms.of(feature_flags(high, problem.X.shape[1]))

@@ -1,9 +1,9 @@
 """Penalties (sections 2.2 and 4)."""
 
-from srfref.arrays import Vector
 from srfref.penalties.base import Penalty, soft_threshold
 from srfref.penalties.l1 import L1
 from srfref.penalties.sparse_group import SparseGroup
-from srfref.terms import Terms
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import Vector
 
 __all__ = ["L1", "Penalty", "SparseGroup", "Terms", "Vector", "soft_threshold"]

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from srfref.arrays import Index, Mask, Vector
-from srfref.terms import Terms
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import Index, Mask, Vector
 
 
 class Penalty(ABC):

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from srfref.arrays import Vector, positive_number
 from srfref.penalties.base import Penalty, soft_threshold
-from srfref.terms import Terms
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import Vector, positive_number
 
 
 @attrs.frozen

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from srfref.arrays import Index, Mask, Vector, fraction, positive_number
 from srfref.penalties.base import Penalty, soft_threshold
-from srfref.terms import Terms
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import Index, Mask, Vector, fraction, positive_number
 
 
 @attrs.frozen

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from srfref.arrays import Matrix, Vector
+from srfref.support.arrays import Matrix, Vector
 
 
 class Bound(ABC):

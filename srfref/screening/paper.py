@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
-from srfref.arrays import Matrix, Vector
 from srfref.screening.base import Bound
+from srfref.support.arrays import Matrix, Vector
 
 
 @attrs.frozen

@@ -1,6 +1,6 @@
 """Solvers for the problem restricted to given columns (eq. 12)."""
 
-from srfref.restricted import Point, Restricted
+from srfref.core.restricted import Point, Restricted
 from srfref.solvers.active_set import ActiveSet
 from srfref.solvers.auto import Auto
 from srfref.solvers.base import Goal, Solver

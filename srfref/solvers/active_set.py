@@ -8,32 +8,32 @@ and only lowers the penalty, so it runs until a member reaches zero and leaves: 
 import attrs
 import numpy as np
 
-from srfref.arrays import Matrix, Vector
-from srfref.problem import Problem
-from srfref.restricted import Point, Restricted
+from srfref.core.problem import BaseProblem
+from srfref.core.restricted import Point, Restricted
 from srfref.solvers.base import Goal
 from srfref.solvers.cholesky import DEPENDENT, Cholesky
 from srfref.solvers.hessian import Hessian
 from srfref.solvers.newton import Newton
+from srfref.support.arrays import Matrix, Vector
 
 
 @attrs.frozen
 class ActiveSet(Newton):
     """Newton steps, each solved exactly by adding and dropping one term at a time."""
 
-    def refusal(self, problem: Problem) -> str | None:
+    def refusal(self, problem: BaseProblem) -> str | None:
         return None if problem.penalty.weighted_l1 else "it needs a penalty that is a weighted L1 norm"
 
-    def keeps_columns_independent(self, problem: Problem) -> bool:
+    def keeps_columns_independent(self, problem: BaseProblem) -> bool:
         return True
 
-    def minimise_model(self, task: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
+    def minimise_model(self, restricted: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
         factor, used = hessian.factor, np.flatnonzero(point.weights)
         if not isinstance(factor, Cholesky) or not np.array_equal(np.sort(factor.members), used):
             # Light terms go last: they are the likeliest to leave, and leaving is cheap there.
             order = np.argsort(-np.abs(point.weights[used]) * hessian.matrix[used, used].clip(0) ** 0.5)
             factor = hessian.factor = Cholesky(hessian.matrix, used[order])
-        lasso = Lasso(hessian.matrix, factor, point, goal.lam * task.thresholds)
+        lasso = Lasso(hessian.matrix, factor, point, goal.lam * restricted.thresholds)
         lasso.settle()
         barred: list[int] = []
         for turn in range(10 * len(point.weights)):

@@ -2,8 +2,8 @@
 
 import attrs
 
-from srfref.problem import Problem
-from srfref.restricted import Point, Restricted
+from srfref.core.problem import BaseProblem
+from srfref.core.restricted import Point, Restricted
 from srfref.solvers.active_set import ActiveSet
 from srfref.solvers.base import Goal, Solver
 from srfref.solvers.proximal_newton import ProximalNewton
@@ -16,9 +16,9 @@ class Auto(Solver):
     def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
         return _choose(task.problem).solve(task, start, goal)
 
-    def keeps_columns_independent(self, problem: Problem) -> bool:
+    def keeps_columns_independent(self, problem: BaseProblem) -> bool:
         return _choose(problem).keeps_columns_independent(problem)
 
 
-def _choose(problem: Problem) -> Solver:
+def _choose(problem: BaseProblem) -> Solver:
     return ProximalNewton() if ActiveSet().refusal(problem) else ActiveSet()

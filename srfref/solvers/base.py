@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 import attrs
 
-from srfref.limits import Budget
-from srfref.problem import Problem
-from srfref.restricted import Point, Restricted
+from srfref.core.problem import BaseProblem
+from srfref.core.restricted import Point, Restricted
 from srfref.screening.base import Bound
+from srfref.support.limits import Budget
 
 
 @attrs.frozen
@@ -29,9 +29,9 @@ class Solver(ABC):
     def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
         """Improve on `start`. A solver may give up early: the certificate does not rest on its word."""
 
-    def refusal(self, problem: Problem) -> str | None:
+    def refusal(self, problem: BaseProblem) -> str | None:
         """Why this solver cannot handle the problem, or None if it can."""
         return None
 
-    def keeps_columns_independent(self, problem: Problem) -> bool:
+    def keeps_columns_independent(self, problem: BaseProblem) -> bool:
         return False

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg.lapack import dtpqrt, dtrtrs
 
-from srfref.arrays import Index, Matrix, Vector
+from srfref.support.arrays import Index, Matrix, Vector
 
 DEPENDENT = 1e-11  # a column is dependent if less than this share of its squared norm is new
 

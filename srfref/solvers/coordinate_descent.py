@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from srfref.arrays import EPS, Index, Mask, Matrix, Vector
-from srfref.duality import padded_gap, score_margin
-from srfref.restricted import Point, Restricted
+from srfref.core.duality import padded_gap, score_margin
+from srfref.core.restricted import Point, Restricted
 from srfref.solvers.base import Goal, Solver
+from srfref.support.arrays import EPS, Index, Mask, Matrix, Vector
 
 
 @attrs.frozen
@@ -16,10 +16,10 @@ class CoordinateDescent(Solver):
     check_steps: int = 10
     max_steps: int = 100_000
 
-    def blocks(self, task: Restricted) -> list[Index]:
-        if task.problem.penalty.separable:
-            return list(np.arange(len(task.terms))[:, None])
-        return task.terms.groups
+    def blocks(self, restricted: Restricted) -> list[Index]:
+        if restricted.problem.penalty.separable:
+            return list(np.arange(len(restricted.terms))[:, None])
+        return restricted.terms.groups
 
     def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
         Z, blocks = task.columns(), self.blocks(task)
@@ -45,21 +45,21 @@ class CoordinateDescent(Solver):
 class BlockCoordinateDescent(CoordinateDescent):
     """Algorithm 5 with one feature set per step, as GSRF uses it (section 4.2)."""
 
-    def blocks(self, task: Restricted) -> list[Index]:
-        return task.terms.groups
+    def blocks(self, restricted: Restricted) -> list[Index]:
+        return restricted.terms.groups
 
 
 def minimise_block(
-    task: Restricted, block: Index, Z: Matrix, weights: Vector, f: Vector, lam: float
+    restricted: Restricted, block: Index, Z: Matrix, weights: Vector, f: Vector, lam: float
 ) -> tuple[Vector, Vector]:
     """The argmin over one block, by proximal steps. One step is exact for a single squared-loss weight."""
-    risk, terms = task.problem.risk, task.terms[block]
+    risk, terms = restricted.problem.risk, restricted.terms[block]
     residual = risk.residual(f)
     stiffness = float((risk.curvature(f) @ Z**2).max()) or 1.0
     first_move = None
     for _ in range(50):
         steps = np.full(len(block), 1 / stiffness)
-        move = task.problem.penalty.prox(weights + steps * (residual @ Z), lam * steps, terms) - weights
+        move = restricted.problem.penalty.prox(weights + steps * (residual @ Z), lam * steps, terms) - weights
         size = float(move @ move)
         if size <= max(EPS**2 * float(weights @ weights), 1e-4 * (first_move or 0.0)):
             break
@@ -73,12 +73,12 @@ def minimise_block(
     return weights, f
 
 
-def screened(task: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mask:
+def screened(restricted: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mask:
     """The terms that SS (eq. 11 and 22) or the group test (eq. 21) proves to be zero at the optimum."""
-    problem, lam, gamma = task.problem, goal.lam, task.problem.risk.gamma
+    problem, lam, gamma = restricted.problem, goal.lam, restricted.problem.risk.gamma
     if gamma is None:
-        return np.zeros(len(task.terms), dtype=bool)
-    scale, dual = task.dual(point, lam)
+        return np.zeros(len(restricted.terms), dtype=bool)
+    scale, dual = restricted.dual(point, lam)
     theta, scores = point.residual / (lam * scale), point.correlations / (lam * scale)
     radius = goal.bound.radius(padded_gap(problem, lam, point.objective(lam), dual, theta, point.f), lam, gamma)
     margins = score_margin(theta) * np.abs(Z).max(axis=0)
@@ -87,5 +87,5 @@ def screened(task: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mask:
     def reach(group: Index) -> float:
         return radius * goal.bound.group_spread(Z[:, group]) + float(np.linalg.norm(margins[group]))
 
-    singly: Mask = goal.bound.term(scores, spreads, radius) + margins < task.thresholds
-    return singly | problem.penalty.screen_groups(scores, task.terms, reach)
+    singly: Mask = goal.bound.term(scores, spreads, radius) + margins < restricted.thresholds
+    return singly | problem.penalty.screen_groups(scores, restricted.terms, reach)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from srfref.arrays import Matrix, Vector
-from srfref.restricted import Restricted
+from srfref.core.restricted import Restricted
+from srfref.support.arrays import Matrix, Vector
 
 
 class Hessian:
@@ -13,8 +13,8 @@ class Hessian:
     are computed again.
     """
 
-    def __init__(self, task: Restricted, curvature: Vector) -> None:
-        problem, p = task.problem, task.problem.n_linear
+    def __init__(self, restricted: Restricted, curvature: Vector) -> None:
+        problem, p = restricted.problem, restricted.problem.n_linear
         self.curvature, self._total = curvature, float(curvature.sum())
         self._cell_curvature = problem.space.cell_sums(curvature)
         linear_means = problem.linear_columns @ curvature / self._total
@@ -22,19 +22,19 @@ class Hessian:
         weighted = centred * curvature
         self._linear_by_cell = np.array([problem.space.cell_sums(row) for row in weighted])
         self._linear_by_cell = self._linear_by_cell.reshape(p, problem.space.n_cells)
-        self._versions = task.versions[:0]
+        self._versions = restricted.versions[:0]
         self.matrix: Matrix = weighted @ centred.T
         self.means: Vector = linear_means
         self.factor: object = None  # a solver's factorisation, valid as long as this curvature
-        self.update(task)
+        self.update(restricted)
 
-    def update(self, task: Restricted) -> None:
-        p, rules, known = task.problem.n_linear, task.rule_columns, len(self._versions)
-        refilled = np.flatnonzero(task.versions[:known] != self._versions)
+    def update(self, restricted: Restricted) -> None:
+        p, rules, known = restricted.problem.n_linear, restricted.rule_columns, len(self._versions)
+        refilled = np.flatnonzero(restricted.versions[:known] != self._versions)
         changed = np.concatenate([refilled, np.arange(known, len(rules))])
         if not len(changed):
             return
-        self._versions = task.versions.copy()
+        self._versions = restricted.versions.copy()
         if len(rules) > known:
             matrix = np.empty((p + len(rules),) * 2)
             matrix[: p + known, : p + known] = self.matrix

@@ -6,10 +6,10 @@ from itertools import islice
 import attrs
 import numpy as np
 
-from srfref.arrays import Vector
-from srfref.restricted import Point, Restricted
+from srfref.core.restricted import Point, Restricted
+from srfref.penalties.terms import Terms
 from srfref.solvers.base import Goal, Solver
-from srfref.terms import Terms
+from srfref.support.arrays import Vector
 
 
 @attrs.frozen

@@ -1,5 +1,5 @@
 """The layer for analysts: named columns in their own units, categories, missing cells and saved models."""
 
-from srfref.tables.model import TableModel, load
+from srfref.tables.fitted.table_model import TableModel, load
 
 __all__ = ["TableModel", "load"]

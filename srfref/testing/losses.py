@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from srfref.arrays import Mask, Vector
 from srfref.losses import Loss
+from srfref.support.arrays import Mask, Vector
 
 TARGETS = {"real": [0.0, 1.0, -2.5, 7.0], "binary": [1.0, -1.0], "nonnegative": [1.0, 0.0, 2.5, 7.0]}
 PREDICTIONS = [0.0, *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1))]

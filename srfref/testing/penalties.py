@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from srfref.arrays import Vector
 from srfref.penalties import Penalty, Terms
+from srfref.support.arrays import Vector
 
 FEATURE_SETS = np.array(list(product([False, True], repeat=3))[1:])
 CLOSE = 1e-8

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from srfref.api import make_search
-from srfref.arrays import Vector
+from srfref.core.restricted import Restricted
 from srfref.enumerators import Enumerator, Want
-from srfref.limits import Budget
 from srfref.oracle.brute_force import BruteForce, Optimum
-from srfref.restricted import Restricted
+from srfref.path import certify, safe_screening
 from srfref.screening import Bound
 from srfref.solvers import Goal
 from srfref.solvers.coordinate_descent import screened
-from srfref.strategies import certify, safe_screening
+from srfref.support.arrays import Vector
+from srfref.support.limits import Budget
 
 DISTANCES = (0.0, 1e-6, 1e-2, 0.3, 3.0)
 
@@ -31,7 +31,7 @@ class SafetyCheck:
             [[np.searchsorted(e, b) for e, b in zip(space.edges, side, strict=True)] for side in (r.lower, r.upper)]
             for r in brute.rules
         ]
-        self.task = Restricted(self.problem, np.array(boxes, dtype=np.int32).reshape(-1, 2, space.n_features))
+        self.restricted = Restricted(self.problem, np.array(boxes, dtype=np.int32).reshape(-1, 2, space.n_features))
 
     def references(self, distances: Sequence[float] = DISTANCES, seed: int = 0) -> list[Vector]:
         """The empty model, the optimum moved at random by each distance, and an overshoot.
@@ -52,20 +52,20 @@ class SafetyCheck:
         problem, lam = self.problem, self.lam
         search = make_search(problem, enumerator, bound)
         for weights in references:
-            point = self.task.point(weights)
+            point = self.restricted.point(weights)
             theta = point.residual / lam
             found = certify.violators(search, theta)
             reference = certify.certify(problem, lam, point.objective(lam), theta, found, 0.0)
             kept = safe_screening.candidates(search, lam, reference, point.f, Want.EVERY)
             kept_boxes = {box.tobytes() for box in kept.boxes}
             for k in np.flatnonzero(self.optimum.is_active[problem.n_linear :]):
-                if self.task.boxes[k].tobytes() not in kept_boxes:
+                if self.restricted.boxes[k].tobytes() not in kept_boxes:
                     yield f"the active rule '{self.brute.rules[k]}' is discarded at a gap of {reference.gap:.3g}"
 
     def lost_by_dynamic_screening(self, references: list[Vector], bound: Bound) -> Iterator[str]:
         """The tests within Algorithm 5. A group test may drop a rule at its threshold, but none with weight."""
-        goal, columns = Goal(self.lam, 0.0, Budget(), bound), self.task.columns()
+        goal, columns = Goal(self.lam, 0.0, Budget(), bound), self.restricted.columns()
         needed = self.optimum.is_active if self.problem.penalty.separable else np.abs(self.optimum.weights) > 1e-7
         for weights in references:
-            for k in np.flatnonzero(screened(self.task, columns, self.task.point(weights), goal) & needed):
+            for k in np.flatnonzero(screened(self.restricted, columns, self.restricted.point(weights), goal) & needed):
                 yield f"dynamic screening discards term {k}, whose weight is {self.optimum.weights[k]:.3g}"

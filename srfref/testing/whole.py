@@ -10,10 +10,10 @@ import numpy as np
 from srfref import api, plugins
 from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator, Want
-from srfref.limits import ConvergenceWarning
 from srfref.losses import Loss
 from srfref.oracle.brute_force import BruteForce
 from srfref.screening import Bound, Tight
+from srfref.support.limits import ConvergenceWarning
 from srfref.testing.safety import SafetyCheck
 
 

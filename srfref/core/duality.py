@@ -1,0 +1,93 @@
+"""The dual problem (eq. 4 and 20), and the certificate that a dual point gives.
+
+The dual point is theta = -w * loss'(y, f) / lambda, and the *score* of a term with column z is z . theta.
+Written this way, the paper's sign vector xi drops out of every formula.
+"""
+
+import attrs
+import numpy as np
+
+from srfref.core.problem import BaseProblem
+from srfref.penalties.terms import Terms
+from srfref.support.arrays import EPS, Vector
+
+
+@attrs.frozen
+class Certificate:
+    """Bounds on the best objective over the whole rule space: dual <= optimum <= primal.
+
+    `theta` is the dual point behind `dual`, one entry per row. It is feasible for every rule.
+    """
+
+    primal: float = attrs.field(converter=float)
+    dual: float = attrs.field(converter=float)
+    tol: float
+    theta: Vector = attrs.field(repr=False, eq=False)
+
+    @property
+    def gap(self) -> float:
+        return max(self.primal - self.dual, 0.0)
+
+    @property
+    def relative_gap(self) -> float:
+        return relative_gap(self.primal, self.dual)
+
+    @property
+    def certified(self) -> bool:
+        return self.relative_gap <= self.tol
+
+
+def relative_gap(primal: float, dual: float) -> float:
+    """|P - D| / P (appendix D). Objectives are never negative, so P = 0 is optimal as it stands.
+
+    Beyond rounding, D can exceed P only if a component breaks its contract, and that must not pass.
+    """
+    if not (np.isfinite(primal) and np.isfinite(dual)):
+        return np.inf
+    return 0.0 if primal == 0 else abs(primal - dual) / abs(primal)
+
+
+def balanced(residual: Vector) -> Vector:
+    """Shrink the heavier sign until the vector sums to zero, as the intercept demands of theta.
+
+    After the intercept is optimised only rounding is left to remove. Shrinking, unlike subtracting the
+    mean, cannot leave the domain of the loss's conjugate.
+    """
+    positive, negative = np.maximum(residual, 0.0), np.minimum(residual, 0.0)
+    up, down = float(positive.sum()), -float(negative.sum())
+    if up == down:
+        return residual
+    return positive * (down / up) + negative if up > down else positive + negative * (up / down)
+
+
+def scaled_dual(
+    problem: BaseProblem, lam: float, theta: Vector, scores: Vector, terms: Terms, level: float = 1.0
+) -> tuple[float, float]:
+    """Dual scaling (section 3.3.2): return s >= 1 such that theta / s is feasible, and D(theta / s).
+
+    `scores` belong to `terms`. Every rule not among them must score at most `level` times its threshold:
+    after a division by s >= level, those have no effect on the dual.
+    """
+    penalty = problem.penalty
+    scale = max(1.0, level, penalty.feasible_scale(scores, terms))
+    value = problem.risk.dual_value(theta * (lam / scale)) - lam * penalty.conjugate(scores / scale, terms)
+    return scale, value
+
+
+def score_margin(theta: Vector) -> float:
+    """Bound the rounding error of a rule's score.
+
+    A sum of n numbers errs by at most n * eps / 2 times the sum of their sizes, in any order. The factor
+    leaves room for differences of such sums, and for a theta that sums to zero only up to rounding.
+    """
+    return 4 * (len(theta) + 16) * EPS * float(np.abs(theta).sum())
+
+
+def padded_gap(problem: BaseProblem, lam: float, primal: float, dual: float, theta: Vector, f: Vector) -> float:
+    """The duality gap plus a bound on its rounding error, so that a safe radius is never too small.
+
+    P and D are sums over the rows, and theta is feasible only up to the error of the scores.
+    """
+    sizes = abs(primal) + abs(dual) + lam * float(np.abs(theta) @ np.abs(f))
+    error = 4 * (len(theta) + 16) * EPS * sizes + abs(primal) * score_margin(theta) / problem.least_threshold
+    return max(primal - dual, 0.0) + error

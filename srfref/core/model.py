@@ -1,0 +1,64 @@
+"""The model (eq. 2): f(x) = intercept + x . linear + sum_k weights[k] * rules[k](x)."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srfref.core.rules import Rule
+from srfref.support.arrays import Vector, finite_array
+
+
+def _intercept(value: float) -> float:
+    return float(finite_array(value, "intercept", 0))
+
+
+def _linear(values: ArrayLike | None) -> Vector:
+    return finite_array(() if values is None else values, "linear", 1)
+
+
+def _rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
+    return tuple(rules)
+
+
+def _weights(values: ArrayLike) -> Vector:
+    return finite_array(values, "weights", 1)
+
+
+_SAME_VALUES = attrs.cmp_using(eq=np.array_equal)
+
+
+@attrs.frozen(unsafe_hash=False)
+class RuleModel:
+    """An intercept, one linear weight per feature (or none at all), and weighted rules."""
+
+    intercept: float = attrs.field(default=0.0, converter=_intercept)
+    linear: Vector = attrs.field(default=None, converter=_linear, eq=_SAME_VALUES)
+    rules: tuple[Rule, ...] = attrs.field(default=(), converter=_rules)
+    weights: Vector = attrs.field(default=(), converter=_weights, eq=_SAME_VALUES)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.rules) != len(self.weights):
+            raise ValueError(f"the model has {len(self.rules)} rules but {len(self.weights)} weights")
+        if len(widths := self._widths()) > 1:
+            raise ValueError(f"the model's terms disagree on the number of features: {sorted(widths)}")
+
+    def _widths(self) -> set[int]:
+        return ({len(rule.lower) for rule in self.rules} | {len(self.linear)}) - {0}
+
+    @property
+    def n_terms(self) -> int:
+        """The number of rules and linear terms with a weight other than zero."""
+        return int(np.count_nonzero(self.linear) + np.count_nonzero(self.weights))
+
+    def decision_function(self, X: ArrayLike) -> Vector:
+        rows = finite_array(X, "X", 2)
+        for width in self._widths() - {rows.shape[1]}:
+            raise ValueError(f"X has {rows.shape[1]} features, but the model has {width}")
+        f = np.full(len(rows), self.intercept)
+        if len(self.linear):
+            f += rows @ self.linear
+        for rule, weight in zip(self.rules, self.weights, strict=True):
+            f += weight * rule.holds(rows)
+        return f

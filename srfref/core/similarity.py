@@ -1,0 +1,43 @@
+"""How alike two sets of rules are (eq. 27)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srfref.core.rules import Rule
+from srfref.support.arrays import Index
+
+
+def similarity(rules: Sequence[Rule], others: Sequence[Rule], cuts: Sequence[ArrayLike]) -> float:
+    """Average over `rules` the best Jaccard index with one of `others` (eq. 27). Not symmetric.
+
+    The index compares the grid cells that two rules cover. A box covers the product of its side lengths
+    in bins, and two boxes meet in a box, so no cell is ever listed.
+    """
+    if not len(rules) or not len(others):
+        raise ValueError("similarity needs at least one rule in each set")
+    first, second = _on_grid(rules, cuts), _on_grid(others, cuts)
+    best = []
+    for lower, upper in first:
+        shared = np.maximum(np.minimum(upper, second[:, 1]) - np.maximum(lower, second[:, 0]), 0)
+        # Shares of each box, since the cell counts themselves overflow on wide data.
+        of_this = np.prod(shared / (upper - lower), axis=1)
+        of_other = np.prod(shared / (second[:, 1] - second[:, 0]), axis=1)
+        both = of_this * of_other
+        jaccard = np.divide(both, of_this + of_other - both, out=np.zeros_like(both), where=both > 0)
+        best.append(jaccard.max())
+    return float(np.mean(best))
+
+
+def _on_grid(rules: Sequence[Rule], cuts: Sequence[ArrayLike]) -> Index:
+    if any(len(rule.lower) != len(cuts) for rule in rules):
+        raise ValueError(f"every rule must have {len(cuts)} features, as the cuts do")
+    bounds = np.array([(rule.lower, rule.upper) for rule in rules])
+    boxes = np.empty(bounds.shape, dtype=np.intp)
+    for j, feature_cuts in enumerate(cuts):
+        edges = np.concatenate([[-np.inf], np.asarray(feature_cuts, dtype=np.float64), [np.inf]])
+        if not np.isin(bounds[..., j], edges).all():
+            raise ValueError(f"a rule has a bound on feature {j} that is not one of its cuts")
+        boxes[..., j] = np.searchsorted(edges, bounds[..., j])
+    return boxes

@@ -1,0 +1,5 @@
+"""The fast route along a path of lambdas: the search, the certificate, lambda_max and the two strategies."""
+
+from srfref.path.following import Solution
+
+__all__ = ["Solution"]

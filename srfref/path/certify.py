@@ -1,0 +1,43 @@
+"""A dual point that is feasible for every rule, and the certificate that it gives."""
+
+import numpy as np
+
+from srfref.core.duality import Certificate, scaled_dual
+from srfref.core.problem import BaseProblem
+from srfref.enumerators.base import Want
+from srfref.path.search import Found, Search
+from srfref.support.arrays import EPS, Vector
+
+LIST_LENGTHS = (20_000, 200_000, 2_000_000)
+
+
+def violators(search: Search, theta: Vector) -> Found:
+    """The rules that decide the dual scaling: the best one under L1, otherwise all over their threshold.
+
+    The list grows until it is complete, or until the scale that it demands is above its level, so that no
+    other rule can matter. Should the longest overflow, the scale is larger than it need be, yet feasible.
+    """
+    if search.merges:
+        return search(theta, Want.BEST, limit=1)
+    problem = search.problem
+    for limit in LIST_LENGTHS:
+        found = search(theta, Want.EVERY, limit=limit)
+        scale = problem.penalty.feasible_scale(all_scores(problem, theta, found), problem.terms(found.boxes))
+        if found.level <= max(1.0, scale) or not found.finished:
+            break
+    return found
+
+
+def all_scores(problem: BaseProblem, theta: Vector, found: Found) -> Vector:
+    """The scores of the linear terms and of the rules found, in the order of `problem.terms`."""
+    return np.concatenate([problem.linear_columns @ theta, found.scores])
+
+
+def certify(problem: BaseProblem, lam: float, primal: float, theta: Vector, found: Found, tol: float) -> Certificate:
+    """Scale theta by what a search at theta found, and bound the optimum from below."""
+    scores, terms = all_scores(problem, theta, found), problem.terms(found.boxes)
+    scale, dual = scaled_dual(problem, lam, theta, scores, terms, found.level)
+    dual -= EPS * lam * float(np.abs(theta / scale) @ np.abs(problem.risk.y))  # rounding, if y is far from zero
+    feasible = np.zeros(len(problem.y))
+    feasible[problem.kept] = theta / scale
+    return Certificate(primal, dual, tol, feasible)

@@ -1,0 +1,42 @@
+"""The smallest lambda at which the intercept alone is optimal (sections 3.3.1 and 4.1)."""
+
+import numpy as np
+
+from srfref.core.problem import BaseProblem
+from srfref.core.restricted import Restricted
+from srfref.enumerators.base import Want
+from srfref.path.certify import all_scores
+from srfref.path.search import Found, Search
+from srfref.support.arrays import EPS, Vector
+
+
+def lambda_max(search: Search, *, exact: bool = True) -> float:
+    """The largest score over its threshold is lambda_max for L1 (eq. 15), and a bound on it otherwise (eq. 26).
+
+    For the exact value: the best rule alone gives a lower bound, and only rules whose ratio is over that
+    bound can raise it. mSS lists those.
+    """
+    problem = search.problem
+    phi = Restricted(problem).point().residual  # eq. 16
+    if not phi.any():
+        return 0.0
+    noise = 64 * EPS * float(np.abs(phi).sum())
+    best = search(phi, Want.BEST, floor=noise / problem.least_threshold, limit=1)
+    scores, terms = all_scores(problem, phi, best), problem.terms(best.boxes)
+    sizes = np.concatenate([np.abs(problem.linear_columns).max(axis=1), np.ones(len(best))])
+    real = np.abs(scores) > noise * sizes
+    bound = float((np.abs(scores) / problem.penalty.thresholds(terms))[real].max(initial=0.0))
+    if not exact or bound == 0 or problem.penalty.separable:
+        return bound
+    lower = _least_lambda(problem, phi, best, bound)
+    return _least_lambda(problem, phi, search(phi, Want.EVERY, floor=lower), bound)
+
+
+def _least_lambda(problem: BaseProblem, phi: Vector, found: Found, high: float) -> float:
+    """Zero is optimal exactly if a proximal step leaves it there. Bisect on that, down to rounding."""
+    scores, terms = all_scores(problem, phi, found), problem.terms(found.boxes)
+    low, steps = 0.0, np.ones(len(terms))
+    while high - low > 2 * EPS * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if problem.penalty.prox(scores / middle, steps, terms).any() else (low, middle)
+    return high

@@ -1,1 +1,0 @@
-"""The two routes to the optimum, and the search, certificate and lambda_max that both rest on."""

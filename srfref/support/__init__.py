@@ -1,0 +1,1 @@
+"""What every layer needs: checked arrays, limits on time and memory, and versioned files."""

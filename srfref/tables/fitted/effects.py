@@ -1,0 +1,42 @@
+"""What a model does with one column or a pair of them: the numbers behind the plots."""
+
+from itertools import combinations
+
+import numpy as np
+
+from srfref.support.arrays import Vector
+from srfref.tables.columns.column import Column
+from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm
+from srfref.tables.fitted.table_model import TableModel
+
+
+def partial_dependence(model: TableModel, columns: dict[str, Column], name: str, grid: Vector) -> Vector:
+    """A term is a product of one factor per column, so the factors of the others are averaged once."""
+    scores, fixed = np.full(len(grid), model.intercept), {name: Column(columns[name].heading, grid)}
+    for weighted in model.terms:
+        term = weighted.term
+        if name not in term.columns:
+            scores += weighted.weight * term.values(columns).mean()
+        elif isinstance(term, RuleTerm):
+            own, others = (
+                RuleTerm(tuple(c for c in term.conditions if (c.column == name) == side)) for side in (True, False)
+            )
+            scores += weighted.weight * own.values(fixed) * others.values(columns).mean()
+        else:
+            scores += weighted.weight * term.values(fixed)
+    return scores
+
+
+def ranked_pairs(model: TableModel) -> list[tuple[str, str]]:
+    """The pairs of columns that share a rule, by the total importance of such rules."""
+    totals: dict[tuple[str, str], float] = {}
+    for rule in model.rules:
+        for names in combinations(rule.term.columns, 2):
+            totals[names] = totals.get(names, 0.0) + rule.importance
+    return sorted(totals, key=lambda names: -totals[names])
+
+
+def parts_on(model: TableModel, name: str) -> list[Condition | LinearTerm]:
+    """The conditions and linear terms on one column."""
+    parts = (t.term.conditions if isinstance(t.term, RuleTerm) else (t.term,) for t in model.terms)
+    return [part for some in parts for part in some if part.column == name]

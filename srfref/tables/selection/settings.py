@@ -1,0 +1,59 @@
+"""The choices behind a fit on a table. The estimators and the command line share these defaults."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+
+from srfref import plugins
+from srfref.discretizers import Discretizer
+from srfref.enumerators import Enumerator
+from srfref.losses import Loss
+from srfref.penalties import Penalty
+from srfref.screening import Bound
+from srfref.solvers import Solver
+from srfref.support.arrays import fraction, positive_number, whole_number
+
+MAX_TERMS = 30
+FOLDS = 5
+PENALTY = "l1:length_cost=0.2"
+DISCRETIZER = "quantile:m=12"
+MIN_RATIO = 1e-3
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """Components are objects here, so that workers in other processes need not know the plugins."""
+
+    loss: Loss
+    penalty: Penalty
+    discretizer: Discretizer
+    max_terms: int | None = MAX_TERMS
+    max_efs: int | Literal["auto"] | None = "auto"
+    min_support: int = 1
+    closed: bool = False
+    linear: bool = True
+    refit: bool = True
+    min_ratio: float = MIN_RATIO
+    tol: float = 1e-6
+    time_limit: float | None = None
+    strategy: str = "working_set"
+    enumerator: Enumerator
+    solver: Solver
+    bound: Bound
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Settings":
+        """Pick the settings out of `given`, and look up the components that it names."""
+        chosen: dict[str, Any] = {"enumerator": "auto", "solver": "auto", "bound": "tight"}
+        chosen |= {key: given[key] for key in attrs.fields_dict(cls) if key in given}
+        return cls(**chosen | {kind: plugins.create(kind, chosen[kind]) for kind in plugins.KINDS})
+
+    def __attrs_post_init__(self) -> None:
+        if self.max_terms is not None:
+            whole_number(self.max_terms, "max_terms", 0)
+        if self.max_efs not in ("auto", None):
+            whole_number(self.max_efs, "max_efs", 1)
+        fraction(self.min_ratio, "min_ratio")
+        if self.time_limit is not None:
+            positive_number(self.time_limit, "time_limit", or_zero=True)

@@ -1,0 +1,102 @@
+"""The docs' examples run, and what they name exists."""
+
+import doctest
+import os
+import pkgutil
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEST_NAMES = {
+    name for path in (ROOT / "tests").rglob("*.py") for name in re.findall(r"def (test_\w+)", path.read_text("utf-8"))
+}
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def pretend_to_install(folder):
+    """Leave what pip would: metadata with the entry points, beside the module."""
+    project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+    info = folder / "plugin.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
+    entries = "".join(f"{name} = {module}\n" for name, module in project["entry-points"]["srfref"].items())
+    (info / "entry_points.txt").write_text(f"[srfref]\n{entries}")
+
+
+def run_console(block, environment):
+    for command, expected in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+        program, *arguments = shlex.split(command.replace("examples/", f"{ROOT}/examples/"))
+        start = [sys.executable] if program == "python" else [sys.executable, "-m", program]
+        result = subprocess.run([*start, *arguments], env=environment, capture_output=True, text=True, check=False)
+        assert result.returncode == 0, result.stderr
+        assert doctest.OutputChecker().check_output(expected, result.stdout, doctest.ELLIPSIS), result.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```(py|console)", p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, environment = {"__name__": __name__}, dict(os.environ)
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL):
+        if file := re.match(r"# (\w+/\w+\.\w+)\n", block):
+            Path(file[1]).parent.mkdir(exist_ok=True)
+            Path(file[1]).write_text(block)
+        if language == "python":
+            exec(block, names)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+            assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example, clear_globs=False).failed
+            names = example.globs
+        elif language == "console":
+            run_console(block, environment)
+        elif installed := re.fullmatch(r"pip install \./(\w+)\n", block):
+            pretend_to_install(tmp_path / installed[1])
+            environment["PYTHONPATH"] = str(tmp_path / installed[1])
+
+
+@each_page
+def test_names_and_links_exist(page):
+    text = page.read_text("utf-8")
+    for name in re.findall(r"`(srfref(?:\.\w+)+)", text):
+        pkgutil.resolve_name(name)
+    assert set(re.findall(r"`(test_\w+)`", text)) <= TEST_NAMES
+    for path in re.findall(r"`((?:tests|examples|srfref)/[\w/.]+)`", text):
+        assert (ROOT / path).exists(), path
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub("[()]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_notation_page_has_every_numbered_item():
+    text = (ROOT / "docs" / "notation.md").read_text("utf-8")
+    equations = [
+        int(number) for cell in re.findall(r"^\| eq\. ([\d, ]+)", text, re.MULTILINE) for number in cell.split(",")
+    ]
+    assert sorted(equations) == list(range(1, 29))
+    assert re.findall(r"^\| Algorithm (\d)", text, re.MULTILINE) == list("12345")
+
+
+def test_every_reproduction_is_on_the_differences_page():
+    reproductions = re.findall(r"def (test_\w+)", (ROOT / "tests" / "paper" / "test_differences.py").read_text("utf-8"))
+    text = (ROOT / "docs" / "differences.md").read_text("utf-8")
+    assert [name for name in reproductions if f"`{name}`" not in text] == []
+
+
+def test_the_pictures_show_the_guide_s_example(tmp_path):
+    script = runpy.run_path(str(ROOT / "docs" / "figures.py"))
+    script["main"](tmp_path)
+    guide = (ROOT / "docs" / "guide.md").read_text("utf-8")
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(re.findall(r"images/(\w+\.png)", guide))
+    assert all(str(script[name].astype(int).tolist()) in guide for name in ("X", "y"))

@@ -1,0 +1,124 @@
+"""Saved files. Those in samples/ are frozen: every later release must read them as these tests say."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from generators import mixed_table, seeded
+
+import srfref
+from srfref.cli import main
+from srfref.estimators import SafeRuleFitClassifier
+from srfref.oracle import Case, FormatError, read_answer, read_case, write_case
+from srfref.support import files
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+READERS = {
+    "v1.model.json": srfref.load,
+    "v1.problem.json": read_case,
+    "v1.answer.json": lambda path: read_answer(path, read_case(SAMPLES / "v1.problem.json").problem),
+}
+
+
+def test_model_version_1():
+    model = srfref.load(SAMPLES / "v1.model.json")
+    table = {"age": [30, 50, None], "sex": ["I", "new", "F"], "fit": [True, True, False], "dose": [2.0, None, 4.5]}
+    assert model.decision_function(table).tolist() == [-1 - 0.25, -1 + 3 + 2, -1 + 3 + 0.75 - 0.5]
+    assert model.predict(table).tolist() == ["no", "yes", "yes"]
+    written = [term["text"] for term in json.loads((SAMPLES / "v1.model.json").read_text())["terms"]]
+    assert [str(term.term) for term in model.terms] == written
+    assert (model.record.refit, model.record.notes) == (0.5, ("a note",))
+
+
+def test_problem_and_answer_version_1():
+    case = read_case(SAMPLES / "v1.problem.json")
+    answer = read_answer(SAMPLES / "v1.answer.json", case.problem)
+    verdict = srfref.verify(case.problem, case.lam, answer.model, 1e-12, theta=answer.dual)
+    assert verdict.certified
+    assert verdict.primal == case.reference.objective == answer.objective == 0.875
+    assert answer.model.decision_function(case.problem.X).tolist() == case.reference.fitted.tolist()
+    assert srfref.audit(case.problem, case.lam, answer.kept) == []
+
+
+def test_verdicts_version_1(capsys):
+    assert main(["verify", str(SAMPLES), "--json"]) == 0
+    expected = json.loads((SAMPLES / "v1.verdicts.json").read_text())
+    expected["results"][0]["relative_gap"] = pytest.approx(0, abs=1e-14)
+    assert json.loads(capsys.readouterr().out) == expected
+
+
+def test_a_loaded_model_predicts_bit_for_bit(tmp_path):
+    X, y = mixed_table()
+    estimator = SafeRuleFitClassifier().fit(X, y > 4)
+    estimator.save(tmp_path / "model.json")
+    assert srfref.load(tmp_path / "model.json").predict_proba(X).tobytes() == estimator.predict_proba(X).tobytes()
+
+
+def test_floats_survive_exactly(tmp_path):
+    X = np.array([[0.1 + 0.2, 5e-324], [1 / 3, -1e99]])
+    write_case(tmp_path / "p.json", Case(srfref.Problem(X, X[0], "huber:delta=0.3", linear=[True, False]), 1 / 7))
+    case = read_case(tmp_path / "p.json")
+    assert (case.problem.X.tobytes(), case.lam, case.problem.loss.delta) == (X.tobytes(), 1 / 7, 0.3)
+    assert case.problem.linear_features.tolist() == [0]
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "p.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match=r"No space.*p\.json"):
+        write_case(tmp_path / "p.json", Case(seeded(), 1.0))
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("p.json", "old")]
+
+
+@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "cut short"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2 is newer"),
+        (lambda text: text.replace('"srfref-', '"other-'), "not a srfref-"),
+        (lambda text: text.replace("{", '{"version": 1,', 1), "appears twice"),
+        (lambda text: text.replace("{", '{"extra": 1,', 1), "extra is not a known key"),
+        (lambda text: text.replace("0.5", "NaN", 1), "NaN is no JSON number"),
+        (lambda text: text.replace("0.5", "1e999", 1), "finite"),
+        (lambda text: "[" * 10**6, "nested too deeply"),
+        (lambda text: "[]", "must be a JSON object"),
+        (lambda text: text + " " * 10**7, "over the limit"),
+    ],
+)
+def test_a_damaged_file_is_refused(name, damage, message, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 2**21)
+    (tmp_path / name).write_text(damage((SAMPLES / name).read_text()))
+    with pytest.raises(FormatError, match=message):
+        READERS[name](tmp_path / name)
+
+
+def mutations(value):
+    """The JSON value with one part, anywhere in it, removed or replaced."""
+    yield from (None, "__import__('os')", -1, 10**400, 0.5, True, [], [[1]], {})
+    for key in value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ():
+        without = value.copy()
+        del without[key]
+        yield without
+        for part in mutations(value[key]):
+            changed = value.copy()
+            changed[key] = part
+            yield changed
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_any_malformed_part_gives_a_format_error_or_a_usable_object(name, tmp_path):
+    refused = tried = 0
+    for document in mutations(json.loads((SAMPLES / name).read_text())):
+        (tmp_path / name).write_text(json.dumps(document))
+        tried += 1
+        try:
+            repr(READERS[name](tmp_path / name))
+        except FormatError:
+            refused += 1
+    assert refused > tried / 2

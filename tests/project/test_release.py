@@ -1,0 +1,51 @@
+"""Programs and pickles of the first release keep working."""
+
+import pickle
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from sklearn.base import clone
+
+import srfref
+from srfref import _moved, plots
+
+PICKLE = Path(__file__).parents[1] / "samples" / "v1.estimators.pickle"
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("position", [0, 1])
+def test_a_pickled_estimator_still_works(position, tmp_path):
+    saved = pickle.loads(PICKLE.read_bytes())
+    estimator, X, expected = saved["estimators"][position], saved["X"], saved["predictions"][position]
+    np.testing.assert_array_equal(estimator.predict(X), expected)
+    assert "Certified" in str(estimator.model_)
+    assert estimator.contributions(X).shape == (len(X), estimator.n_terms_ + 1)
+    estimator.save(tmp_path / "model.json")
+    assert srfref.load(tmp_path / "model.json") == estimator.model_
+    for draw in (plots.importances, plots.path, plots.validation_curve):
+        assert draw(estimator, ax=Figure().add_subplot()).has_data()
+    assert clone(estimator).fit(X, expected).score(X, expected) > 0.9
+
+
+@pytest.mark.parametrize("old", _moved.MOVED)
+def test_each_old_path_leads_to_modules_that_exist(old):
+    assert import_module(f"srfref.{old}").__name__ == f"srfref.{old}"
+    assert all(import_module(f"srfref.{new}").__file__ for new in _moved.MOVED[old].split())
+
+
+def test_old_paths_give_the_same_objects():
+    from srfref.problem import Problem
+    from srfref.similarity import similarity
+    from srfref.strategies import certify
+    from srfref.tables.model import TableModel
+    from srfref.terms import Terms
+
+    assert issubclass(srfref.Problem, Problem)
+    assert (similarity, TableModel, Terms) == (srfref.similarity, srfref.tables.TableModel, srfref.penalties.Terms)
+    assert certify.certify is srfref.path.certify.certify
+    assert srfref.rules.count_rules([3, 3], 2) == 36
+    with pytest.raises(ImportError):
+        from srfref.rules import nothing  # noqa: F401

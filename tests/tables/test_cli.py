@@ -1,0 +1,147 @@
+import io
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from generators import mixed_table
+
+import srfref
+from srfref.cli import fitting, main
+from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
+
+
+@pytest.fixture
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X, y = mixed_table()
+    table = X.assign(score=y.round(3))
+    table.to_csv("table.csv", index=False)
+    return table
+
+
+def test_the_demo_finds_the_planted_rules(capsys):
+    assert main(["demo"]) == 0
+    out, err = capsys.readouterr()
+    model = out[out.index("Model for") :]
+    assert re.search(r"\+[23]\.\d+ .* age > 50 and dose <= 2.5\n", model)
+    assert re.search(r"-[12]\.\d+ .* smoker is True and pressure > 130\n", model)
+    assert re.search(r"Rule space: [\d,]+ rules.*Certified", model, re.DOTALL)
+    assert "fitting" in err
+    assert "fitting" not in out
+
+
+@pytest.mark.parametrize("classify", [False, True])
+def test_fit_gives_the_estimator_s_model_and_predict_its_numbers(classify, table, capsys):
+    if classify:
+        table["score"] = np.where(table.score > 4, "high", "low")
+        table.to_csv("table.csv", index=False)
+    assert main(["fit", "table.csv", "--target", "SCORE", "--output", "model.json"]) == 0
+    printed = capsys.readouterr().out
+    X = table.drop(columns="score")
+    estimator = (SafeRuleFitClassifier if classify else SafeRuleFitRegressor)().fit(X, table.score)
+    assert srfref.load("model.json") == estimator.model_
+    assert main(["show", "model.json"]) == 0
+    assert capsys.readouterr().out == printed
+
+    table[table.columns[::-1]].to_csv("new.csv", index=False, sep=";", decimal=",")
+    assert main(["predict", "model.json", "new.csv", "--contributions"]) == 0
+    predicted = pd.read_csv(io.StringIO(capsys.readouterr().out), converters={"prediction": str if classify else float})
+    assert predicted.prediction.tolist() == estimator.predict(X).tolist()
+    np.testing.assert_allclose(predicted.loc[:, "intercept":].sum(axis=1), estimator.model_.decision_function(X))
+
+
+def test_the_report_is_self_contained_and_escaped(table):
+    table.rename(columns={"age": "<img src=x>", "score": "</title>"}).to_csv("table.csv", index=False)
+    assert main(["fit", "table.csv", "--target", "</title>", "--report", "report.html"]) == 0
+    with open("report.html", encoding="utf-8") as file:
+        html = file.read()
+    assert html.count("<img") == html.count('src="data:image/png;base64,') >= 8
+    assert html.count("</title>") == 1
+    assert "http" not in re.sub(r'src="[^"]*"', "", html)
+
+
+def test_labels_that_look_like_formulas_stay_text(table, capsys):
+    table.assign(score=np.where(table.score > 4, "=1+1", "plain")).to_csv("table.csv", index=False)
+    main(["fit", "table.csv", "--target", "score", "-o", "model.json"])
+    assert main(["predict", "model.json", "table.csv", "-o", "out.csv"]) == 0
+    assert set(pd.read_csv("out.csv").prediction) == {"'=1+1", "plain"}
+
+
+def test_options_reach_the_model(table, capsys):
+    table.assign(w=np.resize([0, 1], 200), sex=table.sex.where(table.index != 3)).to_csv("table.csv", index=False)
+    arguments = "fit table.csv --target sex --positive i --weight w --drop dose --categorical age --max-terms 2"
+    assert (
+        main([*arguments.split(), "--loss", "squared_hinge", "--penalty", "elastic_net:l1_ratio=0.9", "-o", "m.json"])
+        == 0
+    )
+    model = srfref.load("m.json")
+    assert (model.classes, model.record.n_rows, model.record.penalty) == (
+        ("not I", "I"),
+        99,
+        "ElasticNet(l1_ratio=0.9)",
+    )
+    assert [(h.name, h.kind) for h in model.headings] == [("age", "category"), ("fit", "flag"), ("score", "number")]
+    assert "the first on line 5" in capsys.readouterr().err
+
+
+def test_classes_in_another_letter_case_are_merged(table):
+    labels = np.where(table.score > 4, "Yes", "No").astype(object)
+    labels[0] = labels[0].lower()
+    table.assign(score=labels).to_csv("table.csv", index=False)
+    assert main(["fit", "table.csv", "--target", "score", "-o", "m.json"]) == 0
+    assert srfref.load("m.json").classes == ("No", "Yes")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit absent.csv --target y", "absent.csv: No such file"),
+        ("fit table.csv --target scor", "did you mean 'score'"),
+        ("fit table.csv --target sex", "3 classes.*--positive"),
+        ("fit table.csv --target sex --positive Q", "not among the classes"),
+        ("fit table.csv --target sex --task regression", "line 2, column 'sex'"),
+        ("fit table.csv --target score --loss hubert", "unknown loss 'hubert'; the known names are huber"),
+        ("fit table.csv --target score --weight age", "weight is negative or missing"),
+        ("fit table.csv --target score --max-terms -1", "max_terms"),
+        ("fit table.csv --target score -o table.csv", "already an input"),
+        ("fit table.csv --target score -o nowhere/m.json", "folder does not exist"),
+        ("show table.csv", "not valid JSON"),
+        ("check nothing", "unknown component"),
+        ("check auto", "enumerator and a solver"),
+    ],
+)
+def test_user_errors_end_with_one_line(arguments, message, table, capsys):
+    assert main(arguments.split()) == 2
+    assert re.fullmatch(f"srfref: error: .*{message}.*\n", capsys.readouterr().err)
+
+
+def test_ctrl_c_ends_quietly_and_writes_nothing(table, tmp_path, monkeypatch, capsys):
+    def interrupt(*arguments, **keywords):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fitting, "learn", interrupt)
+    assert main(["fit", "table.csv", "--target", "score", "-q", "-o", "model.json"]) == 130
+    assert capsys.readouterr().err == "srfref: interrupted\n"
+    assert [path.name for path in tmp_path.iterdir()] == ["table.csv"]
+
+
+@pytest.mark.filterwarnings("always::srfref.ConvergenceWarning")
+def test_an_uncertified_fit_warns_and_exits_with_1(table, capsys):
+    assert main(["fit", "table.csv", "--target", "score", "--time-limit", "0"]) == 1
+    assert capsys.readouterr().err.count("srfref: warning:") == 1
+
+
+def test_the_command_line_works_without_the_extras(table):
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["sklearn", "pandas", "matplotlib", "joblib"]))
+from srfref.cli import main
+assert main("fit table.csv --target score -o model.json --report report.html".split()) == 0
+assert main("predict model.json table.csv".split()) == 0
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+    assert "the report has no pictures" in result.stderr
