@@ -41,6 +41,10 @@ class Problem(BaseProblem):
         closed: bool = False,
         linear: bool | Sequence[bool] = True,
         sample_weight: ArrayLike | None = None,
+        *,
+        monotone: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        column_of: Sequence[int] | None = None,
     ) -> None:
         super().__init__(
             X,
@@ -53,6 +57,9 @@ class Problem(BaseProblem):
             closed=closed,
             linear=linear,
             sample_weight=sample_weight,
+            monotone=monotone,
+            names=names,
+            column_of=column_of,
         )
 
 

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from srfref.core.risk import Risk
 from srfref.core.rules import count_rules
 from srfref.core.space import Boxes, RuleSpace
-from srfref.discretizers.base import Discretizer
+from srfref.discretizers.base import Discretizer, find_cuts
 from srfref.losses.base import Loss
 from srfref.penalties.base import Penalty
 from srfref.penalties.terms import Terms
-from srfref.support.arrays import Mask, Vector, finite_array, row_weights, whole_number
+from srfref.support.arrays import Index, Mask, Vector, finite_array, row_weights, whole_number
 from srfref.support.limits import require_memory
 
 LARGEST_VALUE = 1e100  # sums of squares must stay finite
@@ -34,6 +34,9 @@ class BaseProblem:
         closed: bool,
         linear: bool | Sequence[bool],
         sample_weight: ArrayLike | None,
+        monotone: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        column_of: Sequence[int] | None = None,
     ) -> None:
         self.X, self.y = finite_array(X, "X", 2), finite_array(y, "y", 1)
         n, d = self.X.shape
@@ -51,6 +54,8 @@ class BaseProblem:
         self.loss, self.penalty, self.discretizer = loss, penalty, discretizer
         self.max_efs = None if max_efs is None else whole_number(max_efs, "max_efs", 1)
         self.min_support = whole_number(min_support, "min_support", 1)
+        self.monotone = np.zeros(d, dtype=np.int8) if monotone is None else np.asarray(monotone, dtype=np.int8)
+        self.one_sided = bool(self.monotone.any())
         self.closed, self.linear = bool(closed), linear
         if np.shape(linear) not in ((), (d,)) or not np.isin(linear, (False, True)).all():
             raise ValueError(f"linear must be True, False or one such flag for each of the {d} features")
@@ -60,7 +65,7 @@ class BaseProblem:
         rows, weights = self.X[self.kept], self.sample_weight[self.kept]
         loss.check_targets(self.y[self.kept])
         self.risk = Risk(loss, self.y[self.kept], weights)
-        self.cuts = _checked_cuts(discretizer.cuts(rows, weights), d)
+        self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, self.y[self.kept]), d)
         self.space = RuleSpace(rows, weights, self.cuts, min(self.max_efs or d, d), self.min_support, self.closed)
 
         # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
@@ -82,6 +87,14 @@ class BaseProblem:
     def terms(self, boxes: Boxes) -> Terms:
         """The linear terms, then these rules: the order of every weight and score vector."""
         return Terms.of(self.space.features(boxes), self.linear_features)
+
+    def terms_of(self, rule_features: Mask, linear: Index | None = None) -> Terms:
+        """What the penalty sees of linear terms in the features `linear`, then of rules on these feature sets."""
+        return Terms.of(rule_features, linear)
+
+    def usable_scores(self, boxes: Boxes, scores: Vector) -> Vector:
+        """The rules' scores, with zero where a weight of the score's sign is not allowed."""
+        return scores
 
     def rule_thresholds(self, features: Mask) -> Vector:
         return self.penalty.thresholds(Terms.of(features))

@@ -13,6 +13,11 @@ class Discretizer(ABC):
         """For each column of X, its finite cuts in ascending order. All row weights are positive."""
 
 
+def find_cuts(discretizer: Discretizer, X: Matrix, weights: Vector, y: Vector) -> list[Vector]:
+    """Ask a discretizer for its cuts."""
+    return discretizer.cuts(X, weights)
+
+
 def midpoints(values: Vector) -> Vector:
     """A cut between each two neighbours of `values`, which are distinct and ascending.
 

@@ -42,6 +42,12 @@ class Penalty(ABC):
         """sup over x of scores . x - value(x), at feasible scores. Zero for a norm."""
         return 0.0
 
+    def domain(self, terms: Terms) -> tuple[Vector, Vector]:
+        """The least and the greatest weight that each term may have. A vanishing prox step projects onto them."""
+        far, steps = np.full(len(terms), 1e30), np.full(len(terms), 1e-30)
+        lower, upper = self.prox(-far, steps, terms), self.prox(far, steps, terms)
+        return np.where(lower < -far / 2, -np.inf, lower), np.where(upper > far / 2, np.inf, upper)
+
     def screen_groups(self, scores: Vector, terms: Terms, reach: Callable[[Index], float]) -> Mask:
         """Flag terms that a test on their whole group proves to be zero. Optional.
 
