@@ -1,32 +1,25 @@
-"""The commands for authors of plugins and backends: `plugins`, `check`, `cases` and `verify`."""
+"""The commands for authors of backends: `cases` and `verify`."""
 
 import argparse
-import inspect
 import json
 import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from srfref import plugins
 from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command, say
+from srfref.cli.components import add_commands as add_component_commands
 from srfref.oracle import audit, read_answer, read_case, verify
 from srfref.oracle.cases import write_suite
 from srfref.support.files import FormatError
 from srfref.support.limits import TooLargeError
 from srfref.tables.columns.conditions import printable
-from srfref.testing import outcomes
 
 PROBLEM, ANSWER = ".problem.json", ".answer.json"
 
 
 def add_commands(commands: Any) -> None:
-    add_command(commands, "plugins", _plugins, "list all losses, penalties and other components")
-    check = add_command(
-        commands, "check", _check, "test a component against its contract", "example: srfref check huber:delta=0.5"
-    )
-    check.add_argument("name", metavar="NAME")
-    check.add_argument("--kind", choices=list(plugins.KINDS), help="needed only if two kinds share the name")
+    add_component_commands(commands)
     cases = add_command(commands, "cases", _cases, "write a suite of test problems for another backend")
     cases.add_argument("folder", metavar="DIR")
     exits = "Exit status: 0 if all answers pass, 1 if one fails, 2 if an input cannot be read."
@@ -54,41 +47,6 @@ def add_commands(commands: Any) -> None:
         "--require-all", action="store_true", help="fail a problem that has no answer, in place of skipping it"
     )
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
-
-
-def _print_table(rows: list[list[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(printable("  ".join(map(str.ljust, row, widths)).rstrip()))
-
-
-def _plugins(options: argparse.Namespace) -> int:
-    known, rows = plugins.components(), [["kind", "name", "origin", "parameters", "description"]]
-    names = Counter((component.kind, component.name) for component in known)
-    for component in known:
-        parameters = inspect.signature(component.factory).parameters.values()
-        shown = ",".join(p.name if p.default is p.empty else f"{p.name}={p.default}" for p in parameters)
-        summary = (inspect.getdoc(component.factory) or "").partition("\n")[0].partition(". ")[0].rstrip(".")
-        name = f"{component.origin}/{component.name}" if names[component.kind, component.name] > 1 else component.name
-        rows.append([component.kind, name, component.origin, shown, summary])
-    _print_table(rows)
-    for kind, name in (key for key, count in names.items() if count > 1):
-        origins = " and ".join(c.origin for c in known if (c.kind, c.name) == (kind, name))
-        print(printable(f"name clash: the {kind} {name!r} comes from {origins}"))
-    for package, reason in plugins.failures().items():
-        print(printable(f"failed to load: {package}: {reason}"))
-    return PASSED
-
-
-def _check(options: argparse.Namespace) -> int:
-    results = outcomes(options.name, options.kind)
-    for result in results:
-        print(
-            f"ok    {result.property}"
-            if result.counterexample is None
-            else f"FAIL  {result.property}: {result.counterexample}"
-        )
-    return PASSED if all(result.counterexample is None for result in results) else FAILED
 
 
 def _cases(options: argparse.Namespace) -> int:
