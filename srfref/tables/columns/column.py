@@ -1,6 +1,8 @@
 """Named columns of numbers, flags and categories, from arrays, data frames or dictionaries."""
 
 import math
+import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
@@ -13,8 +15,10 @@ from numpy.typing import NDArray
 
 from srfref.core.problem import LARGEST_VALUE
 from srfref.support.arrays import Index, Mask, Vector
+from srfref.tables.columns.times import date_text, duration_text, time_text
 
 Kind: TypeAlias = Literal["number", "flag", "category", "ordinal", "date", "time", "duration"]
+TIME_KINDS: tuple[Kind, ...] = ("date", "time", "duration")
 BOOLEAN_LEVELS = ("False", "True")
 
 
@@ -35,6 +39,14 @@ class Heading:
     def ordered(self) -> bool:
         """Whether conditions on this column are intervals, and not sets of levels."""
         return self.kind not in ("flag", "category")
+
+    def show(self, value: float) -> str:
+        """A value or a cut as the user would write it. Nothing is rounded away, and a level is not quoted."""
+        if self.kind == "number" or not math.isfinite(value):
+            return repr(float(value)).removesuffix(".0")
+        if self.kind in TIME_KINDS:
+            return {"date": date_text, "time": time_text, "duration": duration_text}[self.kind](float(value))
+        return self.levels[math.floor(value)]
 
 
 @attrs.frozen(eq=False)
@@ -59,9 +71,32 @@ class Source:
     named: bool  # False if the names are made up, so that columns go by position
     n_rows: int
     read: Callable[[int, Kind | None], Column]
+    notes: list[str] = attrs.field(factory=list)  # on how the table was read; reading a column may add more
 
     def columns(self) -> list[Column]:
         return [self.read(j, None) for j in range(len(self.names))]
+
+    def as_trained(self, j: int, heading: Heading) -> Column:
+        """Column j in the kind and the level codes of a fitted heading.
+
+        A category's new levels get codes after those of the heading. An ordinal's new levels have no place in its
+        order, so they count as missing, with a warning.
+        """
+        if heading.kind in ("category", "ordinal"):
+            column = recoded(self.read(j, "category"), heading)
+            new = column.values >= len(heading.levels)
+            if heading.kind == "category":
+                return column
+            if new.any():
+                level = column.heading.show(column.values[new][0])
+                message = f"column {heading.name!r} has levels outside its order, such as {level!r:.60}"
+                warnings.warn(f"{message}; they count as missing", UserWarning, stacklevel=2)
+            return Column(heading, np.where(new, np.nan, column.values))
+        column = self.read(j, heading.kind)
+        if heading.kind == "flag" and len(other := column.present[~np.isin(column.present, (0, 1))]):
+            message = f"column {heading.name!r} held only 0 and 1 in training; {other[0]:g} counts as a new level"
+            warnings.warn(message, UserWarning, stacklevel=2)
+        return Column(heading, column.values)
 
 
 def source_of(X: Any) -> Source:
@@ -171,7 +206,7 @@ def respelt(column: Column, known: Sequence[str]) -> Column:
 
     def essence(level: str) -> float | str:
         number = _number(level)
-        return level.strip().casefold() if number is None else number
+        return unicodedata.normalize("NFC", level.strip().casefold()) if number is None else number
 
     spellings: dict[float | str, list[str]] = {}
     for level in known:
@@ -181,3 +216,13 @@ def respelt(column: Column, known: Sequence[str]) -> Column:
         match[0] if len(match) == 1 else level for level, match in zip(column.heading.levels, matches, strict=True)
     ]
     return Column(attrs.evolve(column.heading, levels=tuple(levels)), column.values)
+
+
+def recoded(column: Column, heading: Heading) -> Column:
+    """A category in the codes of `heading`. Levels that the heading lacks are added after its own."""
+    spelt = respelt(column, heading.levels).heading.levels
+    code = {level: k for k, level in enumerate(dict.fromkeys((*heading.levels, *spelt)))}
+    lookup = np.array([*(code[level] for level in spelt), np.nan])
+    return Column(
+        attrs.evolve(heading, levels=tuple(code)), lookup[np.nan_to_num(column.values, nan=-1).astype(np.intp)]
+    )

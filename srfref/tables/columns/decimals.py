@@ -1,34 +1,43 @@
 """Short decimals, so that a printed number is the number in use."""
 
 import math
-from decimal import Context, Decimal
 
 import numpy as np
 
-_EXACT = Context(prec=1200)  # enough for any two floats
+LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def shortest_between(low: float, high: float, *, single: bool = False) -> float:
     """The decimal c with the fewest digits in low <= c < high.
 
     A tie goes to `low`, which is a value of the data, and then to the decimal nearest the middle.
-    With `single`, c must also lie there after rounding to single precision.
+    With `single`, c must also stay below `high` when both are rounded to single precision.
     """
+    low, high = float(low), float(high)
     if low <= 0 < high:
         return 0.0
-    middle = _EXACT.divide(_EXACT.add(Decimal(low), Decimal(high)), 2)
-    first = math.floor(math.log10(max(abs(low), abs(high))))
-    for exponent in range(first, first - 18, -1):
-        unit = Decimal(1).scaleb(exponent)
-        nearest = middle.quantize(unit, context=_EXACT)
-        for cut in map(float, (nearest, _EXACT.subtract(nearest, unit), _EXACT.add(nearest, unit))):
-            if low <= cut < high and (not single or low <= float(np.float32(cut)) < high):
-                return low if _digits(low) <= _digits(cut) else cut
+    # The gap holds at most one multiple of a unit larger than itself, so no coarser unit needs a look.
+    middle, coarsest = low + (high - low) / 2, -math.floor(math.log10(high - low)) - 1
+    for places in range(coarsest, coarsest + 4):
+        cut = low if round(low, places) == low else round(middle, places)
+        if low <= cut < high and not (single and to_single(cut) >= to_single(high)):
+            return low if _digits(low) <= _digits(cut) else cut
     return low
 
 
 def _digits(value: float) -> int:
-    return len(Decimal(repr(float(value))).normalize(_EXACT).as_tuple().digits)
+    return len(repr(value).partition("e")[0].replace(".", "").strip("-0"))
+
+
+def to_single(value: float) -> float:
+    """The nearest number in single precision, or the value itself if it is out of that range."""
+    return float(np.float32(value)) if abs(value) <= LARGEST_SINGLE else value
+
+
+def other_precision(value: float) -> float:
+    """What a value becomes in single precision or, if it is in single precision, the decimal that it came from."""
+    single = to_single(value)
+    return float(str(np.float32(value))) if single == value and abs(value) <= LARGEST_SINGLE else single
 
 
 def rounded(value: float, precision: float) -> float:
