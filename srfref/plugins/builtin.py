@@ -3,10 +3,19 @@
 from srfref import discretizers, enumerators, losses, penalties, screening, solvers
 from srfref.plugins.hookspecs import hookimpl
 
+# Plugins may have used these names before they were built in, so a plugin's component of the same name goes first.
+# Every name that is added from now on belongs here.
+GIVE_WAY = {("loss", "poisson")}
+
 
 @hookimpl
 def srfref_losses() -> dict[str, type]:
-    return {"squared": losses.Squared, "logistic": losses.Logistic, "squared_hinge": losses.SquaredHinge}
+    return {
+        "squared": losses.Squared,
+        "logistic": losses.Logistic,
+        "squared_hinge": losses.SquaredHinge,
+        "poisson": losses.Poisson,
+    }
 
 
 @hookimpl

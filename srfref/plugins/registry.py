@@ -15,6 +15,7 @@ import pluggy
 from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator
 from srfref.losses import Loss
+from srfref.losses.links import link_of
 from srfref.penalties import Penalty
 from srfref.plugins import builtin, hookspecs
 from srfref.screening import Bound
@@ -31,14 +32,44 @@ KINDS: dict[str, tuple[str, type]] = {
 
 
 class PluginWarning(UserWarning):
-    """A plugin failed to load, or reuses a built-in name. Everything else still works."""
+    """A plugin failed to load, or reuses a built-in name. Everything else still works.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import srfref
+    >>> with warnings.catch_warnings(action="error", category=srfref.plugins.PluginWarning):
+    ...     srfref.plugins.create("loss", "squared")
+    Squared()
+    """
 
 
 @attrs.frozen
 class Component:
+    """An entry in the list of known components.
+
+    Attributes
+    ----------
+    kind : str
+        "loss", "penalty", "discretizer", "bound", "enumerator" or "solver".
+    name : str
+        The name that its hook gave it.
+    origin : str
+        The package that provides it. "origin/name" names it even if another package uses the same name.
+    factory : callable
+        Builds the component from its parameters. It is usually the component's class.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> first = srfref.plugins.components("penalty")[0]
+    >>> first.origin, first.name, first.factory()
+    ('srfref', 'l1', L1(length_cost=0.0))
+    """
+
     kind: str
     name: str
-    origin: str  # the package that provides it
+    origin: str
     factory: Callable[..., Any]
 
 
@@ -89,12 +120,51 @@ def _registry() -> _Registry:
 
 
 def register(plugin: object, name: str | None = None) -> None:
-    """Add a module or object with `@srfref.hookimpl` functions. `name` is listed as its origin."""
+    """Add a plugin without installing it.
+
+    Its names are known in this process only. Where work runs in other processes, as in scikit-learn's
+    `cross_val_score(n_jobs=2)`, pass the component itself in place of its name, or install the plugin.
+
+    Parameters
+    ----------
+    plugin : module or object
+        It has functions marked with `@srfref.hookimpl`, each of which returns a dictionary from names to classes.
+        They are called srfref_losses, srfref_penalties, srfref_discretizers, srfref_bounds, srfref_enumerators
+        and srfref_solvers.
+    name : str, optional
+        The origin under which its components are listed. The default is the name of the module or class.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> class Mine:
+    ...     @srfref.hookimpl
+    ...     def srfref_losses(self):
+    ...         return {"least_squares": srfref.losses.Squared}
+    >>> srfref.plugins.register(mine := Mine())
+    >>> srfref.plugins.create("loss", "least_squares")
+    Squared()
+    >>> srfref.plugins.unregister(mine)
+    """
     name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
     _registry().add(plugin, name, name)
 
 
 def unregister(plugin: object) -> None:
+    """Remove a plugin and all its names.
+
+    Parameters
+    ----------
+    plugin : module or object
+        What was passed to `register`. Anything else raises ValueError.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> srfref.plugins.unregister("mine")
+    Traceback (most recent call last):
+    ValueError: 'mine' is not registered
+    """
     registry = _registry()
     if (name := registry.manager.get_name(plugin)) is None:
         raise ValueError(f"{plugin!r} is not registered")
@@ -103,7 +173,24 @@ def unregister(plugin: object) -> None:
 
 
 def components(kind: str | None = None) -> list[Component]:
-    """All known components, or those of one kind."""
+    """List the known components.
+
+    Parameters
+    ----------
+    kind : {"loss", "penalty", "discretizer", "bound", "enumerator", "solver"}, optional
+        List only those of this kind. The default is all kinds.
+
+    Returns
+    -------
+    list of Component
+        Ordered by kind, with the built-in ones first in each.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> [c.name for c in srfref.plugins.components("penalty") if c.origin == "srfref"]
+    ['l1', 'sparse_group']
+    """
     if kind is not None and kind not in KINDS:
         raise ValueError(f"unknown kind {kind!r}; the kinds are {', '.join(KINDS)}")
     known = [c for provided in _registry().provided.values() for c in provided if kind in (None, c.kind)]
@@ -111,15 +198,59 @@ def components(kind: str | None = None) -> list[Component]:
 
 
 def failures() -> dict[str, str]:
-    """The packages whose plugin failed to load, each with the reason."""
+    """List the installed plugins that failed to load.
+
+    Returns
+    -------
+    dict of str to str
+        The error of each such package, by the package's name.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> srfref.plugins.failures()
+    {}
+    """
     return dict(_registry().failures)
 
 
 def create(kind: str, spec: object, /, **parameters: Any) -> Any:
-    """Build a component from "name" or "name:key=value,key=value". A ready component passes through.
+    """Build a component from its name. A ready component passes through.
 
-    Where two packages use one name, "package/name" picks one of them.
+    Parameters
+    ----------
+    kind : {"loss", "penalty", "discretizer", "bound", "enumerator", "solver"}
+        The kind of component.
+    spec : str or component
+        "name", or "name:key=value,key=value" with numbers, JSON or plain text as values. Where two packages use
+        one name, "package/name" picks one of them.
+    **parameters
+        More arguments for the component's constructor.
+
+    Returns
+    -------
+    object
+        An instance of the base class of that kind.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown or ambiguous, a parameter is wrong, or a loss has an unknown link.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> srfref.plugins.create("discretizer", "quantile:m=8")
+    Quantile(m=8)
     """
+    component = build(kind, spec, parameters)
+    if kind == "loss":
+        link_of(component)  # refuse now what could be fitted, but could not predict
+    return component
+
+
+def build(kind: str, spec: object, parameters: dict[str, Any]) -> Any:
+    """`create`, without its check of the link."""
     known, protocol = components(kind), KINDS[kind][1]
     if not isinstance(spec, str):
         if isinstance(spec, protocol):
@@ -127,8 +258,7 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
         base = f"{protocol.__module__.removesuffix('.base')}.{protocol.__name__}"
         raise TypeError(f"{kind} must be a name or an instance of {base}, not {spec!r}")
     name, written = parse(spec)
-    matches = [c for c in known if name in (c.name, f"{c.origin}/{c.name}")]
-    if not matches:
+    if not (matches := named(name, known)):
         raise ValueError(unknown(kind, name, known))
     if len(matches) > 1:
         origins = " and ".join(c.origin for c in matches)
@@ -136,7 +266,7 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
         if matches[0].origin != "srfref":
             raise ValueError(clash)
         # Defaults and saved problems use the built-in names, so no plugin may take those away.
-        warnings.warn(f"{clash}. The built-in one is used", PluginWarning, stacklevel=2)
+        warnings.warn(f"{clash}. The built-in one is used", PluginWarning, stacklevel=3)
     factory = matches[0].factory
     try:
         component = factory(**written | parameters)
@@ -148,17 +278,42 @@ def create(kind: str, spec: object, /, **parameters: Any) -> Any:
     return component
 
 
+def named(name: str, known: list[Component]) -> list[Component]:
+    """The components that a name can mean. More than one is a clash."""
+    matches = [c for c in known if name in (c.name, f"{c.origin}/{c.name}")]
+    return [c for c in matches if not _gives_way(c)] or matches
+
+
+def _gives_way(component: Component) -> bool:
+    return component.origin == "srfref" and (component.kind, component.name) in builtin.GIVE_WAY
+
+
+def shortest_name(component: Component) -> str:
+    """The component's name, after its origin if the name alone could mean another one."""
+    alone = named(component.name, components(component.kind))
+    is_meant = alone[0] == component and (len(alone) == 1 or component.origin == "srfref")
+    return component.name if is_meant else f"{component.origin}/{component.name}"
+
+
 def unknown(kind: str, name: str, known: list[Component]) -> str:
     names = ", ".join(sorted({component.name for component in known}))
     broken = "".join(f"; the plugin {package} failed to load ({why})" for package, why in failures().items())
-    return f"unknown {kind} {name!r:.80}; the known names are {names}{broken}"
+    return (
+        f"unknown {kind} {name!r:.80}; the known names are {names}{broken}. If it comes from a plugin, install the "
+        "plugin, or pass the object in place of its name: what is registered in code is unknown in other processes, "
+        "such as the workers of n_jobs"
+    )
 
 
 def describe(kind: str, component: object) -> tuple[str, dict[str, Any]]:
-    """The name and parameters from which `create` would build this component again."""
+    """The name and parameters from which `create` would build this component again.
+
+    A built-in name that a plugin may take comes with its origin, so that it means the same wherever it is read.
+    """
     for known in components(kind):
         if known.factory is type(component):
-            return known.name, {key: getattr(component, key) for key in inspect.signature(known.factory).parameters}
+            name = f"{known.origin}/{known.name}" if _gives_way(known) else shortest_name(known)
+            return name, {key: getattr(component, key) for key in inspect.signature(known.factory).parameters}
     raise ValueError(f"the {kind} {component!r} has no name; register its class through a plugin first")
 
 

@@ -1,0 +1,58 @@
+"""loss(y, f) = exp(f) - y f + y log y - y: half the Poisson deviance, for y >= 0."""
+
+import attrs
+import numpy as np
+from scipy.special import xlogy
+
+from srfref.losses.base import Loss
+from srfref.support.arrays import Vector
+
+
+@attrs.frozen
+class Poisson(Loss):
+    """Poisson loss, for counts and positive amounts. f is the log of the mean.
+
+    The targets need not be whole numbers. If rows were observed for different times, or have another *exposure*,
+    give the rate count / exposure as y and the exposure as the row weight. That is the same problem as a Poisson
+    regression of the counts with the offset log(exposure), and the model predicts the rate.
+
+    The second derivative exp(f) has no bound, so fits are certified but the strategy "safe_screening" is refused.
+    The name "poisson" gives way to a plugin's loss of that name; "srfref/poisson" always means this one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import srfref
+    >>> claims, years = np.array([1, 3, 8, 4]), np.array([2.0, 6.0, 3.0, 1.0])
+    >>> X = [[0], [0], [1], [1]]
+    >>> problem = srfref.Problem(X, claims / years, loss=srfref.losses.Poisson(), sample_weight=years)
+    >>> np.exp(srfref.fit(problem, 0.01).model.decision_function([[0], [1]])).round(1).tolist()
+    [0.5, 3.0]
+    """
+
+    targets = "nonnegative"
+    link = "log"
+
+    def value(self, y: Vector, f: Vector) -> Vector:
+        miss = f - np.log(np.where(y > 0, y, 1.0))
+        near = y * (np.expm1(np.minimum(miss, 1.0)) - miss)  # the plain formula cancels where counts are large
+        return np.where((y > 0) & (miss < 1), near, _mean(f) - y * (1 + miss))
+
+    def derivative(self, y: Vector, f: Vector) -> Vector:
+        return _mean(f) - y
+
+    def second_derivative(self, y: Vector, f: Vector) -> Vector:
+        return _mean(f)
+
+    def conjugate(self, y: Vector, v: Vector) -> Vector:
+        """m log m - y log y - v, for the mean m = y + v >= 0."""
+        mean, close = np.maximum(y + v, 0.0), np.abs(v) < y / 2
+        base = np.where(close, y, 1.0)
+        near = v * np.log(base) + mean * np.log1p(np.where(close, v, 0.0) / base)
+        inside = np.where(close, near, xlogy(mean, mean) - xlogy(y, y)) - v
+        return np.where(y + v >= -1e-12 * y, inside, np.inf)
+
+
+def _mean(f: Vector) -> Vector:
+    with np.errstate(over="ignore"):  # a solver's trial step may go this far, and is then rejected
+        return np.exp(f)
