@@ -68,7 +68,7 @@ def scaled_dual(
     `scores` belong to `terms`. Every rule not among them must score at most `level` times its threshold:
     after a division by s >= level, those have no effect on the dual.
     """
-    penalty = problem.penalty
+    penalty, scores = problem.penalty, terms.allowed(scores)
     scale = max(1.0, level, penalty.feasible_scale(scores, terms))
     value = problem.risk.dual_value(theta * (lam / scale)) - lam * penalty.conjugate(scores / scale, terms)
     return scale, value

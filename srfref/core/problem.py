@@ -1,19 +1,24 @@
 """The learning problem (eq. 3 and 19): minimise sum_i w_i loss(y_i, f(x_i)) + lambda * penalty."""
 
+import copy
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srfref.core.columns import UserColumns
 from srfref.core.risk import Risk
 from srfref.core.rules import count_rules
+from srfref.core.signs import SignedPenalty, checked_monotone, sign_limits
 from srfref.core.space import Boxes, RuleSpace
 from srfref.discretizers.base import Discretizer, find_cuts
 from srfref.losses.base import Loss
 from srfref.penalties.base import Penalty
+from srfref.penalties.l1 import L1
+from srfref.penalties.sparse_group import SparseGroup
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import Index, Mask, Vector, finite_array, row_weights, whole_number
-from srfref.support.limits import require_memory
 
 LARGEST_VALUE = 1e100  # sums of squares must stay finite
 
@@ -49,13 +54,15 @@ class BaseProblem:
                 raise ValueError(f"{name} has values beyond {LARGEST_VALUE:g} in size; rescale it")
         if 0 < np.ptp(self.y) < 1 / LARGEST_VALUE:
             raise ValueError(f"y varies by less than {1 / LARGEST_VALUE:g}; rescale it")
-        require_memory(d * d * 16, f"a problem with {d:,} features", "drop some features")
+        if names is None and column_of is None:
+            names = _frame_names(X)
+        self.columns = UserColumns(d, names, column_of)
+        self.names, self.column_of = self.columns.names, self.columns.column_of
         self.sample_weight = row_weights(sample_weight, n)
         self.loss, self.penalty, self.discretizer = loss, penalty, discretizer
         self.max_efs = None if max_efs is None else whole_number(max_efs, "max_efs", 1)
         self.min_support = whole_number(min_support, "min_support", 1)
-        self.monotone = np.zeros(d, dtype=np.int8) if monotone is None else np.asarray(monotone, dtype=np.int8)
-        self.one_sided = bool(self.monotone.any())
+        self.monotone = checked_monotone(monotone, d)
         self.closed, self.linear = bool(closed), linear
         if np.shape(linear) not in ((), (d,)) or not np.isin(linear, (False, True)).all():
             raise ValueError(f"linear must be True, False or one such flag for each of the {d} features")
@@ -66,7 +73,8 @@ class BaseProblem:
         loss.check_targets(self.y[self.kept])
         self.risk = Risk(loss, self.y[self.kept], weights)
         self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, self.y[self.kept]), d)
-        self.space = RuleSpace(rows, weights, self.cuts, min(self.max_efs or d, d), self.min_support, self.closed)
+        max_efs = min(self.max_efs or d, d)
+        self.space = RuleSpace(rows, weights, self.cuts, max_efs, self.min_support, self.closed, self.monotone)
 
         # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
         self.linear_features = np.flatnonzero(np.broadcast_to(linear, d))
@@ -74,10 +82,19 @@ class BaseProblem:
         self.centre: Vector = np.clip(columns.mean(axis=1), columns.min(axis=1), columns.max(axis=1))
         self.linear_columns = np.ascontiguousarray(columns - self.centre[:, None])
 
-        singles = penalty.thresholds(Terms.of(np.eye(d, dtype=bool), self.linear_features))
-        if not (np.isfinite(singles) & (singles > 0)).all():
-            raise ValueError(f"the thresholds of {penalty!r} must be positive and finite")
-        self.least_threshold = float(singles[self.n_linear :].min())  # of any rule
+        linear_terms = self.terms_of(np.zeros((0, d), dtype=bool), self.linear_features)
+        singles = (self.columns.rules_on(sets) for sets in self.columns.sets(np.arange(d), 1))
+        _positive_thresholds(penalty, linear_terms)
+        self.least_threshold = min(
+            float(_positive_thresholds(penalty, rules).min()) for rules in singles
+        )  # of any rule
+        self._penalty_limits_signs = type(penalty) not in (L1, SparseGroup) and self._finds_sign_limit(linear_terms)
+        self.one_sided = bool(self.monotone.any()) or self._penalty_limits_signs
+
+    def _finds_sign_limit(self, linear_terms: Terms) -> bool:
+        sets = self.columns.sets(np.flatnonzero(self.space.n_bins > 1), self.space.max_efs)
+        domains = map(self.penalty.domain, chain([linear_terms], map(self.columns.rules_on, sets)))
+        return any((lower >= 0).any() or (upper <= 0).any() for lower, upper in domains)
 
     @property
     def n_rules(self) -> int:
@@ -85,23 +102,58 @@ class BaseProblem:
         return count_rules(self.space.n_bins.tolist(), self.space.max_efs)
 
     def terms(self, boxes: Boxes) -> Terms:
-        """The linear terms, then these rules: the order of every weight and score vector."""
-        return Terms.of(self.space.features(boxes), self.linear_features)
+        """The linear terms, then these rules, with their allowed signs: the order of all weights and scores."""
+        return self._signed_terms(boxes, self.linear_features)
 
     def terms_of(self, rule_features: Mask, linear: Index | None = None) -> Terms:
         """What the penalty sees of linear terms in the features `linear`, then of rules on these feature sets."""
-        return Terms.of(rule_features, linear)
+        return self.columns.terms(rule_features, linear)
 
     def usable_scores(self, boxes: Boxes, scores: Vector) -> Vector:
         """The rules' scores, with zero where a weight of the score's sign is not allowed."""
-        return scores
+        return self._signed_terms(boxes, self.linear_features[:0]).allowed(scores) if self.one_sided else scores
 
     def rule_thresholds(self, features: Mask) -> Vector:
-        return self.penalty.thresholds(Terms.of(features))
+        return self.penalty.thresholds(self.terms_of(features))
+
+    def for_solvers(self) -> "BaseProblem":
+        """The same problem, with a penalty whose prox and dual keep to the allowed signs."""
+        if not self.one_sided or isinstance(self.penalty, SignedPenalty):
+            return self
+        signed = copy.copy(self)
+        signed.penalty = SignedPenalty(self.penalty)
+        return signed
+
+    def _signed_terms(self, boxes: Boxes, linear: Index) -> Terms:
+        terms = self.terms_of(self.space.features(boxes), linear)
+        if self.one_sided:
+            up, down = self.space.directions(boxes)
+            negative = np.concatenate([self.monotone[linear] <= 0, ~up])
+            positive = np.concatenate([self.monotone[linear] >= 0, ~down])
+            if self._penalty_limits_signs:
+                lower, upper = self.penalty.domain(terms)
+                negative, positive = negative & (lower < 0), positive & (upper > 0)
+            terms.limits = sign_limits(negative, positive)
+        return terms
 
     def __repr__(self) -> str:
         n, d = self.X.shape
         return f"<Problem: {n} rows, {d} features, {self.n_rules:,} rules, {self.loss!r}, {self.penalty!r}>"
+
+
+def _frame_names(X: object) -> Sequence[str] | None:
+    """The column names of a data frame, or of an Arrow table. Numbered columns count as unnamed."""
+    names = list(getattr(X, "column_names" if hasattr(type(X), "column_names") else "columns", ()))
+    return names if any(isinstance(name, str) for name in names) else None
+
+
+def _positive_thresholds(penalty: Penalty, terms: Terms) -> Vector:
+    thresholds = np.asarray(penalty.thresholds(terms))
+    if thresholds.shape != (len(terms),):
+        raise ValueError(f"{penalty!r} must give one threshold for each of {len(terms)} terms, not {thresholds.shape}")
+    if (bad := np.flatnonzero(~(np.isfinite(thresholds) & (thresholds > 0)))).size:
+        raise ValueError(f"the thresholds of {penalty!r} must be positive and finite, not {thresholds[bad[0]]:g}")
+    return thresholds
 
 
 def _checked_cuts(cuts: list[Vector], n_features: int) -> tuple[Vector, ...]:

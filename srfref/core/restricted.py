@@ -32,7 +32,7 @@ class Restricted:
     """The columns of the linear terms and of some rules. The intercept is always kept at its optimum."""
 
     def __init__(self, problem: BaseProblem, boxes: Boxes | None = None) -> None:
-        self.problem = problem
+        self.problem = problem.for_solvers()
         self.boxes = problem.space.whole_boxes(0)
         self.versions = np.zeros(0, dtype=np.intp)  # per rule slot; grows whenever the slot is refilled
         self.memory: dict[str, Any] = {}  # for a solver to keep work between calls
@@ -81,8 +81,11 @@ class Restricted:
         return np.concatenate([problem.linear_columns @ per_row, by_rule])
 
     def point(self, weights: Vector | None = None, intercept: float = 0.0) -> Point:
-        """Evaluate `weights` (all zero by default). `intercept` is only a first guess."""
-        weights = np.zeros(len(self.terms)) if weights is None else weights
+        """Evaluate `weights` (all zero by default). A weight of a forbidden sign becomes zero.
+
+        `intercept` is only a first guess.
+        """
+        weights = np.zeros(len(self.terms)) if weights is None else self.terms.allowed(weights)
         risk, f = self.problem.risk, self.predict(weights) + intercept
         shift, residual = risk.best_shift(f)
         f, residual = f + shift, balanced(residual)

@@ -25,10 +25,19 @@ class RuleSpace:
     """The rules that a problem may use, and the training rows that each one selects."""
 
     def __init__(
-        self, X: Matrix, sample_weight: Vector, cuts: Sequence[Vector], max_efs: int, min_support: int, closed: bool
+        self,
+        X: Matrix,
+        sample_weight: Vector,
+        cuts: Sequence[Vector],
+        max_efs: int,
+        min_support: int,
+        closed: bool,
+        monotone: Index | None = None,
     ) -> None:
         self.max_efs, self.min_support, self.closed = max_efs, min_support, closed
         self.n_rows, self.n_features = X.shape
+        self.monotone = np.zeros(self.n_features, dtype=np.int8) if monotone is None else monotone
+        self._constrained = np.flatnonzero(self.monotone)
         self.edges = [np.concatenate([[-np.inf], feature_cuts, [np.inf]]) for feature_cuts in cuts]
         self.n_bins = np.array([len(feature_cuts) + 1 for feature_cuts in cuts], dtype=np.int32)
         self.whole: Boxes = np.stack([np.zeros_like(self.n_bins), self.n_bins])
@@ -64,6 +73,17 @@ class RuleSpace:
         """The effective feature set of each box (eq. 14), as a row of flags."""
         return boxes[..., 1, :] - boxes[..., 0, :] < self.n_bins
 
+    def directions(self, boxes: Boxes) -> tuple[Mask, Mask]:
+        """Whether each box needs a weight of at least zero to be monotone, and whether one of at most zero.
+
+        A lower bound on feature j asks for the sign monotone[j], and an upper bound for the opposite one.
+        """
+        j = self._constrained
+        lower, upper, rising = boxes[:, 0, j] > 0, boxes[:, 1, j] < self.n_bins[j], self.monotone[j] > 0
+        return np.asarray(np.where(rising, lower, upper).any(axis=1)), np.asarray(
+            np.where(rising, upper, lower).any(axis=1)
+        )
+
     def above(self, j: int) -> Bits:
         """For each edge of feature j, the cells above it."""
         return self._above[self._first_edge[j] :][: self.n_bins[j] + 1]
@@ -92,11 +112,13 @@ class RuleSpace:
         return np.asarray((in_lowest & in_highest).all(axis=0))
 
     def admits(self, boxes: Boxes, bits: Bits) -> Mask:
-        """Whether each box meets max_efs, min_support and closedness. The whole space is the intercept."""
+        """Whether each box meets max_efs, min_support and closedness, and can be monotone. The whole space fails."""
         size = self.features(boxes).sum(axis=1)
         admitted = bits.any(axis=1) & (size > 0) & (size <= self.max_efs)
         if self.min_support > 1:
             admitted &= self.sums(bits, self._cell_support) >= self.min_support
+        if len(self._constrained):
+            admitted &= ~np.logical_and(*self.directions(boxes))
         if self.closed:
             admitted &= self.is_closed(boxes, bits)
         return np.asarray(admitted)
@@ -104,7 +126,7 @@ class RuleSpace:
     @property
     def admits_all_inner_boxes(self) -> bool:
         """Whether every box within max_efs that holds a row is a rule of the space."""
-        return self.min_support == 1 and not self.closed
+        return self.min_support == 1 and not self.closed and not len(self._constrained)
 
     def rule(self, box: Boxes) -> Rule:
         lower, upper = self._flat_edges[self._first_edge + box]

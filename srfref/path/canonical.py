@@ -8,7 +8,7 @@ from srfref.core.problem import BaseProblem
 from srfref.core.restricted import Point, Restricted
 from srfref.core.rules import Rule
 from srfref.core.space import Boxes
-from srfref.path.shortest import Shortener
+from srfref.path.shortest import Shortener, allows
 from srfref.support.arrays import Vector
 
 
@@ -18,7 +18,7 @@ class Reporter:
     def __init__(self, problem: BaseProblem) -> None:
         self.problem = problem
         self._shorten = Shortener(problem) if problem.penalty.weighted_l1 and not problem.closed else None
-        self._known: dict[bytes, tuple[Rule, float]] = {}
+        self._known: dict[tuple[bytes, float], tuple[Rule, float]] = {}
 
     def model(self, restricted: Restricted, point: Point) -> RuleModel:
         problem, p = self.problem, self.problem.n_linear
@@ -26,23 +26,24 @@ class Reporter:
         linear[problem.linear_features] = point.weights[:p]
         used = np.flatnonzero(point.weights[p:])
         used = used[np.argsort(-np.abs(point.weights[p + used]), kind="stable")]
-        written = [self._rule(box) for box in restricted.boxes[used]]
+        wanted = np.sign(point.weights[p + used]) * problem.one_sided
+        written = [self._rule(box, sign) for box, sign in zip(restricted.boxes[used], wanted.tolist(), strict=True)]
         weights, signs = point.weights[p + used], np.array([sign for _, sign in written])
         intercept = point.intercept - problem.centre @ point.weights[:p] + weights[signs < 0].sum()
         return RuleModel(intercept, linear, [rule for rule, _ in written], signs * weights)
 
-    def _rule(self, box: Boxes) -> tuple[Rule, float]:
-        """The rule to show, and -1 if it is the complement of the box."""
-        key, space, sign = box.tobytes(), self.problem.space, 1.0
+    def _rule(self, box: Boxes, sign: float) -> tuple[Rule, float]:
+        """The rule to show, and -1 if it is the complement of the box. `sign` is the weight's, or 0 if any will do."""
+        key, space, flip = (box.tobytes(), sign), self.problem.space, 1.0
         if key not in self._known:
             if self._shorten:
-                box = self._shorten(box)
+                box = self._shorten(box, sign)
                 # x <= t and x > t do the same job, and only rounding decides which the solver takes.
                 if np.count_nonzero(bounded := box != space.whole) == 1 and bounded[1].any():
                     other = np.stack([box[1] * bounded[1], space.n_bins])[None]
-                    if space.admits(other, space.bits(other))[0]:
-                        box, sign = self._shorten(other[0]), -1.0
-            self._known[key] = space.rule(box), sign
+                    if space.admits(other, space.bits(other))[0] and allows(self.problem, other[0], -sign):
+                        box, flip = self._shorten(other[0], -sign), -1.0
+            self._known[key] = space.rule(box), flip
         return self._known[key]
 
 

@@ -6,6 +6,7 @@ from srfref.core.duality import Certificate, scaled_dual
 from srfref.core.problem import BaseProblem
 from srfref.enumerators.base import Want
 from srfref.path.search import Found, Search
+from srfref.penalties.terms import Terms
 from srfref.support.arrays import EPS, Vector
 
 LIST_LENGTHS = (20_000, 200_000, 2_000_000)
@@ -22,7 +23,7 @@ def violators(search: Search, theta: Vector) -> Found:
     problem = search.problem
     for limit in LIST_LENGTHS:
         found = search(theta, Want.EVERY, limit=limit)
-        scale = problem.penalty.feasible_scale(all_scores(problem, theta, found), problem.terms(found.boxes))
+        scale = problem.penalty.feasible_scale(*scored_terms(problem, theta, found))
         if found.level <= max(1.0, scale) or not found.finished:
             break
     return found
@@ -33,9 +34,15 @@ def all_scores(problem: BaseProblem, theta: Vector, found: Found) -> Vector:
     return np.concatenate([problem.linear_columns @ theta, found.scores])
 
 
+def scored_terms(problem: BaseProblem, theta: Vector, found: Found) -> tuple[Vector, Terms]:
+    """The linear terms and the rules found, with their scores. A score of a forbidden sign counts as zero."""
+    terms = problem.terms(found.boxes)
+    return terms.allowed(all_scores(problem, theta, found)), terms
+
+
 def certify(problem: BaseProblem, lam: float, primal: float, theta: Vector, found: Found, tol: float) -> Certificate:
     """Scale theta by what a search at theta found, and bound the optimum from below."""
-    scores, terms = all_scores(problem, theta, found), problem.terms(found.boxes)
+    scores, terms = scored_terms(problem, theta, found)
     scale, dual = scaled_dual(problem, lam, theta, scores, terms, found.level)
     dual -= EPS * lam * float(np.abs(theta / scale) @ np.abs(problem.risk.y))  # rounding, if y is far from zero
     feasible = np.zeros(len(problem.y))

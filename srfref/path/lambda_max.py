@@ -5,7 +5,7 @@ import numpy as np
 from srfref.core.problem import BaseProblem
 from srfref.core.restricted import Restricted
 from srfref.enumerators.base import Want
-from srfref.path.certify import all_scores
+from srfref.path.certify import scored_terms
 from srfref.path.search import Found, Search
 from srfref.support.arrays import EPS, Vector
 
@@ -22,7 +22,7 @@ def lambda_max(search: Search, *, exact: bool = True) -> float:
         return 0.0
     noise = 64 * EPS * float(np.abs(phi).sum())
     best = search(phi, Want.BEST, floor=noise / problem.least_threshold, limit=1)
-    scores, terms = all_scores(problem, phi, best), problem.terms(best.boxes)
+    scores, terms = scored_terms(problem, phi, best)
     sizes = np.concatenate([np.abs(problem.linear_columns).max(axis=1), np.ones(len(best))])
     real = np.abs(scores) > noise * sizes
     bound = float((np.abs(scores) / problem.penalty.thresholds(terms))[real].max(initial=0.0))
@@ -34,7 +34,7 @@ def lambda_max(search: Search, *, exact: bool = True) -> float:
 
 def _least_lambda(problem: BaseProblem, phi: Vector, found: Found, high: float) -> float:
     """Zero is optimal exactly if a proximal step leaves it there. Bisect on that, down to rounding."""
-    scores, terms = all_scores(problem, phi, found), problem.terms(found.boxes)
+    scores, terms = scored_terms(problem, phi, found)
     low, steps = 0.0, np.ones(len(terms))
     while high - low > 2 * EPS * high:
         middle = (low + high) / 2

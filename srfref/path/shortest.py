@@ -23,7 +23,8 @@ class Shortener:
         ]
         self.everything = self.above[0][0]
 
-    def __call__(self, box: Boxes) -> Boxes:
+    def __call__(self, box: Boxes, sign: float = 0.0) -> Boxes:
+        """The shortest form that may have a weight of this sign. With 0, signs play no part."""
         space = self.problem.space
         lower, upper = box.tolist()
         inside = self.everything
@@ -36,6 +37,8 @@ class Shortener:
                 upper[j] -= 1
         too_low = [self.everything & ~above[low] for above, low in zip(self.above, lower, strict=True)]
         too_high = [above[high] for above, high in zip(self.above, upper, strict=True)]
+        for j in np.flatnonzero(sign * space.monotone).tolist():  # a bound on the wrong side is of no use
+            (too_high if sign * space.monotone[j] > 0 else too_low)[j] = 0
         outside = self.everything & ~inside
 
         own = tuple(np.flatnonzero(space.features(box)).tolist())
@@ -46,20 +49,25 @@ class Shortener:
                 by_bound = [cells for j in features for cells in (too_low[j], too_high[j])]
                 bounds = _smallest_covers(outside, by_bound)[0]
                 options.append((len(bounds), features, bounds))
-        if not options:
-            return box
-        _, features, bounds = min(options)
-        shortest = space.whole.copy()
-        for bound in bounds:
-            j, side = features[bound // 2], bound % 2
-            shortest[side, j] = (lower, upper)[side][j]
-        return shortest
+        for _, features, bounds in sorted(options):
+            shortest = space.whole.copy()
+            for bound in bounds:
+                j, side = features[bound // 2], bound % 2
+                shortest[side, j] = (lower, upper)[side][j]
+            if allows(self.problem, shortest, sign):
+                return shortest
+        return box
 
     def _no_dearer(self, features: tuple[int, ...], than: tuple[int, ...]) -> bool:
         flags = np.zeros((2, self.problem.space.n_features), dtype=bool)
         flags[0, list(features)] = flags[1, list(than)] = True
         new, old = self.problem.rule_thresholds(flags)
         return bool(new <= old)
+
+
+def allows(problem: BaseProblem, box: Boxes, sign: float) -> bool:
+    """Whether the rule may have a weight of this sign."""
+    return not sign or bool(problem.usable_scores(box[None], np.array([sign]))[0])
 
 
 def _smallest_covers(target: int, sets: list[int]) -> list[tuple[int, ...]]:

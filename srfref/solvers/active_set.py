@@ -37,7 +37,7 @@ class ActiveSet(Newton):
         lasso.settle()
         barred: list[int] = []
         for turn in range(10 * len(point.weights)):
-            ratios = np.abs(lasso.pull) / lasso.prices
+            ratios = np.abs(restricted.terms.allowed(lasso.pull)) / lasso.prices
             ratios[factor.members] = 0.0
             if barred:
                 ratios[barred] = 0.0

@@ -60,7 +60,8 @@ class Newton(Solver):
         for _ in range(MAX_STEPS):
             if goal.reached(restricted, point):
                 break
-            ratios = np.where(point.weights != 0, np.inf, np.abs(point.correlations) / restricted.thresholds)[p:]
+            pull = np.abs(restricted.terms.allowed(point.correlations))
+            ratios = np.where(point.weights != 0, np.inf, pull / restricted.thresholds)[p:]
             rules = np.sort(np.argsort(-ratios, kind="stable")[: np.count_nonzero(point.weights) + count])
             part, terms = (
                 Restricted(restricted.problem, restricted.boxes[rules]),
