@@ -19,6 +19,7 @@ from matplotlib.patches import Rectangle
 from srfref.tables.columns.column import Column
 from srfref.tables.columns.conditions import Condition, RuleTerm, columns_of, printable
 from srfref.tables.fitted import display
+from srfref.tables.fitted.contents import per_score
 from srfref.tables.fitted.effects import partial_dependence, parts_on, ranked_pairs
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection.choosing import Fit
@@ -33,7 +34,9 @@ def importances(fitted: Any, *, by: str = "term", top: int = 15, ax: Axes | None
     """Bars for the most important terms, or with by="feature" for the features."""
     model = _model(fitted)
     if by == "term":
-        bars = [(display.label(t), t.importance, UP if t.weight > 0 else DOWN) for t in model.terms[:top]]
+        bars = [
+            (display.label(t), t.importance, UP if per_score(t.weight)[-1] > 0 else DOWN) for t in model.terms[:top]
+        ]
     elif by == "feature":
         ranked = sorted(model.feature_importances().items(), key=lambda item: -item[1])
         bars = [(name, value, NEUTRAL) for name, value in ranked[:top]]
@@ -162,7 +165,7 @@ def pair(
     title = f"{min(top, len(rules))} of the {len(rules)} rules on {names[0]} and {names[1]}"
     rules, handles, labels = rules[:top], [], []
     for number, (weight, rule) in enumerate(rules, 1):
-        by_column, colour = {c.column: c for c in rule.conditions}, UP if weight > 0 else DOWN
+        by_column, colour = {c.column: c for c in rule.conditions}, UP if per_score(weight)[-1] > 0 else DOWN
         xs, ys = (_spans(by_column[n], columns[n], limit, number) for n, limit in zip(names, limits, strict=True))
         style: dict[str, Any] = {
             "edgecolor": colour,

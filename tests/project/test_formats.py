@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +81,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     ("damage", "message"),
     [
         (lambda text: text[: len(text) // 2], "cut short"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2 is newer"),
+        (lambda text: re.sub(r'"version": \d', '"version": 99', text), "version 99 is newer"),
         (lambda text: text.replace('"srfref-', '"other-'), "not a srfref-"),
         (lambda text: text.replace("{", '{"version": 1,', 1), "appears twice"),
         (lambda text: text.replace("{", '{"extra": 1,', 1), "extra is not a known key"),

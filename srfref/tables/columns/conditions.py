@@ -2,107 +2,202 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from srfref.support.arrays import Mask, Vector
+from srfref.support.pickles import unpickles_with_defaults
 from srfref.tables.columns.column import Column, Heading
 
+Weight: TypeAlias = float | tuple[float, ...]  # one per class, if there are three or more
+SECONDS_IN = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
+BRIEF_LEVELS, BRIEF_WIDTH = 8, 50  # a brief text names at most this many levels, in about this many characters
 
+
+@unpickles_with_defaults
 @attrs.frozen
 class Condition:
-    """A test of one column: `lower < x <= upper`, or else membership of `levels`."""
+    """A test of one column: `lower < x <= upper`, or else membership of `levels`.
+
+    Attributes
+    ----------
+    column : str
+        The column's name.
+    lower, upper : float
+        The bounds, which are infinite where there is none. On an ordinal they are positions in its levels, and
+        on dates, times and durations they are seconds.
+    levels : tuple of str or None
+        The levels that pass, or None if the condition tests the bounds.
+    negated : bool
+        Whether all levels but `levels` pass, those that training never saw included.
+    missing : bool
+        Whether a missing cell passes.
+    heading : Heading or None
+        The column's heading, if the bounds do not print as plain numbers.
+    """
 
     column: str
     lower: float = -math.inf
     upper: float = math.inf
     levels: tuple[str, ...] | None = None
-    negated: bool = False  # holds for all levels but these, new ones too
-    missing: bool = False  # whether a missing cell passes
+    negated: bool = False
+    missing: bool = False
+    heading: Heading | None = attrs.field(default=None, eq=False, repr=False)
 
     @classmethod
     def between(cls, heading: Heading, lower: float, upper: float, missing: bool) -> "Condition":
         """`lower < x <= upper` on an ordered column. With no value or every value inside, it tests for missing."""
+        if heading.kind in ("ordinal", "flag", "category"):
+            inside = [code for code in range(len(heading.levels)) if lower < code <= upper]
+            if not heading.ordered or not inside:
+                return cls.among(heading, inside, False, missing)
+            # Each bound is put on a level, so that one set of levels has one condition.
+            lower = inside[0] - 1 if inside[0] > 0 else -math.inf
+            upper = inside[-1] if inside[-1] < len(heading.levels) - 1 else math.inf
         if lower >= upper or (lower, upper) == (-math.inf, math.inf):
-            return cls(heading.name, levels=(), negated=lower < upper, missing=missing)
-        return cls(heading.name, lower, upper, missing=missing)
+            return cls(heading.name, levels=(), negated=bool(lower < upper), missing=bool(missing))
+        shown_by = None if heading.kind == "number" else heading
+        return cls(heading.name, float(lower), float(upper), missing=bool(missing), heading=shown_by)
 
     @classmethod
     def among(cls, heading: Heading, codes: Iterable[int], negated: bool, missing: bool) -> "Condition":
         """Being one of these levels of a flag or a category, or if `negated`, none of them."""
         levels = tuple(heading.levels[code] for code in sorted(codes))
-        return cls(heading.name, levels=levels, negated=negated, missing=missing)
+        return cls(heading.name, levels=levels, negated=bool(negated), missing=bool(missing))
 
     def holds(self, column: Column) -> Mask:
+        """Whether each cell of the column passes."""
         x = column.values
         if self.levels is None:
-            passes = (self.lower < x) & (x <= self.upper)
+            # Every comparison with a missing cell is false.
+            return ~((x <= self.lower) | (x > self.upper)) if self.missing else (self.lower < x) & (x <= self.upper)
+        named = set(self.levels)
+        listed = np.array([level in named for level in column.heading.levels], dtype=bool)
+        if column.heading.kind == "category":
+            by_code = np.append(listed != self.negated, self.missing)
+            return np.asarray(by_code[np.fmin(x, len(listed)).astype(np.intp)])  # fmin gives NaN the last code
+        return np.where(np.isnan(x), self.missing, np.isin(x, np.flatnonzero(listed)) != self.negated)
+
+    def text(self, full: bool = True) -> str:
+        """The condition in words. Unless `full`, a long set of levels is cut short."""
+        name = printable(self.column)
+        if self.levels == ():
+            passing = (("nothing", "missing"), ("not missing", "anything"))[self.negated][self.missing]
+            return f"{name} is {passing}"
+        if self.levels is None:
+            text = self._interval(name)
         else:
-            codes = [code for code, level in enumerate(column.heading.levels) if level in self.levels]
-            passes = np.isin(x, codes) != self.negated
-        return np.where(np.isnan(x), self.missing, passes)
+            verb = ("is", "is not") if len(self.levels) == 1 else ("is one of", "is none of")
+            test = f"{verb[self.negated]} {_listed(self.levels, full)}"
+            if self.negated and self.missing:  # "is not a or missing" would read as "is neither a nor missing"
+                return f"{name} is missing or {test}"
+            text = f"{name} {test}"
+        return f"{text} or missing" if self.missing else text
+
+    def _interval(self, name: str) -> str:
+        if self.upper == math.inf:
+            return f"{name} > {_value(self.lower, self.heading)}"
+        high = _value(self.upper, self.heading)
+        if self.lower == -math.inf:
+            return f"{name} <= {high}"
+        if self.heading and self.heading.kind == "ordinal" and self.upper == self.lower + 1:
+            return f"{name} is {high}"
+        return f"{_value(self.lower, self.heading)} < {name} <= {high}"
 
     def __str__(self) -> str:
-        name = printable(self.column)
-        if self.levels is None:
-            low, high = exact(self.lower), exact(self.upper)
-            text = f"{name} > {low}" if self.upper == math.inf else f"{name} <= {high}"
-            text = f"{low} < {text}" if math.isfinite(self.lower) and math.isfinite(self.upper) else text
-        elif not self.levels:
-            return f"{name} is not missing" if self.negated else f"{name} is missing"
-        else:
-            levels = ", ".join(map(_level, self.levels))
-            verb = ("is", "is not") if len(self.levels) == 1 else ("is one of", "is none of")
-            text = f"{name} {verb[self.negated]} {levels}"
-        return f"{text} or missing" if self.missing else text
+        return self.text()
 
 
 @attrs.frozen
 class RuleTerm:
-    """1 where all conditions hold, and 0 elsewhere."""
+    """1 where all `conditions` hold, and 0 elsewhere."""
 
     conditions: tuple[Condition, ...]
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(condition.column for condition in self.conditions)
+        """The names of the columns that the rule tests."""
+        return tuple(dict.fromkeys(condition.column for condition in self.conditions))
 
     def values(self, columns: Mapping[str, Column]) -> Vector:
+        """The term's value on each row of these columns."""
         holds = [condition.holds(columns[condition.column]) for condition in self.conditions]
         return np.asarray(np.logical_and.reduce(holds), dtype=np.float64)
 
-    def __str__(self) -> str:
+    def text(self, full: bool = True) -> str:
+        """The rule in words. Unless `full`, long sets of levels are cut short."""
         several = len(self.conditions) > 1
-        return " and ".join(f"({c})" if several and c.missing and c.levels != () else str(c) for c in self.conditions)
+        return " and ".join(
+            f"({c.text(full)})" if several and c.missing and c.levels != () else c.text(full) for c in self.conditions
+        )
+
+    def __str__(self) -> str:
+        return self.text()
 
 
+@unpickles_with_defaults
 @attrs.frozen
 class LinearTerm:
-    """A column, held between `lower` and `upper`, less its centre. It is 0 where the cell is missing."""
+    """A column, held between `lower` and `upper`, less its centre. It is 0 where the cell is missing.
+
+    Attributes
+    ----------
+    column : str
+        The column's name.
+    centre, lower, upper : float
+        Values of the column, which are seconds for dates, times and durations.
+    unit : {"days", "hours", "minutes", "seconds"} or None
+        What the difference is counted in, if the column holds dates, times or durations.
+    heading : Heading or None
+        The column's heading, if its values do not print as plain numbers.
+    """
 
     column: str
     centre: float
     lower: float = -math.inf
     upper: float = math.inf
+    unit: str | None = None
+    heading: Heading | None = attrs.field(default=None, eq=False, repr=False)
 
     @classmethod
     def on(cls, heading: Heading, centre: float, lower: float = -math.inf, upper: float = math.inf) -> "LinearTerm":
         """The term on a column of numbers, dates, times or durations. The arguments are values of the column."""
-        return cls(heading.name, centre, lower, upper)
+        term = cls(heading.name, float(centre), float(lower), float(upper))
+        if heading.kind == "duration":
+            size = max(abs(value) for value in (centre, lower, upper) if math.isfinite(value))
+            unit = next((name for name, seconds in SECONDS_IN.items() if size >= 2 * seconds), "seconds")
+        elif heading.kind in ("date", "time"):
+            unit = "days" if heading.kind == "date" else "hours"
+        else:
+            return term
+        return attrs.evolve(term, unit=unit, heading=heading)
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The name of the column, alone in a tuple."""
         return (self.column,)
 
     def values(self, columns: Mapping[str, Column]) -> Vector:
-        return np.nan_to_num(np.clip(columns[self.column].values, self.lower, self.upper) - self.centre)
+        """The term's value on each row of these columns."""
+        values = np.clip(columns[self.column].values, self.lower, self.upper) - self.centre
+        values[np.isnan(values)] = 0.0
+        return values / SECONDS_IN[self.unit] if self.unit else values
+
+    def text(self, full: bool = True) -> str:
+        """The term as a formula. It is never cut short."""
+        text = printable(self.column)
+        text = f"max({text}, {_value(self.lower, self.heading)})" if self.lower > -math.inf else text
+        text = f"min({text}, {_value(self.upper, self.heading)})" if self.upper < math.inf else text
+        if self.centre > 0 or (self.heading and self.heading.kind == "date"):
+            text = f"{text} - {_value(self.centre, self.heading)}"
+        elif self.centre < 0:
+            text = f"{text} + {_value(-self.centre, self.heading)}"
+        return f"{text}, in {self.unit}" if self.unit else text
 
     def __str__(self) -> str:
-        name = printable(self.column)
-        name = f"max({name}, {exact(self.lower)})" if self.lower > -math.inf else name
-        name = f"min({name}, {exact(self.upper)})" if self.upper < math.inf else name
-        return f"{name} {'-' if self.centre > 0 else '+'} {exact(abs(self.centre))}" if self.centre else name
+        return self.text()
 
 
 Term = RuleTerm | LinearTerm
@@ -110,10 +205,24 @@ Term = RuleTerm | LinearTerm
 
 @attrs.frozen
 class WeightedTerm:
+    """A term of a model, with its weight and its statistics on the training rows.
+
+    Attributes
+    ----------
+    term : RuleTerm or LinearTerm
+        `str(term)` is its exact text.
+    weight : float or tuple of float
+        What one unit of the term adds to the score. With three or more classes there is one weight per class.
+    support : float
+        The share of the rows where a rule holds, or where the column of a linear term is not missing.
+    importance : float
+        The size of the weight times the term's standard deviation.
+    """
+
     term: Term
-    weight: float
-    support: float  # the share of the training rows where a rule holds, or where a column is not missing
-    importance: float  # |weight| times the term's standard deviation on the training rows
+    weight: Weight
+    support: float
+    importance: float
 
 
 def columns_of(terms: Iterable[WeightedTerm]) -> set[str]:
@@ -130,7 +239,23 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
+def _value(value: float, heading: Heading | None) -> str:
+    if heading is None:
+        return exact(value)
+    return _level(heading.show(value)) if heading.kind == "ordinal" else heading.show(value)
+
+
+def _listed(levels: tuple[str, ...], full: bool) -> str:
+    texts = list(map(_level, levels))
+    n_fitting = int((np.cumsum([len(text) + 2 for text in texts[:BRIEF_LEVELS]]) <= BRIEF_WIDTH).sum())
+    if full or len(texts) <= max(n_fitting + 1, 3):
+        return ", ".join(texts)
+    return ", ".join([*texts[: max(min(n_fitting, 4), 1)], f"... ({len(texts)} levels)"])
+
+
 def _level(level: str) -> str:
-    plain = level == level.strip() and level not in ("", "missing") and not level.startswith("not ")
+    """A level is quoted if it could be taken for another level, or for the words around it."""
+    plain = level == level.strip() and level.isprintable() and level not in ("", "missing", "anything", "nothing")
+    plain &= not level.startswith(("not ", "one of ", "none of ", "'", '"', "..."))
     plain &= not any(mark in level for mark in (",", " and ", " or "))
-    return printable(level) if plain else repr(level)
+    return level if plain else repr(level)

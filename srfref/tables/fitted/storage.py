@@ -1,35 +1,57 @@
-"""The model file: versioned JSON that a person can read. docs/formats.md describes it."""
+"""The model file: versioned JSON that a person can read.
+
+Version 2 adds three or more classes, further links, and columns of ordinals, dates, times and durations.
+A model that needs none of them is written as version 1, which earlier releases read.
+"""
 
 import math
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 import attrs
 
 from srfref.support.files import Fields, PathLike, read_document, write_document
-from srfref.tables.columns.column import Heading, Kind
-from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm, Term, WeightedTerm
+from srfref.tables.columns.column import TIME_KINDS, Heading, Kind
+from srfref.tables.columns.conditions import (
+    SECONDS_IN,
+    Condition,
+    LinearTerm,
+    RuleTerm,
+    Term,
+    Weight,
+    WeightedTerm,
+    columns_of,
+)
 from srfref.tables.fitted.contents import Contents
 from srfref.tables.fitted.record_file import read_record, record_json
+from srfref.tables.fitted.responses import links_for
 
-FORMAT, VERSION = "srfref-model", 1
+FORMAT, VERSION = "srfref-model", 2
+FIRST_KINDS, FIRST_LINKS = ("number", "flag", "category"), ("identity", "log", "logit", "margin")  # of version 1
 
 
 def write(path: PathLike, model: Contents) -> None:
+    if model.link not in (links := links_for(len(model.classes))):
+        raise ValueError(f"a file cannot hold the link {model.link!r}; it must be one of {', '.join(links)}")
+    used, headings = columns_of(model.terms), model.headings
+    new_kinds = any(heading.kind not in FIRST_KINDS for heading in headings if heading.name in used)
+    version = 2 if new_kinds or model.multiclass or model.link not in FIRST_LINKS else 1
+    if version == 1:  # a column that no term reads only has to keep its name and its place
+        headings = tuple(h if h.kind in FIRST_KINDS else Heading(h.name, "category") for h in headings)
     content = {
         "target": model.target,
         "classes": model.classes,
         "link": model.link,
         "named": model.named,
-        "columns": [_without_defaults(heading) for heading in model.headings],
+        "columns": list(map(_without_defaults, headings)),
         "intercept": model.intercept,
         "terms": list(map(_term_json, model.terms)),
-        "record": record_json(model.record, VERSION),
+        "record": record_json(model.record, version),
     }
-    write_document(path, FORMAT, VERSION, content)
+    write_document(path, FORMAT, version, content)
 
 
 def _without_defaults(item: Heading | Condition | LinearTerm) -> dict[str, Any]:
-    return attrs.asdict(item, filter=lambda field, value: value != field.default)
+    return attrs.asdict(item, filter=lambda field, value: field.name != "heading" and value != field.default)
 
 
 def _term_json(weighted: WeightedTerm) -> dict[str, Any]:
@@ -52,62 +74,85 @@ def read(path: PathLike) -> dict[str, Any]:
     """The arguments of a TableModel."""
     fields = read_document(path, FORMAT, VERSION)
     fields.only("format", "version", "target", "classes", "link", "named", "columns", "intercept", "terms", "record")
-    classes = tuple(fields.items("classes", str, int, float, bool))
-    if len(classes) not in (0, 2):
-        fields.refuse("classes", "must hold two labels or none")
-    headings = tuple(map(_heading, fields.children("columns")))
-    kinds = {heading.name: heading.kind for heading in headings}
-    if len(kinds) < len(headings):
+    version, classes = fields.get("version", int), tuple(fields.items("classes", str, int, float, bool))
+    if len(classes) == 1 or (version == 1 and len(classes) > 2):
+        fields.refuse("classes", f"must hold two {'or more ' * (version > 1)}labels or none")
+    if len(set(classes)) < len(classes):
+        fields.refuse("classes", "must all differ")
+    headings = [_heading(column, version) for column in fields.children("columns")]
+    by_name = {heading.name: heading for heading in headings}
+    if len(by_name) < len(headings):
         fields.refuse("columns", "must have different names")
+    links = [link for link in links_for(len(classes)) if version > 1 or link in FIRST_LINKS]
     return {
         "target": fields.get("target", str),
         "classes": classes,
-        "link": fields.choice("link", *(("logit", "margin") if classes else ("identity", "log"))),
-        "headings": headings,
+        "link": fields.choice("link", *links),
+        "headings": tuple(headings),
         "named": fields.get("named", bool),
-        "intercept": fields.get("intercept", float),
-        "terms": tuple(_weighted_term(term, kinds) for term in fields.children("terms")),
-        "record": read_record(fields.child("record"), fields.get("version", int)),
+        "intercept": _weight(fields, "intercept", len(classes)),
+        "terms": tuple(_weighted_term(term, by_name, len(classes)) for term in fields.children("terms")),
+        "record": read_record(fields.child("record"), version),
     }
 
 
-def _heading(fields: Fields) -> Heading:
+def _heading(fields: Fields, version: int) -> Heading:
     fields.only("name", "kind", "levels")
-    kind = cast(Kind, fields.choice("kind", "number", "flag", "category"))
+    kind = cast(Kind, fields.choice("kind", *(FIRST_KINDS if version == 1 else get_args(Kind))))
     levels = tuple(fields.items("levels", str)) if fields.get("levels", list, None) else ()
     if kind == "flag" and len(levels) != 2:
         fields.refuse("levels", "must name 0 and 1")
+    if kind in ("category", "ordinal") and len(set(levels)) < len(levels):
+        fields.refuse("levels", "must all differ")
     return Heading(fields.get("name", str), kind, levels)
 
 
-def _weighted_term(fields: Fields, kinds: dict[str, Kind]) -> WeightedTerm:
+def _weight(fields: Fields, key: str, n_classes: int) -> Weight:
+    if n_classes <= 2:
+        return float(fields.get(key, float))
+    if len(weights := fields.vector(key)) != n_classes:
+        fields.refuse(key, f"must hold {n_classes} numbers, one for each class")
+    return tuple(weights.tolist())
+
+
+def _weighted_term(fields: Fields, headings: dict[str, Heading], n_classes: int) -> WeightedTerm:
     term: Term
     shared = ("text", "weight", "support", "importance")
     if "linear" in fields.content:
         fields.only(*shared, "linear")
-        linear = fields.child("linear")
-        linear.only("column", "centre", "lower", "upper")
-        term = LinearTerm(linear.get("column", str), linear.get("centre", float), *_limits(linear))
-        if kinds.get(term.column) != "number":
-            linear.refuse("column", "must name a numeric column")
+        term = _linear(fields.child("linear"), headings)
     else:
         fields.only(*shared, "conditions")
-        term = RuleTerm(tuple(_condition(condition, kinds) for condition in fields.children("conditions")))
+        term = RuleTerm(tuple(_condition(condition, headings) for condition in fields.children("conditions")))
         if not term.conditions:
             fields.refuse("conditions", "must not be empty")
-    return WeightedTerm(term, *(fields.get(key, float) for key in shared[1:]))
+    return WeightedTerm(term, _weight(fields, "weight", n_classes), *(fields.get(key, float) for key in shared[2:]))
 
 
-def _condition(fields: Fields, kinds: dict[str, Kind]) -> Condition:
-    name, missing = fields.get("column", str), fields.get("missing", bool, False)
-    if name not in kinds:
-        fields.refuse("column", f"names {name!r:.60}, which is not among the columns")
-    if kinds[name] != "number" or fields.content.get("levels") == []:
+def _linear(fields: Fields, headings: dict[str, Heading]) -> LinearTerm:
+    heading = _column(fields, headings)
+    if not (timed := heading.kind in TIME_KINDS) and heading.kind != "number":
+        fields.refuse("column", "must name a numeric column")
+    fields.only("column", "centre", "lower", "upper", *["unit"] * timed)
+    term = LinearTerm.on(heading, fields.get("centre", float), *_limits(fields))
+    return attrs.evolve(term, unit=fields.choice("unit", *SECONDS_IN)) if timed else term
+
+
+def _condition(fields: Fields, headings: dict[str, Heading]) -> Condition:
+    heading, missing = _column(fields, headings), fields.get("missing", bool, False)
+    listed = fields.content.get("levels")
+    if not heading.ordered or listed == [] or (heading.kind == "ordinal" and listed is not None):
         fields.only("column", "levels", "negated", "missing")
         levels = tuple(fields.items("levels", str))
-        return Condition(name, levels=levels, negated=fields.get("negated", bool, False), missing=missing)
+        return Condition(heading.name, levels=levels, negated=fields.get("negated", bool, False), missing=missing)
     fields.only("column", "lower", "upper", "missing")
-    return Condition(name, *_limits(fields), missing=missing)
+    return Condition.between(heading, *_limits(fields), missing)
+
+
+def _column(fields: Fields, headings: dict[str, Heading]) -> Heading:
+    if (name := fields.get("column", str)) not in headings:
+        fields.refuse("column", f"names {name!r:.60}, which is not among the columns")
+    return headings[name]
 
 
 def _limits(fields: Fields) -> tuple[float, float]:

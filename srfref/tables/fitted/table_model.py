@@ -1,6 +1,5 @@
 """A fitted model in the user's names and units: predict, explain, print, save."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,49 +7,55 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from srfref.losses.logistic import sigmoid
-from srfref.support.arrays import Matrix, Vector
+from srfref.support.arrays import Matrix
 from srfref.support.files import PathLike
-from srfref.tables.columns.column import Column, Heading, respelt, source_of
+from srfref.tables.columns.column import Column, source_of
 from srfref.tables.columns.conditions import WeightedTerm, columns_of
-from srfref.tables.fitted import display, storage
-from srfref.tables.fitted.contents import Contents
+from srfref.tables.fitted import display, responses, storage
+from srfref.tables.fitted.contents import Contents, per_score
+
+BLOCK_ROWS = 2**15
 
 
 @attrs.frozen(repr=False)
 class TableModel(Contents):
     """score = intercept + the sum of weight * term. Tables may be arrays, data frames or dictionaries."""
 
-    def decision_function(self, X: Any) -> Vector:
-        """The score of each row, summed term by term so that it is the same on every machine."""
-        contributions = self.contributions(X)
-        score = np.full(len(contributions), self.intercept)
-        for contribution in contributions.T:
-            score += contribution
-        return score
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        columns, n_rows = self.read_columns(X, columns_of(self.terms))
+        scores = np.repeat(np.array(per_score(self.intercept), dtype=np.float64)[:, None], n_rows, axis=1)
+        # The sum goes term by term, so that it is the same on every machine, and in blocks that stay in the cache.
+        for start in range(0, n_rows, BLOCK_ROWS):
+            rows = slice(start, start + BLOCK_ROWS)
+            block = {name: Column(column.heading, column.values[rows]) for name, column in columns.items()}
+            for term in self.terms:
+                scores[:, rows] += _added(term, block)
+        return np.ascontiguousarray(scores.T) if self.multiclass else scores[0]
 
     def predict(self, X: Any) -> NDArray[Any]:
-        score = self.decision_function(X)
+        scores = self.decision_function(X)
         if self.classes:
-            return np.asarray(np.array(self.classes)[(score > 0).astype(np.intp)])
-        return np.exp(score) if self.link == "log" else score
+            return np.asarray(np.array(self.classes)[responses.likeliest(self.link, scores)])
+        return responses.means(self.link, scores)
 
     def predict_proba(self, X: Any) -> Matrix:
-        """Rows by classes. Without a logit link, the score estimates 2 p - 1."""
         if not self.classes:
             raise ValueError("a regression model has no class probabilities")
-        score = self.decision_function(X)
-        both = np.column_stack([-score, score])
-        return sigmoid(both) if self.link == "logit" else np.clip((1 + both) / 2, 0.0, 1.0)
+        return responses.probabilities(self.link, self.decision_function(X))
 
-    def contributions(self, X: Any) -> Matrix:
-        """Rows by terms: what each term adds to the intercept."""
-        weights = np.array([term.weight for term in self.terms])
-        return np.asarray(self._values(X, self.terms) * weights + 0.0)  # adding zero turns -0.0 into 0.0
+    def contributions(self, X: Any) -> NDArray[np.float64]:
+        columns, n_rows = self.read_columns(X, columns_of(self.terms))
+        added = np.empty((len(per_score(self.intercept)), len(self.terms), n_rows))
+        for k, term in enumerate(self.terms):
+            added[:, k] = _added(term, columns)
+        return added.T if self.multiclass else added[0].T
 
     def transform(self, X: Any) -> Matrix:
-        """Rows by rules: 1 where the rule holds."""
-        return self._values(X, self.rules)
+        columns, n_rows = self.read_columns(X, columns_of(self.rules))
+        holds = np.empty((len(self.rules), n_rows))
+        for k, rule in enumerate(self.rules):
+            holds[k] = rule.term.values(columns)
+        return holds.T
 
     def feature_importances(self) -> dict[str, float]:
         """Each term's importance, split evenly among its columns."""
@@ -64,9 +69,13 @@ class TableModel(Contents):
         """The rule table as a pandas DataFrame, with the intercept first and the weights in full."""
         import pandas
 
-        rows = [("intercept", "intercept", self.intercept, 1.0, 0.0)]
-        rows += [(str(t.term), display.kind(t), t.weight, t.support, t.importance) for t in self.terms]
-        return pandas.DataFrame(rows, columns=["term", "kind", "weight", "support", "importance"])
+        weights = [f"weight_{label}" for label in self.classes] if self.multiclass else ["weight"]
+        rows = [("intercept", "intercept", *per_score(self.intercept), 1.0, 0.0)]
+        rows += [(str(t.term), display.kind(t), *per_score(t.weight), t.support, t.importance) for t in self.terms]
+        return pandas.DataFrame(rows, columns=["term", "kind", *weights, "support", "importance"])
+
+    def to_text(self, *, full: bool = False) -> str:
+        return display.as_text(self, full)
 
     def save(self, path: PathLike) -> None:
         storage.write(path, self)
@@ -91,22 +100,14 @@ class TableModel(Contents):
             if heading.name in names:
                 if by_name and heading.name not in source.names:
                     raise ValueError(f"the column {heading.name!r} is missing, and the model needs it")
-                column = source.read(source.names.index(heading.name) if by_name else position, heading.kind)
-                columns[heading.name] = _as_trained(column, heading)
+                place = source.names.index(heading.name) if by_name else position
+                columns[heading.name] = source.as_trained(place, heading)
         return columns, source.n_rows
 
-    def _values(self, X: Any, terms: tuple[WeightedTerm, ...]) -> Matrix:
-        columns, n_rows = self.read_columns(X, columns_of(terms))
-        return np.array([term.term.values(columns) for term in terms]).reshape(len(terms), n_rows).T
 
-
-def _as_trained(column: Column, heading: Heading) -> Column:
-    if heading.kind == "category":
-        return respelt(column, heading.levels)
-    if heading.kind == "flag" and len(other := column.present[~np.isin(column.present, (0, 1))]):
-        message = f"column {heading.name!r} held only 0 and 1 in training; {other[0]:g} counts as a new level"
-        warnings.warn(message, UserWarning, stacklevel=2)
-    return Column(heading, column.values)
+def _added(term: WeightedTerm, columns: dict[str, Column]) -> Matrix:
+    """Scores by rows: what the term adds. Adding zero turns -0.0 into 0.0."""
+    return np.asarray(np.multiply.outer(per_score(term.weight), term.term.values(columns)) + 0.0)
 
 
 def load(path: PathLike) -> TableModel:

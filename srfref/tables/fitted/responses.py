@@ -1,0 +1,50 @@
+"""From a model's scores to what it predicts: a mean, a class, or the probabilities of the classes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srfref.losses.links import MEANS, PROBABILITIES
+from srfref.support.arrays import Index, Matrix, Vector
+
+SOFTMAX = "softmax"
+SYMMETRIC = ("logit", "margin", "probit")  # the links with p(-f) = 1 - p(f)
+
+
+def links_for(n_classes: int) -> tuple[str, ...]:
+    """The links that a model of this many classes may have. Regression has no classes."""
+    return (*PROBABILITIES, SOFTMAX) if n_classes > 2 else tuple(PROBABILITIES if n_classes else MEANS)
+
+
+def means(link: str, scores: Vector) -> Vector:
+    return _function(MEANS, link)(scores)
+
+
+def probabilities(link: str, scores: NDArray[Any]) -> Matrix:
+    """Rows by classes, from one score per row (two classes) or from one per row and class."""
+    if link == SOFTMAX:
+        shares = np.exp(scores - scores.max(axis=1, keepdims=True))
+    elif scores.ndim == 2:
+        shares = _function(PROBABILITIES, link)(scores)
+        shares = np.where(shares.any(axis=1, keepdims=True), shares, 1.0)  # if all are ruled out, none is preferred
+    elif link in SYMMETRIC:  # 1 - p would round a tiny probability to zero
+        return _function(PROBABILITIES, link)(np.column_stack([-scores, scores]))
+    else:
+        second = _function(PROBABILITIES, link)(scores)
+        return np.column_stack([1 - second, second])
+    return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+
+
+def likeliest(link: str, scores: NDArray[Any]) -> Index:
+    """The position of each row's class. A tie goes to the first."""
+    if scores.ndim == 2:
+        return np.asarray(scores.argmax(axis=1))
+    return (scores > 0 if link in SYMMETRIC else probabilities(link, scores)[:, 1] > 0.5).astype(np.intp)
+
+
+def _function(table: dict[str, Callable[[Vector], Vector]], link: str) -> Callable[[Vector], Vector]:
+    if link not in table:
+        raise ValueError(f"the link of this model is {link!r}, but must be one of {', '.join(table)}")
+    return table[link]

@@ -1,0 +1,53 @@
+"""Models that are built by hand, so that what they must predict is known without a fit."""
+
+from datetime import UTC, datetime
+
+from srfref.tables import TableModel
+from srfref.tables.columns.column import Heading
+from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm, WeightedTerm
+from srfref.tables.fitted.record import Record
+
+INF = float("inf")
+AGE, SEX = Heading("age", "number"), Heading("sex", "category", ("F", "I", "M"))
+FIT, GRADE = Heading("fit", "flag", ("False", "True")), Heading("grade", "ordinal", ("low", "mid", "high", "top"))
+DAY, START, WAIT = Heading("day", "date"), Heading("start", "time"), Heading("wait", "duration")
+STORE = Heading("store", "category", tuple(f"s{k:03}" for k in range(681)))
+RECORD = Record(
+    n_rows=200,
+    n_rules=54321,
+    max_efs=3,
+    loss="Squared()",
+    penalty="L1()",
+    ratio=0.05,
+    folds=5,
+    refit=0.0,
+    relative_gap=1e-8,
+    certified=True,
+    notes=(),
+)
+
+
+def seconds(text):
+    return datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp()
+
+
+def above(heading, cut, missing=False):
+    return Condition.between(heading, cut, INF, missing)
+
+
+def rule(*conditions):
+    return RuleTerm(conditions)
+
+
+def model_of(headings, weights, intercept=0.0, classes=(), link="identity", record=RECORD):
+    """`weights` maps each term to its weight."""
+    terms = tuple(WeightedTerm(term, weight, 0.5, 1 / k) for k, (term, weight) in enumerate(weights.items(), 1))
+    return TableModel("y", tuple(classes), link, tuple(headings), True, intercept, terms, record)
+
+
+def three_classes(link="softmax"):
+    weights = {
+        rule(above(AGE, 40, missing=True), Condition.among(SEX, [1], True, False)): (2.0, -0.5, -1.5),
+        LinearTerm.on(AGE, 35, upper=60): (0.0, -0.125, 0.125),
+    }
+    return model_of([AGE, SEX], weights, (0.25, 0.0, -0.25), "abc", link)
