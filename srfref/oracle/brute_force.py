@@ -3,6 +3,7 @@
 It takes from a Problem only its statement: the data, the cuts, the limits on rules, the loss and the penalty.
 """
 
+from collections.abc import Sequence
 from itertools import combinations, product
 
 import attrs
@@ -13,7 +14,7 @@ from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
 from srfref.penalties.terms import Terms
-from srfref.support.arrays import EPS, Mask, Vector
+from srfref.support.arrays import EPS, Index, Mask, Vector
 from srfref.support.limits import TooLargeError
 
 MAX_RULES = 2_000_000
@@ -31,23 +32,51 @@ class Optimum:
 
 
 class BruteForce:
-    """Lists every rule of a small problem in `rules`, and their columns in `matrix`."""
+    """A small problem with every rule written out, and a plain solver for it.
 
-    def __init__(self, problem: BaseProblem) -> None:
-        if problem.n_rules > MAX_RULES or problem.n_rules * len(problem.y) > MAX_ENTRIES:
+    Parameters
+    ----------
+    problem : Problem
+        It may have up to 2 million rules, and 200 million rules times rows.
+    rules : sequence of Rule, optional
+        Use these rules in place of all. A certificate then says nothing about the others.
+
+    Attributes
+    ----------
+    rules : list of Rule
+        The rules of the space.
+    matrix : ndarray of shape (rows of positive weight, rules)
+        1 where a rule holds, and 0 elsewhere.
+    signs : ndarray of shape (linear terms + rules,)
+        The sign that monotone constraints demand of each weight, or 0 if it is free.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> brute = srfref.oracle.BruteForce(srfref.Problem([[0], [1]], [0, 4], linear=False))
+    >>> [str(rule) for rule in brute.rules]
+    ['x0 <= 0.5', 'x0 > 0.5']
+    >>> round(brute.solve(1.0).certificate.primal, 6)
+    3.0
+    """
+
+    def __init__(self, problem: BaseProblem, rules: Sequence[Rule] | None = None) -> None:
+        count = problem.n_rules if rules is None else len(rules)
+        if count > MAX_RULES or count * len(problem.y) > MAX_ENTRIES:
             raise TooLargeError(
                 f"brute force handles up to {MAX_RULES:,} rules and {MAX_ENTRIES:,} matrix entries, but this "
-                f"problem has {problem.n_rules:,} rules on {len(problem.y):,} rows; use another enumerator"
+                f"problem has {count:,} rules on {len(problem.y):,} rows; use another enumerator"
             )
         self.problem, self.loss, self.penalty = problem, problem.loss, problem.penalty
         self.kept = problem.sample_weight > 0
         self.X, self.y, self.w = problem.X[self.kept], problem.y[self.kept], problem.sample_weight[self.kept]
         self.edges = [[-np.inf, *cuts.tolist(), np.inf] for cuts in problem.cuts]
-        self.rules, columns = self._all_rules()
+        self.rules, columns = self._all_rules() if rules is None else (list(rules), [r.holds(self.X) for r in rules])
         n, d = self.X.shape
         self.matrix = np.array(columns, dtype=np.float64).reshape(-1, n).T
         self.linear = np.flatnonzero(np.broadcast_to(problem.linear, d))
-        self.terms = Terms.of(feature_flags(self.rules, d), self.linear)
+        self.terms = problem.terms_of(feature_flags(self.rules, d), self.linear)
+        self.signs = required_signs(problem, self.rules, self.linear)
         self.thresholds = self.penalty.thresholds(self.terms)
         design = np.column_stack([self.X[:, self.linear], self.matrix])
         self.means = np.clip(design.mean(axis=0), design.min(axis=0), design.max(axis=0))
@@ -70,6 +99,10 @@ class BruteForce:
                         rules.append(rule)
                         columns.append(inside)
         return rules, columns
+
+    def usable_scores(self, theta: Vector) -> Vector:
+        """Each term's score, or zero if its weight may not have the sign of that score."""
+        return usable(self.problem, theta @ self.Z, self.signs, self.terms)
 
     def residual(self, f: Vector) -> Vector:
         return -self.w * self.loss.derivative(self.y, f)
@@ -95,17 +128,23 @@ class BruteForce:
         up, down = theta[theta > 0].sum(), -theta[theta < 0].sum()
         if up != down:
             theta = np.where((theta > 0) == (up > down), theta * min(up, down) / max(up, down), theta)
-        theta = theta / max(1.0, self.penalty.feasible_scale(theta @ self.Z, self.terms))
+        scores = allowed(theta @ self.Z, self.signs)
+        scale = max(1.0, self.penalty.feasible_scale(scores, self.terms))
+        theta = theta / scale
         conjugates = self.w @ self.loss.conjugate(self.y, -lam * theta / self.w)
         conjugates += EPS * lam * np.abs(theta) @ np.abs(self.y)  # rounding, if y is far from zero
-        return float(-conjugates - lam * self.penalty.conjugate(theta @ self.Z, self.terms)), theta
+        return float(-conjugates - lam * self.penalty.conjugate(scores / scale, self.terms)), theta
 
-    def solve(self, lam: float, tol: float = 1e-11, max_steps: int = 200_000) -> Optimum:
-        """Accelerated proximal gradient descent on all columns, until the gap is at most `tol`."""
+    def solve(self, lam: float, tol: float = 1e-11, max_steps: int = 200_000, start: Vector | None = None) -> Optimum:
+        """Accelerated proximal gradient descent on all columns, until the relative gap is at most `tol`.
+
+        It starts from zero, or from the weights `start`: those of the linear terms, then of `rules`.
+        """
         design = np.column_stack([np.ones(len(self.y)), self.Z])
         sizes = np.bincount(self.terms.group, (self.Z**2).sum(axis=0))[self.terms.group]
         steps = 1 / np.append(len(self.y), np.where(sizes > 0, sizes, 1.0))
-        x = np.append(self.best_intercept(np.zeros(len(self.y))), np.zeros(len(self.terms)))
+        start = np.zeros(len(self.terms)) if start is None else start
+        x = np.append(self.best_intercept(self.Z @ start), start)
         ahead, momentum, moved = x, 0, 0.0
         for step in range(max_steps + 1):
             if step == max_steps or (step % 25 == 0 and moved <= 100 * tol):
@@ -118,7 +157,7 @@ class BruteForce:
                     break
             pull = self.residual(design @ ahead) @ design
             new = ahead + steps * pull
-            new[1:] = self.penalty.prox(new[1:], lam * steps[1:], self.terms)
+            new[1:] = self.penalty.prox(allowed(new[1:], self.signs), lam * steps[1:], self.terms)
             move = new - ahead
             with np.errstate(over="ignore", invalid="ignore"):
                 stable = (pull - self.residual(design @ new) @ design) @ move <= move @ (move / steps)
@@ -131,8 +170,8 @@ class BruteForce:
         return self._optimum(x, Certificate(primal, dual, tol, self.per_row(theta)))
 
     def rule_ratios(self, theta: Vector) -> Vector:
-        """Each rule's |score| over its threshold."""
-        return np.asarray(np.abs(theta @ self.Z) / self.thresholds)[len(self.linear) :]
+        """Each rule's usable |score| over its threshold."""
+        return np.asarray(np.abs(self.usable_scores(theta)) / self.thresholds)[len(self.linear) :]
 
     def per_row(self, theta: Vector) -> Vector:
         full = np.zeros(len(self.kept))
@@ -145,15 +184,44 @@ class BruteForce:
         linear = np.zeros(self.X.shape[1])
         linear[self.linear] = weights[:p]
         model = RuleModel(x[0] - self.means @ weights, linear, tuple(self.rules[k] for k in used), weights[p + used])
-        is_active = np.abs(certificate.theta[self.kept] @ self.Z) / self.thresholds >= 1 - 1e-8
+        is_active = np.abs(self.usable_scores(certificate.theta[self.kept])) / self.thresholds >= 1 - 1e-8
         active = tuple(self.rules[k] for k in np.flatnonzero(is_active[p:]))
         return Optimum(model, certificate, model.decision_function(self.problem.X), active, weights, is_active)
 
 
+def directions(problem: BaseProblem, rule: Rule) -> set[int]:
+    """The signs that the rule's bounds on monotone features demand of its weight. Two signs forbid the rule."""
+    demands = set()
+    for j in np.flatnonzero(problem.monotone):
+        if rule.lower[j] > -np.inf:
+            demands.add(int(problem.monotone[j]))
+        if rule.upper[j] < np.inf:
+            demands.add(-int(problem.monotone[j]))
+    return demands
+
+
+def required_signs(problem: BaseProblem, rules: Sequence[Rule], linear: Index | None = None) -> Vector:
+    """The sign that each weight must have, or 0: for linear terms in the features `linear`, then for `rules`."""
+    of_rules = [sum(directions(problem, rule)) for rule in rules] if problem.monotone.any() else np.zeros(len(rules))
+    return np.concatenate([[] if linear is None else problem.monotone[linear], of_rules], dtype=np.float64)
+
+
+def allowed(values: Vector, signs: Vector) -> Vector:
+    return np.where(values * signs < 0, 0.0, values)
+
+
+def usable(problem: BaseProblem, scores: Vector, signs: Vector, terms: Terms) -> Vector:
+    """The scores, with zero where a monotone constraint or a one-sided penalty forbids a weight of that sign."""
+    least, greatest = problem.penalty.domain(terms)
+    return np.where(np.where(scores > 0, greatest > 0, least < 0), allowed(scores, signs), 0.0)
+
+
 def outside_space(problem: BaseProblem, rule: Rule, inside: Mask) -> str | None:
-    """Which of max_efs, min_support and closedness a rule breaks, if any. `inside` flags the kept rows."""
+    """Which of max_efs, monotonicity, min_support and closedness a rule breaks, if any. `inside` flags the kept rows."""
     if problem.max_efs is not None and len(rule.features) > problem.max_efs:
         return f"it uses {len(rule.features)} features, and max_efs is {problem.max_efs}"
+    if len(directions(problem, rule)) > 1:
+        return "it is not monotone: one of its bounds needs a positive weight, and another a negative one"
     kept = problem.sample_weight > 0
     support = np.maximum(np.floor(problem.sample_weight[kept][inside]), 1).sum()
     if support < problem.min_support:
