@@ -5,5 +5,6 @@ from srfref.discretizers.given import Given
 from srfref.discretizers.interval import Interval
 from srfref.discretizers.midpoints import Midpoints
 from srfref.discretizers.quantile import Quantile
+from srfref.support.arrays import Matrix, Vector
 
-__all__ = ["Discretizer", "Given", "Interval", "Midpoints", "Quantile"]
+__all__ = ["Discretizer", "Given", "Interval", "Matrix", "Midpoints", "Quantile", "Vector"]

@@ -17,7 +17,20 @@ def _sorted_cuts(cuts: Iterable[ArrayLike]) -> tuple[tuple[float, ...], ...]:
 
 @attrs.frozen
 class Given(Discretizer):
-    """Use the given cuts: one list per feature, possibly empty."""
+    """Use the given cuts: one list per feature, possibly empty.
+
+    Parameters
+    ----------
+    cuts : list of list of float
+        The finite cuts of each feature, in any order.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> from srfref.discretizers import Given
+    >>> srfref.Problem([[0, 5], [3, 6]], [0, 1], discretizer=Given([[2, 1], []])).cuts
+    (array([1., 2.]), array([], dtype=float64))
+    """
 
     points: tuple[tuple[float, ...], ...] = attrs.field(converter=_sorted_cuts, alias="cuts")
 

@@ -6,12 +6,25 @@ import attrs
 import numpy as np
 
 from srfref.discretizers.base import Discretizer, midpoints
-from srfref.support.arrays import Matrix, Vector, whole_number
+from srfref.support.arrays import Index, Matrix, Vector, whole_number
 
 
 @attrs.frozen
 class Quantile(Discretizer):
-    """At most m bins of about equal weight per feature (Algorithm 3)."""
+    """At most m bins of about equal weight per feature (Algorithm 3).
+
+    Parameters
+    ----------
+    m : int, default 5
+        The most bins of a feature, at least 2. A feature with at most m values is cut between all of them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.discretizers import Quantile
+    >>> Quantile(m=2).cuts(np.array([[0.0], [1.0], [2.0], [10.0]]), np.ones(4))
+    [array([1.5])]
+    """
 
     m: int = 5
 
@@ -21,14 +34,16 @@ class Quantile(Discretizer):
     def cuts(self, X: Matrix, weights: Vector) -> list[Vector]:
         # A row of weight 3 fills three places of the sorted column. Light rows fill one on average.
         places = weights * max(1.0, len(weights) / weights.sum())
-        return [self._column_cuts(column, places) for column in X.T]
+        uneven = np.flatnonzero(places != 1)
+        mostly_ones = len(uneven) <= len(places) / 8 and (places[uneven] % 1 == 0).all() and places.sum() < 2**53
+        columns = (np.ascontiguousarray(column) for column in X.T)
+        runs = (_runs_by_counting(x, places, uneven) if mostly_ones else _runs(x, places) for x in columns)
+        return [self._column_cuts(values, ends) for values, ends in runs]
 
-    def _column_cuts(self, column: Vector, places: Vector) -> Vector:
-        values, value_of_row = np.unique(column, return_inverse=True)
-        between, gaps = midpoints(values), np.diff(values)
+    def _column_cuts(self, values: Vector, ends: Vector) -> Vector:
         if len(values) <= self.m:
-            return between
-        ends = np.cumsum(np.bincount(value_of_row, places))
+            return midpoints(values)
+        gaps = np.diff(values)
         chosen = set()
         for q in range(1, self.m):
             position = round(q * (ends[-1] - 1) / self.m, 9)
@@ -37,4 +52,24 @@ class Quantile(Discretizer):
             # Inside a run of equal values, cut at whichever end of the run has the wider gap.
             cut_above = low != high or low == 0 or (low < len(gaps) and gaps[low] > gaps[low - 1])
             chosen.add(low if cut_above else low - 1)
-        return between[sorted(chosen)]
+        return np.concatenate([midpoints(values[k : k + 2]) for k in sorted(chosen)])
+
+
+def _runs(column: Vector, places: Vector) -> tuple[Vector, Vector]:
+    """The distinct values in ascending order, and the place at which the run of each one ends."""
+    values, value_of_row = np.unique(column, return_inverse=True)
+    return values, np.cumsum(np.bincount(value_of_row, places))
+
+
+def _runs_by_counting(column: Vector, places: Vector, uneven: Index) -> tuple[Vector, Vector]:
+    """`_runs`, if all places are whole and only the rows `uneven` fill other than one.
+
+    Sorting values is several times as quick as ranking rows, and sums of whole numbers are exact in any order.
+    """
+    ordered = np.sort(column)
+    last = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True))
+    values, ends = ordered[last], last + 1.0
+    if len(uneven):
+        rows = uneven[np.argsort(column[uneven])]
+        ends += np.cumsum(np.bincount(np.searchsorted(values, column[rows]), places[rows] - 1, len(values)))
+    return values, ends

@@ -9,7 +9,17 @@ from srfref.support.arrays import Vector
 
 @attrs.frozen
 class Logistic(Loss):
-    """Logistic loss, for two classes. f is the log-odds of +1."""
+    """Logistic loss, for two classes. f is the log-odds of +1.
+
+    The loss is log(1 + exp(-y f)), for the labels y = -1 and y = +1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.losses import Logistic
+    >>> Logistic().derivative(np.array([1.0, -1.0]), np.zeros(2))
+    array([-0.5,  0.5])
+    """
 
     targets = "binary"
     link = "logit"

@@ -9,7 +9,17 @@ from srfref.support.arrays import Vector
 
 @attrs.frozen
 class Squared(Loss):
-    """Squared error, for regression."""
+    """Squared error, for regression.
+
+    The loss is (y - f)^2 / 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.losses import Squared
+    >>> Squared().value(np.array([1.0]), np.array([4.0]))
+    array([4.5])
+    """
 
     gamma = 1.0
 

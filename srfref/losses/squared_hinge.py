@@ -9,7 +9,18 @@ from srfref.support.arrays import Vector
 
 @attrs.frozen
 class SquaredHinge(Loss):
-    """Squared hinge loss, for two classes."""
+    """Squared hinge loss, for two classes.
+
+    The loss is max(0, 1 - y f)^2, for the labels y = -1 and y = +1. f estimates 2 p - 1, where p is the
+    probability of +1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.losses import SquaredHinge
+    >>> SquaredHinge().value(np.array([1.0, -1.0]), np.array([2.0, 2.0]))
+    array([0., 9.])
+    """
 
     targets = "binary"
     gamma = 0.5

@@ -10,7 +10,21 @@ from srfref.support.arrays import Vector, positive_number
 
 @attrs.frozen
 class L1(Penalty):
-    """The lasso. A rule on k features costs 1 + length_cost * (k - 1) times its absolute weight."""
+    """The lasso. A rule on k features costs 1 + length_cost * (k - 1) times its absolute weight.
+
+    Parameters
+    ----------
+    length_cost : float, default 0.0
+        The extra price of each feature after a rule's first. Zero gives the paper's penalty (eq. 3).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.penalties import L1, Terms
+    >>> terms = Terms.of(np.array([[True, False], [True, True]]))  # rules on one feature and on two
+    >>> L1(length_cost=0.5).value(np.array([1.0, -2.0]), terms)
+    4.0
+    """
 
     length_cost: float = 0.0
 

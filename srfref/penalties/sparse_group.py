@@ -12,7 +12,25 @@ from srfref.support.arrays import Index, Mask, Vector, fraction, positive_number
 
 @attrs.frozen
 class SparseGroup(Penalty):
-    """The penalty of GSRF. Rules on the same features form a group, and few groups stay."""
+    """The penalty of GSRF. Rules on the same features form a group, and few groups stay.
+
+    The penalty is tau_linear |linear|_1 + tau_rule |rules|_1 + (1 - tau_rule) sum_g |rules in g|_2 (eq. 19).
+
+    Parameters
+    ----------
+    tau_rule : float, default 0.8
+        The share of the rules' penalty that is a lasso, in (0, 1]. The rest is the sum of the groups' norms.
+    tau_linear : float, default 0.8
+        The price of a linear term's absolute weight, above zero.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.penalties import SparseGroup, Terms
+    >>> terms = Terms.of(np.array([[True], [True]]))  # two rules on one feature
+    >>> SparseGroup(tau_rule=0.5).value(np.array([3.0, -4.0]), terms)
+    6.0
+    """
 
     tau_rule: float = 0.8
     tau_linear: float = 0.8
