@@ -7,6 +7,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 from srfref import plugins
+from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator
@@ -173,11 +174,26 @@ class Run:
         self._follower = PathFollower(STRATEGIES[strategy](self.search, chosen), self.tol)
         self.solved = self.total = self._nodes = 0
 
-    def lambda_max(self) -> float:
-        return largest.lambda_max(self.search)
+    def refuse_if_too_large(self) -> None:
+        """Raise TooLargeError now if a search over all rules would raise it later."""
+        _ = self.search.scan
 
-    def solve(self, lam: float) -> Solution:
-        solution = self._follower.solve(lam)
+    def lambda_max(self, certify: bool = True) -> float:
+        """The smallest lambda whose model is the intercept alone. Without `certify` it may come out too low."""
+        quick = self._follower.strategy.quick
+        return largest.lambda_max(self.search if certify or quick.saving <= 1 else quick)
+
+    def start_from(self, model: RuleModel) -> None:
+        """Start the next `solve` from this model, whose bounds must be cuts of the problem."""
+        self._follower.start_from(model)
+
+    def solve(self, lam: float, certify: bool = True) -> Solution:
+        """The best model at `lam`, starting from the last one. This never warns.
+
+        Without `certify`, the quick search may stand in for the search over all rules. The model is then
+        usually optimal or close to it, but its certificate is too weak to show that.
+        """
+        solution = self._follower.solve(lam, certify)
         self.solved, self._nodes = self.solved + 1, self._nodes + solution.counts.nodes
         self._report()
         return solution
@@ -186,6 +202,7 @@ class Run:
         return not solution.certificate.certified and self.search.budget.expired()
 
     def collect(self, lambdas: list[float], stop_at_rules: int | None) -> list[Solution]:
+        self.refuse_if_too_large()
         self.total, path = len(lambdas), []
         for lam in lambdas:
             path.append(solution := self.solve(lam))

@@ -8,6 +8,7 @@ import numpy as np
 
 from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
+from srfref.core.space import Boxes, RuleSpace
 from srfref.path.canonical import Reporter, independent
 from srfref.path.safe_screening import SafeScreening
 from srfref.path.strategy import Strategy
@@ -39,8 +40,21 @@ class PathFollower:
         self._reporter = Reporter(problem)
         self._thin_out = problem.penalty.weighted_l1 and not strategy.solver.keeps_columns_independent(problem)
 
-    def solve(self, lam: float) -> Solution:
-        certificate = self.strategy.solve(lam, self.tol)
+    def start_from(self, model: RuleModel) -> None:
+        """Make `model` the warm start, less the terms that this problem does not allow."""
+        strategy, problem = self.strategy, self.strategy.problem
+        space, boxes = problem.space, _boxes_of(model, problem.space)
+        usable = space.admits(boxes, space.bits(boxes)) & (problem.usable_scores(boxes, model.weights) != 0)
+        boxes, keys = boxes[usable], np.array(strategy.search.keys_of(boxes[usable]), dtype=object)
+        _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+        linear = model.linear[problem.linear_features] if len(model.linear) else np.zeros(problem.n_linear)
+        linear = np.where(linear * problem.monotone[problem.linear_features] < 0, 0.0, linear)
+        weights = np.concatenate([linear, np.bincount(kind, model.weights[usable], len(first))])
+        weights = np.clip(weights, *problem.penalty.domain(problem.terms(boxes[first])))
+        strategy.start_from(boxes[first], weights, model.intercept + float(problem.centre @ linear))
+
+    def solve(self, lam: float, certify: bool = True) -> Solution:
+        certificate = (self.strategy.solve if certify else self.strategy.approach)(lam, self.tol)
         restricted, point, search = self.strategy.restricted, self.strategy.point, self.strategy.search
         if self._thin_out:
             point = restricted.point(independent(restricted, point.weights), point.intercept)
@@ -53,6 +67,19 @@ class PathFollower:
             certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)
         counts, search.counts = search.counts, Counts()
         return Solution(lam, model, certificate, counts)
+
+
+def _boxes_of(model: RuleModel, space: RuleSpace) -> Boxes:
+    if {len(model.linear), *(len(rule.lower) for rule in model.rules)} - {0, space.n_features}:
+        raise ValueError(f"the model to start from must have {space.n_features} features, as the problem does")
+    boxes = space.whole_boxes(len(model.rules))
+    for box, rule in zip(boxes, model.rules, strict=True):
+        for j in rule.features:
+            bounds = rule.lower[j], rule.upper[j]
+            box[:, j] = np.searchsorted(space.edges[j], bounds)
+            if (space.edges[j][box[:, j]] != bounds).any():
+                raise ValueError(f"the rule '{rule}' has a bound on feature {j} that is not one of the problem's cuts")
+    return boxes
 
 
 def warn_if_uncertified(solutions: Sequence[Solution], out_of_time: bool) -> None:

@@ -1,6 +1,7 @@
 """One pass over the rule space: run an enumerator, test what it yields, and keep the best."""
 
 import time
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from srfref.core.duality import score_margin
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Bits, Boxes
-from srfref.enumerators.base import Enumerator, Screen, Want
+from srfref.enumerators.base import Enumerator, Scan, Screen, Want
 from srfref.screening.base import Bound
 from srfref.support.arrays import Index, Mask, Vector, row_keys
 from srfref.support.limits import Budget, Counts, require_memory
@@ -45,12 +46,17 @@ class Search:
     """Searches one problem's rule space, any number of times."""
 
     def __init__(self, problem: BaseProblem, enumerator: Enumerator, bound: Bound, budget: Budget) -> None:
-        self.problem, self.bound, self.budget = problem, bound, budget
+        self.problem, self.enumerator, self.bound, self.budget = problem, enumerator, bound, budget
         self.counts = Counts()
-        self._scan = enumerator.prepare(problem)
+        self.knows_signs = getattr(enumerator, "knows_signs", False)
         # Rules with the same rows are interchangeable under L1 only. Other penalties gain by sharing weight.
         self.merges = problem.penalty.weighted_l1
         self.listing = Want.DISTINCT if self.merges else Want.EVERY  # what a complete list must hold
+
+    @cached_property
+    def scan(self) -> Scan:
+        """The enumerator's scan. Preparing it raises TooLargeError if the rule space is beyond its reach."""
+        return self.enumerator.prepare(self.problem)
 
     def __call__(
         self, theta: Vector, want: Want, *, radius: float = 0.0, floor: float = 1.0, limit: int | None = None
@@ -63,7 +69,7 @@ class Search:
         self.counts.searches += 1
         batches: list[Found] = []
         held, finished, started = 0, True, time.monotonic()
-        for boxes in self._scan(screen):
+        for boxes in self.scan(screen):
             self.counts.nodes, screen.nodes = self.counts.nodes + screen.nodes, 0
             if len(boxes):
                 batches.append(self._test(boxes, screen, cell_theta, margin))

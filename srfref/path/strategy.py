@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 
 from srfref.core.duality import Certificate
 from srfref.core.restricted import Restricted
+from srfref.core.space import Boxes
+from srfref.path.quick import QuickSearch
 from srfref.path.search import Search
 from srfref.solvers.base import Goal, Solver
+from srfref.support.arrays import Vector
 
 
 class Strategy(ABC):
@@ -13,12 +16,22 @@ class Strategy(ABC):
 
     def __init__(self, search: Search, solver: Solver) -> None:
         self.search, self.solver, self.problem = search, solver, search.problem
+        self.quick = QuickSearch(search)
         self.restricted = Restricted(self.problem)
         self.point = self.restricted.point()
 
     @abstractmethod
     def solve(self, lam: float, tol: float) -> Certificate:
         """Move `point` to the optimum at `lam`, or as near as the budget allows."""
+
+    def approach(self, lam: float, tol: float) -> Certificate:
+        """Like `solve`, but free to skip the search over all rules. The certificate is true, if perhaps weak."""
+        return self.solve(lam, tol)
+
+    def start_from(self, boxes: Boxes, weights: Vector, intercept: float) -> None:
+        """Replace the latest solution. `weights` are those of the linear terms, then of these distinct rules."""
+        self.restricted = Restricted(self.problem, boxes)
+        self.point = self.restricted.point(weights, intercept)
 
     def solve_restricted(self, lam: float, tol: float) -> None:
         goal = Goal(lam, tol, self.search.budget, self.search.bound)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from srfref.core.duality import Certificate
+from srfref.core.space import Boxes
 from srfref.path.certify import certify
 from srfref.path.pool import Pool
 from srfref.path.search import Found, Search
@@ -17,6 +18,7 @@ from srfref.support.arrays import Vector
 
 BATCH = 100  # the most rules added in one round, until the model is large
 LOOKAHEAD = 0.85  # the lowest ratio at which a rule is added in advance
+QUICK_FIRST = 4.0  # before a certificate, quick searches pay if this many take as long as a whole one
 
 
 class WorkingSet(Strategy):
@@ -29,9 +31,23 @@ class WorkingSet(Strategy):
         self._upcoming: Found | None = None
 
     def solve(self, lam: float, tol: float) -> Certificate:
+        return self._solve(lam, tol, quick=self.quick.saving > QUICK_FIRST, whole=True)
+
+    def approach(self, lam: float, tol: float) -> Certificate:
+        quick = self.quick.saving > 1
+        return self._solve(lam, tol, quick=quick, whole=not quick)
+
+    def start_from(self, boxes: Boxes, weights: Vector, intercept: float) -> None:
+        super().start_from(boxes, weights, intercept)
+        self._key_in = self.search.keys_of(boxes)
+        self._slot_of = {key: slot for slot, key in enumerate(self._key_in)}
+        self._lam, self._upcoming = np.inf, None
+
+    def _solve(self, lam: float, tol: float, quick: bool, whole: bool) -> Certificate:
+        """`quick` and `whole` say which of the two searches may be used."""
         budget, inner_tol, best = self.search.budget, tol / 2, None
         # A ratio grows by about the step in lambda, so rules this near their threshold are due next.
-        self._lookahead = float(np.clip(lam / self._lam, LOOKAHEAD, 1.0))
+        self._lookahead = max(lam / self._lam, LOOKAHEAD) if lam < self._lam else LOOKAHEAD
         if self._upcoming is not None:
             self._add(self._upcoming, self._lam, evict=True)
         self._lam, previous = lam, np.inf
@@ -40,14 +56,16 @@ class WorkingSet(Strategy):
             primal, theta = self.point.objective(lam), self.point.residual / lam
             if round_ == 0:
                 self._pool.track(theta, self._lookahead)
-            found, new = self._search(theta)
+            found, new = self._search(theta, tol, quick, whole)
             certificate = certify(self.problem, lam, primal, theta, found, tol)
             # An earlier round's dual point still bounds the optimum, and may be the better one.
             best = certificate if best is None or certificate.dual >= best.dual else attrs.evolve(best, primal=primal)
             self._upcoming = new
             if best.certified or budget.expired() or round_ + 1 == budget.max_iter:
                 break
-            if found.level > 1 and not self.search.merges and len(new) < self._batch():
+            if not whole and not _violated(new, tol):
+                break
+            if found.finished and found.level > 1 and not self.search.merges and len(new) < self._batch():
                 self._pool.limit *= 2  # the list was too short to show what is missing
             elif not (new.ratios > 1).any() and (inner_tol := inner_tol / 10) < tol * 1e-5:
                 break  # rounding keeps the gap above tol
@@ -59,13 +77,22 @@ class WorkingSet(Strategy):
     def _batch(self) -> int:
         return max(BATCH, int(np.count_nonzero(self.point.weights)) // 4)
 
-    def _search(self, theta: Vector) -> tuple[Found, Found]:
+    def _search(self, theta: Vector, tol: float, quick: bool, whole: bool) -> tuple[Found, Found]:
         """What is known of all rules at theta, and the best of those that the working set lacks."""
         if (found := self._pool.recall(theta)) is not None:
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
+        in_use = self.restricted.boxes[self.point.weights[self.problem.n_linear :] != 0]
+        if quick:
+            self.quick.start_from(in_use)
+            found = self.quick(theta, self.search.listing, floor=self._lookahead)
+            new = self._missing(found)
+            if not whole or _violated(new, tol) or self.search.budget.expired():
+                return found, new
         found = self._pool.refill(theta, self._lookahead, int(np.count_nonzero(self.point.weights)))
+        if quick and len(found):
+            self.quick.start_from(in_use, found.boxes[: len(in_use) + BATCH])
         return found, self._missing(found)
 
     def _missing(self, found: Found) -> Found:
@@ -100,3 +127,8 @@ class WorkingSet(Strategy):
         correlations[p + slots] = lam * new.scores
         self.point = attrs.evolve(point, weights=np.concatenate([point.weights, extra]), correlations=correlations)
         self.search.counts.candidates += len(new)
+
+
+def _violated(new: Found, tol: float) -> bool:
+    """Whether some rule is over its threshold by more than a tie with a rule in use would explain."""
+    return bool((new.ratios > 1 + tol).any())

@@ -1,0 +1,45 @@
+"""The quick search: it finds most rules over their threshold without looking at all rules."""
+
+from functools import cached_property
+
+import attrs
+
+from srfref.core.space import Boxes
+from srfref.enumerators.base import Want
+from srfref.enumerators.beam import Beam
+from srfref.enumerators.cost import quick_seconds, search_seconds
+from srfref.path.search import Found, Search
+from srfref.support.arrays import Vector
+
+POOR_FIT = 100.0  # how much time the quick search must save where it is known to miss many rules
+
+
+class QuickSearch(Search):
+    """A `Search` that runs the beam search. Its level is only the bound at the root, so it claims nothing more."""
+
+    def __init__(self, whole: Search) -> None:
+        super().__init__(whole.problem, whole.enumerator, whole.bound, whole.budget)
+        self.knows_signs, space = True, whole.problem.space
+        bins = space.n_bins.tolist()
+        # How many quick searches take as long as one over all rules.
+        self.saving = search_seconds(bins, space.max_efs, space.n_cells) / quick_seconds(bins, space.n_cells)
+        # The beam ignores min_support and closedness, and finds one rule of many that could share a weight.
+        if space.closed:
+            self.saving = 0.0
+        elif not self.merges or space.min_rows > space.n_rows / 10:
+            self.saving /= POOR_FIT
+
+    @cached_property
+    def scan(self) -> Beam:
+        return Beam(self.problem)
+
+    def start_from(self, in_use: Boxes, promising: Boxes | None = None) -> None:
+        """Let the next search vary these rules. `promising` replaces the best rules of the last search."""
+        self.scan.start_from(in_use, promising)
+
+    def __call__(
+        self, theta: Vector, want: Want, *, radius: float = 0.0, floor: float = 1.0, limit: int | None = None
+    ) -> Found:
+        found = super().__call__(theta, want, radius=radius, floor=floor, limit=limit)
+        level = self.ceiling(self.problem.space.cell_sums(theta), radius)
+        return attrs.evolve(found, level=level, finished=False)
