@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 
 import srfref
-from srfref.enumerators.tree import Node, children
 from srfref.screening import Paper
+from srfref.textbook.tree import children, root_node
 
 # The example of docs/guide.md.
 X = np.array([[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3], [3, 1], [3, 2], [3, 3]], dtype=float)
@@ -48,7 +48,7 @@ def draw_tree(ax):
     colours = {"candidate": RED, "dropped by SS": "#e0a030", "pruned by mSS": BLUE, "never visited": GREY}
 
     def place(node, depth, visited):
-        t, support = theta[node.rows], len(node.rows)
+        t, support = theta[node.instances], len(node.instances)
         mss = Paper().subtree(t[t > 0].sum(), -t[t < 0].sum(), support, len(y), radius)
         ss = Paper().term(t.sum(), np.sqrt(support * (1 - support / len(y))), radius)
         fate = (
@@ -60,16 +60,18 @@ def draw_tree(ax):
             if ss < 1
             else "candidate"
         )
-        below = [place(child, depth + 1, visited and mss >= 1) for child in children(space, bins, node)]
+        below = [place(child, depth + 1, visited and mss >= 1) for child in children(node, bins, False)]
         x, level = np.mean(below) if below else next(leaves), -1.5 * depth
         for child_x in below:
             ax.plot([x, child_x], [level - 0.36, level - 1.14], color="0.5", lw=0.8)
         corner = np.array([x, level]) - 0.36
-        ax.add_patch(Rectangle(corner + 0.24 * node.box[0], *(0.24 * (node.box[1] - node.box[0])), color=colours[fate]))
+        ax.add_patch(
+            Rectangle(corner + 0.24 * node.rule[0], *(0.24 * (node.rule[1] - node.rule[0])), color=colours[fate])
+        )
         ax.add_patch(Rectangle(corner, 0.72, 0.72, fill=False, lw=0.8))
         return x
 
-    place(Node(space.whole, np.arange(len(y)), 0, False), 0, True)
+    place(root_node(space.whole, bins, False), 0, True)
     keys = [Line2D([], [], marker="s", ls="", color=colour, label=fate) for fate, colour in colours.items()]
     ax.legend(handles=keys, loc="upper left", frameon=False)
     ax.set(aspect=1, title="Algorithm 1 on all 36 boxes")

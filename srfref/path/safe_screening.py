@@ -1,4 +1,8 @@
-"""Algorithm 2, line by line: per lambda, screen once and then solve on what survived."""
+"""The strategy of Algorithm 2 on the fast engine: per lambda, screen once and then solve on what survived.
+
+It runs with any enumerator and solver, and ends each lambda with a certificate. The algorithm as printed is
+`srfref.textbook.path.regularization_path`.
+"""
 
 import numpy as np
 
@@ -14,6 +18,8 @@ from srfref.support.arrays import Vector
 
 
 class SafeScreening(Strategy):
+    """Solves on the rules that survive mSS in the safe sphere around the last lambda's dual point."""
+
     def __init__(self, search: Search, solver: Solver) -> None:
         smoothness(search.problem)
         super().__init__(search, solver)
@@ -56,6 +62,7 @@ def candidates(search: Search, lam: float, reference: Certificate, f: Vector, wa
 
 
 def smoothness(problem: BaseProblem) -> float:
+    """The gamma of eq. 7, or an error that says what to use for a loss that has none."""
     if problem.risk.gamma is None:
         raise ValueError(
             f"safe screening cannot use {problem.loss!r}: it has no global smoothness constant, so no sphere "

@@ -1,17 +1,35 @@
-"""Algorithm 5, line by line: coordinate descent with dynamic safe screening."""
+"""Algorithm 5 as a solver: the textbook's step and screening tests, with row weights and a time limit."""
 
 import attrs
 import numpy as np
 
-from srfref.core.duality import padded_gap, score_margin
+from srfref.core.duality import padded_gap
 from srfref.core.restricted import Point, Restricted
 from srfref.solvers.base import Goal, Solver
-from srfref.support.arrays import EPS, Index, Mask, Matrix, Vector
+from srfref.support.arrays import Index, Mask, Matrix
+from srfref.textbook import descent
 
 
 @attrs.frozen
 class CoordinateDescent(Solver):
-    """Algorithm 5. Where the penalty ties a group together, the group is one coordinate."""
+    """Coordinate descent with dynamic safe screening (Algorithm 5). It is plain Python, for small problems.
+
+    Where the penalty ties a group of terms together, the group is one coordinate.
+
+    Parameters
+    ----------
+    check_steps : int, default 10
+        The passes over all coordinates between two checks of the duality gap. Each check also screens.
+    max_steps : int, default 100000
+        The most passes in one call.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> solver = srfref.solvers.CoordinateDescent(check_steps=5)
+    >>> round(srfref.fit(srfref.Problem([[1], [2]], [0, 4]), 1.0, solver=solver).certificate.primal, 6)
+    3.0
+    """
 
     check_steps: int = 10
     max_steps: int = 100_000
@@ -24,7 +42,7 @@ class CoordinateDescent(Solver):
     def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
         Z, blocks = task.columns(), self.blocks(task)
         centred = Z - Z.mean(axis=0)  # only shifts the intercept, but speeds up the descent
-        point, weights, f = start, start.weights.copy(), start.f
+        point, weights, f, risk = start, start.weights.copy(), start.f, task.problem.risk
         for step in range(self.max_steps):
             if step % self.check_steps == 0:
                 # Unlike the printed algorithm, the gap uses a dual point that is scaled to be feasible.
@@ -36,41 +54,30 @@ class CoordinateDescent(Solver):
                 weights[zero] = 0.0
                 blocks = [block[~zero[block]] for block in blocks if not zero[block].all()]
             for block in blocks:
-                weights[block], f = minimise_block(task, block, centred[:, block], weights[block], f, goal.lam)
-            f = f + task.problem.risk.best_shift(f)[0]
+                prox = descent.prox_of(task.problem.penalty, task.terms[block])
+                weights[block], f = descent.minimise_block(
+                    centred[:, block], weights[block], f, goal.lam, risk.residual, risk.curvature, prox
+                )
+            f = f + risk.best_shift(f)[0]
         return point
 
 
 @attrs.frozen
 class BlockCoordinateDescent(CoordinateDescent):
-    """Algorithm 5 with one feature set per step, as GSRF uses it (section 4.2)."""
+    """Algorithm 5 with all rules of one feature set in each step, as GSRF uses it (section 4.2).
+
+    The parameters are those of `CoordinateDescent`.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[1], [2]], [0, 4], penalty="sparse_group")
+    >>> srfref.fit(problem, 1.0, solver=srfref.solvers.BlockCoordinateDescent()).certificate.certified
+    True
+    """
 
     def blocks(self, restricted: Restricted) -> list[Index]:
         return restricted.terms.groups
-
-
-def minimise_block(
-    restricted: Restricted, block: Index, Z: Matrix, weights: Vector, f: Vector, lam: float
-) -> tuple[Vector, Vector]:
-    """The argmin over one block, by proximal steps. One step is exact for a single squared-loss weight."""
-    risk, terms = restricted.problem.risk, restricted.terms[block]
-    residual = risk.residual(f)
-    stiffness = float((risk.curvature(f) @ Z**2).max()) or 1.0
-    first_move = None
-    for _ in range(50):
-        steps = np.full(len(block), 1 / stiffness)
-        move = restricted.problem.penalty.prox(weights + steps * (residual @ Z), lam * steps, terms) - weights
-        size = float(move @ move)
-        if size <= max(EPS**2 * float(weights @ weights), 1e-4 * (first_move or 0.0)):
-            break
-        with np.errstate(over="ignore", invalid="ignore"):
-            new_residual = risk.residual(f + Z @ move)
-            overshoots = not (residual - new_residual) @ Z @ move <= 1.001 * stiffness * size
-        if overshoots:
-            stiffness *= 2
-        else:
-            weights, f, residual, first_move = weights + move, f + Z @ move, new_residual, first_move or size
-    return weights, f
 
 
 def screened(restricted: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mask:
@@ -79,13 +86,6 @@ def screened(restricted: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mas
     if gamma is None:
         return np.zeros(len(restricted.terms), dtype=bool)
     scale, dual = restricted.dual(point, lam)
-    theta, scores = point.residual / (lam * scale), point.correlations / (lam * scale)
+    theta = point.residual / (lam * scale)
     radius = goal.bound.radius(padded_gap(problem, lam, point.objective(lam), dual, theta, point.f), lam, gamma)
-    margins = score_margin(theta) * np.abs(Z).max(axis=0)
-    spreads = np.linalg.norm(Z - Z.mean(axis=0), axis=0)
-
-    def reach(group: Index) -> float:
-        return radius * goal.bound.group_spread(Z[:, group]) + float(np.linalg.norm(margins[group]))
-
-    singly: Mask = goal.bound.term(scores, spreads, radius) + margins < restricted.thresholds
-    return singly | problem.penalty.screen_groups(scores, restricted.terms, reach)
+    return descent.screened(problem.penalty, Z, restricted.terms, theta, radius, goal.bound)

@@ -15,6 +15,7 @@ from hypothesis import settings
 import srfref
 from srfref.oracle import BruteForce
 from srfref.testing.safety import SafetyCheck
+from srfref.textbook import Setting, duality, path, tree
 
 SETTINGS = list(product(LOSSES, PENALTIES, [False, True], [False, True]))
 
@@ -38,6 +39,16 @@ def data_sets(n):
     return sorted({canonical(rows) for rows in every if len({row[2] for row in rows}) == 2})
 
 
+def lost_by_the_textbook(safety, references):
+    problem, rules = safety.problem, list(safety.restricted.boxes)
+    parts = problem.X, problem.y, problem.cuts, problem.loss, problem.penalty
+    setting = Setting(*parts, closed=problem.closed, linear=problem.linear)
+    for weights in references:
+        theta, radius = path.safe_sphere(setting, safety.lam, rules, weights, safety.restricted.point(weights).f)
+        kept = {setting.bounds(rule) for rule in tree.enumerate_rules(setting, theta, radius)}
+        yield from (rule for rule in safety.optimum.active if (rule.lower, rule.upper) not in kept)
+
+
 def check(rows, loss, penalty, closed, linear):
     table = np.array(rows, dtype=float)
     problem = srfref.Problem(table[:, :2], table[:, 2], loss, penalty, "midpoints", None, closed=closed, linear=linear)
@@ -48,6 +59,7 @@ def check(rows, loss, penalty, closed, linear):
         for enumerator, bound in product(ENUMERATORS, BOUNDS):
             lost = list(safety.lost_by_mss(references, enumerator, bound))
             assert not lost, (rows, loss, penalty, closed, linear, lam, enumerator, bound)
+        assert not list(lost_by_the_textbook(safety, references)), (rows, loss, penalty, closed, linear, lam)
 
 
 def test_the_number_of_data_sets():
@@ -67,3 +79,17 @@ def test_mss_never_discards_an_active_rule_on_four_rows(turn):
     stride = 1 if settings().max_examples > 1000 else len(SETTINGS) // 2
     for rows in data_sets(4)[turn % stride :: stride]:
         check(rows, *SETTINGS[turn])
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "flaw"),
+    [
+        (path, "safe_radius", lambda *arguments: duality.safe_radius(*arguments) / 2),
+        (tree, "mss_ub", tree.ss_ub),
+    ],
+)
+def test_a_flaw_in_the_textbook_is_caught(monkeypatch, module, name, flaw):
+    monkeypatch.setattr(module, name, flaw)
+    with pytest.raises(AssertionError):
+        for rows in data_sets(3):
+            check(rows, "squared", "l1", False, False)

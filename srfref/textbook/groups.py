@@ -1,0 +1,25 @@
+"""Section 4: the epsilon-norm. The rest of GSRF is marked (G1) to (G4) in the other modules, as in the paper."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srfref.support.arrays import finite_array, fraction
+
+
+def epsilon_norm(v: ArrayLike, epsilon: float) -> float:
+    """The nu >= 0 at which sum_i max(|v_i| - (1 - epsilon) nu, 0)^2 = (epsilon nu)^2, for epsilon in (0, 1].
+
+    As nu grows, the left side falls and the right side rises, so bisection finds where they meet.
+
+    >>> from srfref.textbook import epsilon_norm
+    >>> round(epsilon_norm([3, -4], 1.0), 6), round(epsilon_norm([1, 1, 1, 1], 0.4), 6)
+    (5.0, 1.25)
+    """
+    sizes, epsilon = np.abs(finite_array(v, "v", 1)), fraction(epsilon, "epsilon")
+    low, high = 0.0, float(sizes.sum())
+    while low < (nu := (low + high) / 2) < high:
+        if np.sum(np.maximum(sizes - (1 - epsilon) * nu, 0) ** 2) > (epsilon * nu) ** 2:
+            low = nu
+        else:
+            high = nu
+    return high

@@ -1,0 +1,134 @@
+"""Section 3.3: lambda_max, and Algorithm 2, which solves for one lambda after another."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srfref.losses import Loss
+from srfref.penalties import Penalty
+from srfref.support.arrays import Index, Vector, finite_array, positive_number
+from srfref.textbook.descent import coordinate_descent
+from srfref.textbook.duality import best_intercept, dual, dual_scaling, primal, safe_radius, unscaled_theta
+from srfref.textbook.setting import Setting
+from srfref.textbook.tree import children, enumerate_rules, mss_ub, root_node, ss_ub, within_limits
+
+
+class Result(NamedTuple):
+    """The model at `lam`, and its `objective`, which is at most `gap` above the optimum.
+
+    `rules` maps the pair (lower bounds, upper bounds) of each rule in the model to its weight. `linear` has the
+    weights of the linear terms, and `n_candidates` counts the rules that Algorithm 1 kept.
+    """
+
+    lam: float
+    objective: float
+    gap: float
+    intercept: float
+    linear: Vector
+    rules: dict[tuple[tuple[float, ...], ...], float]
+    n_candidates: int
+
+
+def lambda_max(setting: Setting) -> float:
+    """The largest score over its threshold when the model is the intercept alone.
+
+    For SRF this is the least lambda that leaves every weight at zero (eq. 15). For GSRF it bounds that (eq. 26).
+
+    >>> from srfref import losses, penalties, textbook
+    >>> setting = textbook.Setting([[1], [2]], [0, 4], [[1.5]], losses.Squared(), penalties.L1())
+    >>> round(textbook.lambda_max(setting), 6)
+    2.0
+    """
+    zero, (X, terms) = np.zeros(setting.n), setting.columns([])
+    phi = setting.residual(zero + best_intercept(setting, zero))  # eq. 16
+    best = float((np.abs(phi @ (X - X.mean(axis=0))) / setting.penalty.thresholds(terms)).max(initial=0.0))
+    waiting = [root_node(setting.whole, setting.bins, setting.only_closed)]
+    while waiting:
+        node = waiting.pop()
+        threshold = setting.threshold(node.rule)
+        if within_limits(setting, node) and mss_ub(phi, node.instances, 0.0) / threshold > best:  # eq. 18
+            best = max(best, ss_ub(phi, node.instances, 0.0) / threshold)  # eq. 17
+            waiting += children(node, setting.bins, setting.only_closed)
+    return best
+
+
+def regularization_path(setting: Setting, lambdas: Sequence[float] | None, tol: float) -> list[Result]:
+    """Algorithm 2. `w` has the weights of the linear terms and then of `rules`, and `f` the fitted values."""
+    if lambdas is None:
+        lambdas = ((lambda_max(setting) or 1.0) * np.geomspace(1, 0.01, 100)).tolist()  # (G3)
+    rules: list[Index] = []
+    p, results = len(setting.linear), []
+    w, f = np.zeros(p), np.full(setting.n, best_intercept(setting, np.zeros(setting.n)))  # the optimum at lambda_max
+    for lam in lambdas:
+        theta, radius = safe_sphere(setting, lam, rules, w, f)
+        previous = {rule.tobytes(): weight for rule, weight in zip(rules, w[p:], strict=True)}
+        rules = enumerate_rules(setting, theta, radius)
+        w = np.append(w[:p], [previous.get(rule.tobytes(), 0.0) for rule in rules])  # the warm start
+        Z, terms = setting.columns(rules)
+        w, f, gap = coordinate_descent(setting, lam, Z, terms, w, tol)  # (G4)
+        used = {setting.bounds(rule): float(weight) for rule, weight in zip(rules, w[p:], strict=True) if weight}
+        objective, intercept = primal(setting, lam, terms, w, f), float(np.mean(f - Z @ w))
+        results.append(Result(lam, objective, gap, intercept, w[:p], used, len(rules)))
+    return results
+
+
+def safe_sphere(setting: Setting, lam: float, rules: list[Index], w: Vector, f: Vector) -> tuple[Vector, float]:
+    """From any model, a theta that is feasible for all rules, and its greatest distance from the dual optimum."""
+    theta = unscaled_theta(setting, lam, f)
+    Z, terms = setting.columns(enumerate_rules(setting, theta, radius=0.0))  # no other rule makes theta infeasible
+    Z = Z - Z.mean(axis=0)
+    theta = dual_scaling(setting, Z, terms, theta)
+    P, D = primal(setting, lam, setting.columns(rules)[1], w, f), dual(setting, lam, Z, terms, theta)
+    return theta, safe_radius(setting, lam, P, D, theta, f)
+
+
+def fit_path(
+    X: ArrayLike,
+    y: ArrayLike,
+    cuts: Sequence[ArrayLike],
+    loss: Loss,
+    penalty: Penalty,
+    lambdas: ArrayLike | None,
+    max_efs: int | None = None,
+    min_support: int = 1,
+    closed: bool = False,
+    *,
+    linear: bool = True,
+    tol: float = 1e-6,
+) -> list[Result]:
+    """Run Safe RuleFit as the paper prints it. This suits a few thousand rules; `srfref.fit_path` is the fast way.
+
+    Parameters
+    ----------
+    X, y : arrays of shape (n, d) and (n,)
+        The features and the targets. Class labels are -1 and +1.
+    cuts : d lists of finite numbers
+        The values at which a rule may bound each feature.
+    loss, penalty : Loss, Penalty
+        Objects, not names. If the loss's `gamma` is None, no rule can be screened, and the descent runs on all.
+    lambdas : list of positive numbers, or None
+        Best given in falling order. None takes 100 steps from `lambda_max` down to a hundredth of it.
+    max_efs, min_support : int, default None and 1
+        The most features in a rule (None for no limit), and the fewest rows.
+    closed, linear : bool, default False and True
+        Whether to use closed rules only, and whether the model has linear terms.
+    tol : float, default 1e-6
+        The duality gap, as a share of the objective, at which the descent stops.
+
+    Returns
+    -------
+    list of Result
+        One for each lambda.
+
+    Examples
+    --------
+    >>> from srfref import losses, penalties, textbook
+    >>> path = textbook.fit_path([[1], [2]], [0, 4], [[1.5]], losses.Squared(), penalties.L1(), [2, 1])
+    >>> [round(result.objective, 6) for result in path]
+    [4.0, 3.0]
+    """
+    setting = Setting(X, y, cuts, loss, penalty, max_efs, min_support, closed, linear)
+    chosen = None if lambdas is None else [positive_number(v, "lambda") for v in finite_array(lambdas, "lambdas", 1)]
+    return regularization_path(setting, chosen, positive_number(tol, "tol"))
