@@ -2,22 +2,38 @@
 
 import argparse
 import inspect
-from collections import Counter
 from typing import Any
 
-from srfref import plugins
-from srfref.cli.common import FAILED, PASSED, add_command
+import numpy as np
+
+from srfref import api, plugins
+from srfref.cli.common import FAILED, PASSED, add_command, add_csv_options
+from srfref.cli.training_table import add_table_options, read_training_table
+from srfref.core.problem import BaseProblem
+from srfref.losses import Loss
+from srfref.oracle import read_case
+from srfref.plugins.registry import build, named
+from srfref.support.arrays import Vector
 from srfref.tables.columns.conditions import printable
 from srfref.testing import outcomes
+from srfref.testing.kit import kind_of
+
+EXAMPLES = "examples: srfref check huber:delta=0.5; srfref check huber --problem table.csv --target price"
 
 
 def add_commands(commands: Any) -> None:
     add_command(commands, "plugins", _plugins, "list all losses, penalties and other components")
-    check = add_command(
-        commands, "check", _check, "test a component against its contract", "example: srfref check huber:delta=0.5"
-    )
-    check.add_argument("name", metavar="NAME")
+    check = add_command(commands, "check", _check, "test a component against its contract", EXAMPLES)
+    check.add_argument("name", metavar="NAME", help="a name that 'srfref plugins' lists, with any parameters")
     check.add_argument("--kind", choices=list(plugins.KINDS), help="needed only if two kinds share the name")
+    own = check.add_argument_group("testing on your own problem too")
+    own.add_argument("--problem", metavar="FILE", help="a CSV table, or a problem file such as 'srfref cases' writes")
+    own.add_argument("--target", metavar="COLUMN", help="the table's column to predict")
+    own.add_argument("--weight", metavar="COLUMN", help="the table's column of row weights")
+    own.add_argument(
+        "--drop", action="append", default=[], metavar="COLUMN", help="leave a column out; can be repeated"
+    )
+    add_csv_options(check)
 
 
 def _print_table(rows: list[list[str]]) -> None:
@@ -28,28 +44,59 @@ def _print_table(rows: list[list[str]]) -> None:
 
 def _plugins(options: argparse.Namespace) -> int:
     known, rows = plugins.components(), [["kind", "name", "origin", "parameters", "description"]]
-    names = Counter((component.kind, component.name) for component in known)
+    meant = {(c.kind, c.name): named(c.name, plugins.components(c.kind)) for c in known}
     for component in known:
         parameters = inspect.signature(component.factory).parameters.values()
         shown = ",".join(p.name if p.default is p.empty else f"{p.name}={p.default}" for p in parameters)
         summary = (inspect.getdoc(component.factory) or "").partition("\n")[0].partition(". ")[0].rstrip(".")
-        name = f"{component.origin}/{component.name}" if names[component.kind, component.name] > 1 else component.name
+        is_plain = meant[component.kind, component.name] == [component]
+        name = component.name if is_plain else f"{component.origin}/{component.name}"
         rows.append([component.kind, name, component.origin, shown, summary])
     _print_table(rows)
-    for kind, name in (key for key, count in names.items() if count > 1):
-        origins = " and ".join(c.origin for c in known if (c.kind, c.name) == (kind, name))
-        print(printable(f"name clash: the {kind} {name!r} comes from {origins}"))
+    for (kind, name), rivals in meant.items():
+        if len(rivals) > 1:
+            print(printable(f"name clash: the {kind} {name!r} comes from {' and '.join(c.origin for c in rivals)}"))
     for package, reason in plugins.failures().items():
         print(printable(f"failed to load: {package}: {reason}"))
     return PASSED
 
 
 def _check(options: argparse.Namespace) -> int:
-    results = outcomes(options.name, options.kind)
+    kind = options.kind or kind_of(options.name)
+    component = build(kind, options.name, {})
+    results = outcomes(component, kind, problem=_own_problem(options, component if kind == "loss" else None))
     for result in results:
-        print(
-            f"ok    {result.property}"
-            if result.counterexample is None
-            else f"FAIL  {result.property}: {result.counterexample}"
-        )
+        failure = result.counterexample
+        print(printable(f"ok    {result.property}" if failure is None else f"FAIL  {result.property}: {failure}"))
     return PASSED if all(result.counterexample is None for result in results) else FAILED
+
+
+def _own_problem(options: argparse.Namespace, loss: Loss | None) -> BaseProblem | None:
+    if options.problem is not None and options.target is not None:
+        return _table_problem(options, loss)
+    if options.target or options.weight or options.drop:
+        raise ValueError("to test on a table, give both --problem FILE.csv and --target COLUMN")
+    if options.problem is not None and not options.problem.lower().endswith(".json"):
+        raise ValueError(f"name the column of {options.problem} to predict with --target COLUMN")
+    return None if options.problem is None else read_case(options.problem).problem
+
+
+def _table_problem(options: argparse.Namespace, loss: Loss | None) -> BaseProblem:
+    """The table's columns and targets as a plain problem: levels are numbered, and the mean fills the gaps."""
+    defaults = argparse.ArgumentParser()
+    add_table_options(defaults)
+    options.loss = loss
+    table = read_training_table(defaults.parse_args([f"--target={options.target}", "--", options.problem], options))
+    X = np.column_stack([_standardised(column.values) for column in table.source.columns()])
+    y = table.y
+    if len(table.classes) > 2:
+        y = np.where(y == y[0], 1.0, -1.0)
+    elif not table.classes and (loss is None or (loss.targets, loss.link) == ("real", "identity")):
+        y = _standardised(y)
+    default = "logistic" if table.classes else "squared"
+    return api.Problem(X, y, default, max_efs=2, sample_weight=table.sample_weight, names=table.source.names)
+
+
+def _standardised(values: Vector) -> Vector:
+    present = values[~np.isnan(values)]
+    return np.nan_to_num((values - present.mean()) / (present.std() or 1.0)) if len(present) else np.zeros_like(values)

@@ -4,21 +4,23 @@ A property is a generator of counterexamples, smallest first. It holds if it yie
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import attrs
 import numpy as np
 
 from srfref import plugins
-from srfref.testing import losses, penalties, whole
+from srfref.core.problem import BaseProblem
+from srfref.plugins.registry import build, named
+from srfref.testing import discretizers, losses, penalties, whole
+from srfref.testing.subject import Subject
 
-Property = Callable[[Any], Iterator[str]]
+Property = Callable[[Subject], Iterator[str]]
 
 # Per kind: the properties of the component alone, then those that need whole fits.
-PROPERTIES: dict[str, tuple[dict[str, Property], dict[str, Callable[[str, Any], Iterator[str]]]]] = {
+PROPERTIES: dict[str, tuple[dict[str, Property], dict[str, Property]]] = {
     "loss": (losses.PROPERTIES, whole.FITS),
     "penalty": (penalties.PROPERTIES, whole.FITS),
-    "discretizer": ({"valid cuts": whole.valid_cuts}, {}),
+    "discretizer": ({"valid cuts": discretizers.valid_cuts}, {}),
     "bound": ({"bounds dominate": whole.bounds_dominate}, whole.FITS),
     "enumerator": ({"finds every rule": whole.finds_every_rule}, whole.FITS),
     "solver": ({}, {"optimum matches brute force": whole.optimum}),
@@ -26,32 +28,112 @@ PROPERTIES: dict[str, tuple[dict[str, Property], dict[str, Callable[[str, Any], 
 
 
 class ConformanceError(AssertionError):
-    """A component breaks its contract."""
+    """A component breaks its contract. The message lists each broken property with a counterexample.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> class TooSmooth(srfref.losses.Squared):
+    ...     gamma = 2.0
+    >>> try:
+    ...     srfref.testing.check(TooSmooth())
+    ... except srfref.testing.ConformanceError as error:
+    ...     print(error)
+    TooSmooth() breaks its contract
+      smoothness (gamma): y = 0, f = 0, curvature = 1, one over gamma = 0.5
+    """
 
 
 @attrs.frozen
 class Outcome:
+    """The result of testing one property.
+
+    Attributes
+    ----------
+    property : str
+        The property's name.
+    counterexample : str or None
+        An input on which it fails, or None if it holds.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> srfref.testing.outcomes("midpoints")[0].property
+    'valid cuts'
+    """
+
     property: str
-    counterexample: str | None  # None if the property holds
+    counterexample: str | None
 
 
-def outcomes(component: object, kind: str | None = None) -> list[Outcome]:
-    """Test each property. Whole fits are tried only once the simple properties hold."""
+def outcomes(component: object, kind: str | None = None, *, problem: BaseProblem | None = None) -> list[Outcome]:
+    """Test a component as `check` does, but return the results in place of raising an error.
+
+    Parameters
+    ----------
+    component, kind, problem
+        As for `check`.
+
+    Returns
+    -------
+    list of Outcome
+        One for each property that was tested. Whole fits are tried only once the simple properties hold.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> srfref.testing.outcomes("quantile:m=3")
+    [Outcome(property='valid cuts', counterexample=None)]
+    """
+    if not isinstance(problem, BaseProblem | None):
+        raise TypeError(f"problem must be a srfref.Problem, not {type(problem).__name__}")
     kind = kind or kind_of(component)
-    component = plugins.create(kind, component)
+    subject = Subject(kind, build(kind, component, {}), problem)
     alone, fitted = PROPERTIES[kind]
-    results = [_outcome(name, examples(component)) for name, examples in alone.items()]
-    if all(result.counterexample is None for result in results):
-        results += [_outcome(name, examples(kind, component)) for name, examples in fitted.items()]
+    stages = [alone, fitted]
+    if problem is not None:
+        stages = [{"accepts your problem": whole.accepts_own}, *stages, {"solves your problem": whole.solves_own}]
+    results: list[Outcome] = []
+    for stage in stages:
+        if all(result.counterexample is None for result in results):
+            results += [_outcome(name, examples(subject)) for name, examples in stage.items()]
     return results
 
 
-def check(component: object, kind: str | None = None) -> list[str]:
-    """Raise ConformanceError unless the component, or the one of this name, keeps its contract.
+def check(component: object, kind: str | None = None, *, problem: BaseProblem | None = None) -> list[str]:
+    """Test a loss, penalty or other component against its contract.
 
-    Returns the names of the properties that were tested.
+    Each promise is tried on small seeded inputs. Then screening and whole fits are compared with brute force. These
+    are tests and no proof: they can miss a fault that shows only on other inputs.
+
+    Parameters
+    ----------
+    component : object or str
+        An instance of one of the six base classes, or a name such as "huber:delta=0.5".
+    kind : {"loss", "penalty", "discretizer", "bound", "enumerator", "solver"}, optional
+        Needed only if two kinds share the name.
+    problem : Problem, optional
+        Test on this problem too: on its columns, targets and monotone constraints, and by fitting it at two values
+        of lambda. A loss, penalty or discretizer under test takes the place of the problem's own.
+
+    Returns
+    -------
+    list of str
+        The names of the properties that were tested.
+
+    Raises
+    ------
+    ConformanceError
+        If a property fails.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2]], [0, 3, 1])
+    >>> srfref.testing.check(srfref.discretizers.Quantile(2), problem=problem)
+    ['accepts your problem', 'valid cuts', 'solves your problem']
     """
-    results = outcomes(component, kind)
+    results = outcomes(component, kind, problem=problem)
     if broken := [f"{r.property}: {r.counterexample}" for r in results if r.counterexample is not None]:
         raise ConformanceError(f"{component!r} breaks its contract\n  " + "\n  ".join(broken))
     return [result.property for result in results]
@@ -60,7 +142,7 @@ def check(component: object, kind: str | None = None) -> list[str]:
 def kind_of(component: object) -> str:
     if isinstance(component, str):
         name, known = plugins.parse(component)[0], plugins.components()
-        kinds = sorted({c.kind for c in known if name in (c.name, f"{c.origin}/{c.name}")})
+        kinds = sorted({c.kind for c in named(name, known)})
         if not kinds:
             raise ValueError(plugins.unknown("component", name, known))
     else:

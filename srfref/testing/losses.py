@@ -5,16 +5,25 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from srfref.losses import Loss
-from srfref.support.arrays import Mask, Vector
+from srfref.losses.links import link_of
+from srfref.support.arrays import EPS, Mask, Vector
+from srfref.testing.subject import TARGETS, Subject, spread_of
 
-TARGETS = {"real": [0.0, 1.0, -2.5, 7.0], "binary": [1.0, -1.0], "nonnegative": [1.0, 0.0, 2.5, 7.0]}
 PREDICTIONS = [0.0, *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1))]
-STEP = 1e-5
 
 
-def _grid(loss: Loss) -> tuple[Vector, Vector]:
-    y, f = np.meshgrid(TARGETS[loss.targets], PREDICTIONS)
-    return y.ravel(), f.ravel()
+def _grid(subject: Subject) -> tuple[Loss, Vector, Vector]:
+    """Plain targets with predictions around zero, then the user's targets with predictions around their best fit."""
+    loss = subject.component
+    y, f = (axis.ravel() for axis in np.meshgrid(subject.targets(loss), PREDICTIONS))
+    if subject.problem is None:
+        return loss, y, f
+    risk = subject.problem.risk
+    centre = risk.best_shift(np.zeros(len(risk.y)))[0]
+    units = (1.0, float(risk.y.std())) if (loss.targets, loss.link) == ("real", "identity") else (1.0,)
+    own_y, own_f = np.meshgrid(spread_of(risk.y, 9), centre + np.outer(units, PREDICTIONS))
+    within_floats = ~(loss.value(own_y.ravel(), own_f.ravel()) > 1e200)
+    return loss, np.append(y, own_y.ravel()[within_floats]), np.append(f, own_f.ravel()[within_floats])
 
 
 def _failures(holds: Mask, **values: Vector) -> Iterator[str]:
@@ -22,62 +31,81 @@ def _failures(holds: Mask, **values: Vector) -> Iterator[str]:
         yield ", ".join(f"{name.replace('_', ' ')} = {column[i]:.8g}" for name, column in values.items())
 
 
-def _slope_matches(loss: Loss, function: Callable[[Vector, Vector], Vector], claimed: Vector) -> Iterator[str]:
+def _slopes(function: Callable[[Vector, Vector], Vector], y: Vector, f: Vector) -> tuple[Vector, Vector, Vector]:
+    """The finite differences to the left and to the right of f, and a bound on their rounding error."""
+    step, middle = np.maximum(1e-5, 1e-9 * np.abs(f)), function(y, f)
+    left, right = ((function(y, other) - middle) / (other - f) for other in (f - step, f + step))
+    return left, right, 8 * EPS * np.abs(middle) / step
+
+
+def _slope_matches(
+    function: Callable[[Vector, Vector], Vector], y: Vector, f: Vector, claimed: Vector
+) -> Iterator[str]:
     """The claim must lie between the slopes on either side, which differ at a kink."""
-    y, f = _grid(loss)
-    left = (function(y, f) - function(y, f - STEP)) / STEP
-    right = (function(y, f + STEP) - function(y, f)) / STEP
-    slack = 1e-6 * (1 + np.abs(claimed)) + 1e-10 * np.abs(function(y, f))
+    left, right, rounding = _slopes(function, y, f)
+    slack = 1e-6 * (1 + np.abs(claimed)) + rounding
     holds = (np.minimum(left, right) - slack <= claimed) & (claimed <= np.maximum(left, right) + slack)
     yield from _failures(holds, y=y, f=f, claimed=claimed, finite_difference=(left + right) / 2)
 
 
-def nonnegative(loss: Loss) -> Iterator[str]:
-    y, f = _grid(loss)
+def declarations(subject: Subject) -> Iterator[str]:
+    loss = subject.component
+    if loss.targets not in TARGETS and type(loss).check_targets is Loss.check_targets:
+        yield f"targets = {loss.targets!r}, but the known kinds are {', '.join(TARGETS)}"
+    try:
+        link_of(loss)
+    except ValueError as error:
+        yield str(error)
+
+
+def nonnegative(subject: Subject) -> Iterator[str]:
+    loss, y, f = _grid(subject)
     value = loss.value(y, f)
     yield from _failures(np.isfinite(value) & (value >= -1e-12), y=y, f=f, value=value)
 
 
-def first_derivative(loss: Loss) -> Iterator[str]:
-    yield from _slope_matches(loss, loss.value, loss.derivative(*_grid(loss)))
+def first_derivative(subject: Subject) -> Iterator[str]:
+    loss, y, f = _grid(subject)
+    yield from _slope_matches(loss.value, y, f, loss.derivative(y, f))
 
 
-def second_derivative(loss: Loss) -> Iterator[str]:
-    yield from _slope_matches(loss, loss.derivative, loss.second_derivative(*_grid(loss)))
+def second_derivative(subject: Subject) -> Iterator[str]:
+    loss, y, f = _grid(subject)
+    yield from _slope_matches(loss.derivative, y, f, loss.second_derivative(y, f))
 
 
-def _secants(loss: Loss) -> tuple[Vector, Vector, Vector]:
-    y, f = _grid(loss)
-    return y, f, (loss.derivative(y, f + STEP) - loss.derivative(y, f - STEP)) / (2 * STEP)
+def convex(subject: Subject) -> Iterator[str]:
+    loss, y, f = _grid(subject)
+    left, right, rounding = _slopes(loss.derivative, y, f)
+    curvature = (left + right) / 2
+    for failure in _failures(curvature >= -1e-8 - rounding, y=y, f=f, curvature=curvature):
+        yield f"{failure}; the loss is not convex, so no duality gap can certify a fit"
 
 
-def convex(loss: Loss) -> Iterator[str]:
-    y, f, curvature = _secants(loss)
-    yield from _failures(curvature >= -1e-8, y=y, f=f, curvature=curvature)
-
-
-def smoothness(loss: Loss) -> Iterator[str]:
+def smoothness(subject: Subject) -> Iterator[str]:
+    loss, y, f = _grid(subject)
     if loss.gamma is None:
         return
     if not 0 < loss.gamma < np.inf:
         yield f"gamma = {loss.gamma!r}, but it must be positive, or None"
-    y, f, curvature = _secants(loss)
-    limit = np.full(len(y), 1 / loss.gamma)
-    yield from _failures(curvature <= limit * (1 + 1e-6), y=y, f=f, curvature=curvature, one_over_gamma=limit)
+    left, right, rounding = _slopes(loss.derivative, y, f)
+    curvature, limit = (left + right) / 2, np.full(len(y), 1 / loss.gamma)
+    holds = curvature <= limit * (1 + 1e-6) + rounding
+    yield from _failures(holds, y=y, f=f, curvature=curvature, one_over_gamma=limit)
 
 
-def fenchel_young_equality(loss: Loss) -> Iterator[str]:
+def fenchel_young_equality(subject: Subject) -> Iterator[str]:
     """loss(f) + conjugate(v) = v f, at v = derivative(f)."""
-    y, f = _grid(loss)
+    loss, y, f = _grid(subject)
     v = loss.derivative(y, f)
     claimed, expected = loss.conjugate(y, v), v * f - loss.value(y, f)
     holds = np.abs(claimed - expected) <= 1e-9 * (1 + np.abs(v * f) + np.abs(expected))
     yield from _failures(holds, y=y, v=v, conjugate=claimed, expected=expected)
 
 
-def fenchel_young_inequality(loss: Loss) -> Iterator[str]:
+def fenchel_young_inequality(subject: Subject) -> Iterator[str]:
     """conjugate(v) >= v f - loss(f) for every v and f. So it must be infinite outside its domain."""
-    y, v = _grid(loss)
+    loss, y, v = _grid(subject)
     claimed = loss.conjugate(y, v)
     for f in (*PREDICTIONS, 1e2, -1e2, 1e4, -1e4):
         least = v * f - loss.value(y, np.full(len(y), float(f)))
@@ -85,7 +113,7 @@ def fenchel_young_inequality(loss: Loss) -> Iterator[str]:
         yield from _failures(holds | ~np.isfinite(least), y=y, v=v, conjugate=claimed, must_be_at_least=least)
 
 
-PROPERTIES: dict[str, Callable[[Loss], Iterator[str]]] = {
+PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "non-negative values": nonnegative,
     "first derivative": first_derivative,
     "second derivative": second_derivative,
@@ -93,4 +121,5 @@ PROPERTIES: dict[str, Callable[[Loss], Iterator[str]]] = {
     "smoothness (gamma)": smoothness,
     "Fenchel-Young equality": fenchel_young_equality,
     "Fenchel-Young inequality": fenchel_young_inequality,
+    "known targets and link": declarations,
 }

@@ -41,11 +41,13 @@ class SafetyCheck:
         """
         rng, best = np.random.default_rng(seed), self.optimum.weights
         moved = (best != 0) | (rng.random(len(best)) * len(best) < 2)
-        scores = self.optimum.certificate.theta[self.brute.kept] @ self.brute.Z / self.brute.thresholds
+        scores = self.brute.usable_scores(self.optimum.certificate.theta[self.brute.kept]) / self.brute.thresholds
         overshoot = best.copy()
         top = np.argsort(-np.abs(scores))[:1]
         overshoot[top] += 0.1 * scores[top]
-        return [0 * best, *(best + distance * moved * rng.normal(size=len(best)) for distance in distances), overshoot]
+        around = [best + distance * moved * rng.normal(size=len(best)) for distance in distances]
+        domain = self.restricted.problem.penalty.domain(self.restricted.terms)
+        return [np.clip(weights, *domain) for weights in (0 * best, *around, overshoot)]
 
     def lost_by_mss(self, references: list[Vector], enumerator: str | Enumerator, bound: str | Bound) -> Iterator[str]:
         """Algorithm 2 up to the enumeration, from each reference."""

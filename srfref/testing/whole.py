@@ -1,4 +1,4 @@
-"""Properties that take whole problems: small seeded ones, compared with brute force."""
+"""Properties that take whole problems: small seeded ones, compared with brute force, and the user's own."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,71 +8,146 @@ from typing import Any
 import numpy as np
 
 from srfref import api, plugins
-from srfref.discretizers import Discretizer
-from srfref.enumerators import Enumerator, Want
-from srfref.losses import Loss
-from srfref.oracle.brute_force import BruteForce
-from srfref.screening import Bound, Tight
+from srfref.enumerators import Want
+from srfref.oracle import verify
+from srfref.oracle.brute_force import BruteForce, Optimum
+from srfref.screening import Tight
 from srfref.support.limits import ConvergenceWarning
 from srfref.testing.safety import SafetyCheck
+from srfref.testing.subject import Subject, accepts
+
+MAX_STEPS = 20_000  # of brute force on one small problem
+SMALL = 2_000_000  # rules times rows, up to which brute force checks the user's problem
 
 
-def _problems(kind: str, component: Any) -> Iterator[tuple[api.Problem, float, str]]:
-    """Problems that use the component, smallest first, each with its lambda and its description."""
-    rng = np.random.default_rng(0)
+def _problems(subject: Subject) -> Iterator[tuple[api.Problem, float, str]]:
+    """Problems that use the component, smallest first, each with its lambda and its description.
+
+    They have all of the subject's columns, but only two of those vary.
+    """
+    rng, width, targets, count = np.random.default_rng(0), len(subject.names), {}, 0
     for n, _ in product((2, 3, 4, 6, 9), range(8)):
-        settings: dict[str, Any] = {
-            "loss": str(rng.choice(["squared", "logistic", "squared_hinge"])),
-            "penalty": str(rng.choice(["l1", "l1:length_cost=0.5", "sparse_group"])),
-            "closed": bool(rng.random() < 0.3),
-            "linear": bool(rng.random() < 0.5),
-            "max_efs": 1 if rng.random() < 0.2 else 2,
-            "min_support": 2 if rng.random() < 0.2 else 1,
-            "sample_weight": rng.choice([0.5, 1.0, 3.0], n).tolist() if rng.random() < 0.3 else None,
-        }
-        if kind in settings:
-            settings[kind] = component
-        loss: Loss = component if kind == "loss" else plugins.create("loss", settings["loss"])
-        X, y = rng.integers(0, 3, (n, 2)), rng.integers(0, 5, n)
-        y[:2] = 0, 3
-        y = np.where(y > 1, 1, -1) if loss.targets == "binary" else y
-        problem = api.Problem(X, y, discretizer="midpoints", **settings)
+        columns = subject.some_columns(2, rng)
+        settings = _settings(subject, n, columns, rng)
+        loss = plugins.create("loss", settings["loss"])
+        if (key := repr(loss)) not in targets:
+            targets[key] = subject.targets(loss)
+        X, y = np.zeros((n, width), dtype=int), rng.choice(targets[key], n)
+        X[:, columns], y[:2] = rng.integers(0, 3, (n, len(columns))), targets[key][:2]
+        if not accepts(loss, y):
+            continue
+        monotone = np.zeros(width, dtype=int)
+        monotone[columns] = settings["monotone"]
+        wide = {"monotone": monotone, "linear": X.any(axis=0) & settings["linear"], "names": subject.names}
+        problem = api.Problem(X, y, discretizer="midpoints", **settings | wide)
         if largest := api.lambda_max(problem):
-            lam = largest * float(rng.choice([1.0, 0.7, 0.3, 0.1]))
-            yield (problem, lam, f"X = {X.tolist()}, y = {y.tolist()}, lambda = {lam!r}, midpoint cuts, {settings}")
+            lam, count = largest * float(rng.choice([1.0, 0.7, 0.3, 0.1])), count + 1
+            shown = ", ".join(f"{subject.names[j]} = {X[:, j].tolist()}" for j in columns)
+            yield problem, lam, f"{shown}, y = {y.tolist()}, lambda = {lam!r}, midpoint cuts, {settings}"
+    if not count and subject.given is None:
+        raise ValueError("none of the kit's small problems suits this component; give the kit a problem of yours")
 
 
-def mss_safety(kind: str, component: Any) -> Iterator[str]:
-    bound = component if kind == "bound" else Tight()
-    enumerators = [component] if kind == "enumerator" else ["tree", "grid", "sweep"]
-    for problem, lam, description in _problems(kind, component):
-        if problem.risk.gamma is None:
-            return  # such a loss is never screened
-        safety = SafetyCheck(BruteForce(problem), lam)
+def _settings(subject: Subject, n: int, columns: list[int], rng: np.random.Generator) -> dict[str, Any]:
+    settings: dict[str, Any] = {
+        "loss": str(rng.choice(["squared", "logistic", "squared_hinge"])),
+        "penalty": str(rng.choice(["l1", "l1:length_cost=0.5", "sparse_group"])),
+        "closed": bool(rng.random() < 0.3),
+        "linear": bool(rng.random() < 0.5),
+        "max_efs": 1 if rng.random() < 0.2 or len(subject.names) > 200 else 2,  # brute force visits every pair
+        "min_support": 2 if rng.random() < 0.2 else 1,
+        "sample_weight": rng.choice([0.5, 1.0, 3.0], n).tolist() if rng.random() < 0.3 else None,
+        "monotone": [0] * len(columns),
+    }
+    # Every loss, penalty and bound must work under constraints. A solver or an enumerator need not.
+    given = subject.given
+    constrained = given is not None and given.monotone.any()
+    if rng.random() < (0.6 if constrained else 0.2 * (subject.kind in ("loss", "penalty", "bound"))):
+        settings["monotone"] = rng.integers(-1, 2, len(columns)).tolist()
+    if given is not None and rng.random() < 0.5:
+        settings |= {"loss": given.loss, "penalty": given.penalty}
+    if subject.kind in settings:
+        settings[subject.kind] = subject.component
+    return settings
+
+
+def _solved(subject: Subject) -> Iterator[tuple[BruteForce, float, Optimum, str]]:
+    """The small problems with their optima. Brute force is a plain method, so it may miss a few, but not most."""
+    missed, total = [], 0
+    for problem, lam, description in _problems(subject):
+        brute, total = BruteForce(problem), total + 1
+        best = brute.solve(lam, max_steps=MAX_STEPS)
+        if best.certificate.relative_gap <= 1e-9:
+            yield brute, lam, best, description
+        else:
+            missed.append(f"{best.certificate.relative_gap:.2g}: {description}")
+        if len(missed) > 8:
+            break
+    if len(missed) > min(8, total / 2):
+        raise ArithmeticError(f"brute force missed {len(missed)} optima, the first with a gap of {missed[0]}")
+
+
+def _options(subject: Subject) -> dict[str, Any]:
+    return {subject.kind: subject.component} if subject.kind in ("bound", "enumerator", "solver") else {}
+
+
+def mss_safety(subject: Subject) -> Iterator[str]:
+    if subject.kind == "loss" and subject.component.gamma is None:
+        return  # such a loss is never screened
+    bound = subject.component if subject.kind == "bound" else Tight()
+    enumerators = [subject.component] if subject.kind == "enumerator" else ["tree", "grid", "sweep"]
+    for brute, lam, best, description in _solved(subject):
+        if brute.problem.risk.gamma is None:
+            continue
+        safety = SafetyCheck(brute, lam, best)
         references = safety.references()
         for enumerator in enumerators:
             yield from (f"{lost}: {description}" for lost in safety.lost_by_mss(references, enumerator, bound))
         yield from (f"{lost}: {description}" for lost in safety.lost_by_dynamic_screening(references, bound))
 
 
-def optimum(kind: str, component: Any) -> Iterator[str]:
-    options: dict[str, Any] = {kind: component} if kind in ("bound", "enumerator", "solver") else {}
-    for problem, lam, description in _problems(kind, component):
-        if kind == "solver" and component.refusal(problem):
+def optimum(subject: Subject) -> Iterator[str]:
+    for brute, lam, best, description in _solved(subject):
+        problem, expected = brute.problem, best.certificate.primal
+        if subject.kind == "solver" and subject.component.refusal(problem):
             continue
-        expected = BruteForce(problem).solve(lam).certificate.primal
         for strategy in ["working_set"] + ["safe_screening"] * (problem.risk.gamma is not None):
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                found = api.fit(problem, lam, strategy=strategy, time_limit=60, **options).certificate
+                found = api.fit(problem, lam, strategy=strategy, time_limit=60, **_options(subject)).certificate
             if not found.certified or not abs(found.primal - expected) <= 2e-6 * expected:
                 reached = f"{strategy} reaches {found.primal!r} with gap {found.relative_gap:.2g}"
                 yield f"{reached}, and brute force {expected!r}: {description}"
 
 
-def finds_every_rule(enumerator: Enumerator) -> Iterator[str]:
+def accepts_own(subject: Subject) -> Iterator[str]:
+    """The user's problem can be stated with this component."""
+    try:
+        problem = subject.problem
+    except ValueError as error:
+        yield str(error)
+    else:
+        if subject.kind == "solver" and (reason := subject.component.refusal(problem)):
+            yield reason
+
+
+def solves_own(subject: Subject) -> Iterator[str]:
+    """Fits of the user's problem are certified, and a second search agrees: brute force, if the problem is small."""
+    assert subject.problem is not None
+    problem, largest = subject.problem, api.lambda_max(subject.problem) or 1.0
+    enumerator = "brute_force" if problem.n_rules * len(problem.y) <= SMALL else "auto"
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        path = api.fit_path(problem, largest * np.array([0.5, 0.15]), **_options(subject))
+    for solution in path:
+        if not (found := solution.certificate).certified:
+            yield f"at lambda = {solution.lam!r}, the fit stops with a gap of {found.relative_gap:.2g}"
+        verdict = verify(problem, solution.lam, solution.model, 2e-6, theta=found.theta, enumerator=enumerator)
+        yield from (f"at lambda = {solution.lam!r}, {reason}" for reason in verdict.reasons)
+
+
+def finds_every_rule(subject: Subject) -> Iterator[str]:
     rng = np.random.default_rng(0)
-    for problem, _, description in _problems("enumerator", enumerator):
-        brute, search = BruteForce(problem), api.make_search(problem, enumerator)
+    for problem, _, description in _problems(subject):
+        brute, search = BruteForce(problem), api.make_search(problem, subject.component)
         theta = rng.normal(size=len(problem.y))
         theta -= theta.mean()
         ratios = brute.rule_ratios(theta)
@@ -87,8 +162,9 @@ def finds_every_rule(enumerator: Enumerator) -> Iterator[str]:
                 yield f"{want} finds {best}, not {ratios.max()}, at theta = {theta.tolist()}: {description}"
 
 
-def bounds_dominate(bound: Bound) -> Iterator[str]:
+def bounds_dominate(subject: Subject) -> Iterator[str]:
     """Each bound is at least the worst case that the sphere allows."""
+    bound = subject.component
     for gap, lam, gamma in product((0.5, 8.0), (0.1, 3.0), (0.5, 1.0, 4.0)):
         if not (radius := bound.radius(gap, lam, gamma)) >= (needed := (2 * gap / gamma) ** 0.5 / lam) * (1 - 1e-12):
             yield f"radius(gap={gap}, lam={lam}, gamma={gamma}) = {radius}, but the optimum can be {needed} away"
@@ -105,18 +181,7 @@ def bounds_dominate(bound: Bound) -> Iterator[str]:
                 )
 
 
-def valid_cuts(discretizer: Discretizer) -> Iterator[str]:
-    """One finite, strictly ascending list per feature, the same on every call."""
-    rng = np.random.default_rng(0)
-    for n, levels in product((1, 2, 5, 30), (1, 2, 100)):
-        X, weights = rng.integers(0, levels, (n, 2)) / 4, rng.choice([0.5, 1.0, 3.0], n)
-        cuts, again = discretizer.cuts(X, weights), discretizer.cuts(X, weights)
-        orderly = all(np.isfinite(c).all() and (np.diff(c) > 0).all() for c in cuts)
-        if len(cuts) != 2 or not orderly or not all(map(np.array_equal, cuts, again)):
-            yield f"X = {X.tolist()} gives {cuts}, and then {again}"
-
-
-FITS: dict[str, Callable[[str, Any], Iterator[str]]] = {
+FITS: dict[str, Callable[[Subject], Iterator[str]]] = {
     "mSS safety": mss_safety,
     "optimum matches brute force": optimum,
 }

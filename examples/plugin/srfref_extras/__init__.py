@@ -1,16 +1,27 @@
 """The entry point names this module, and srfref calls its hooks."""
 
 import srfref
+from srfref_extras.best_splits import BestSplits
+from srfref_extras.column_prices import ColumnPrices
 from srfref_extras.elastic_net import ElasticNet
+from srfref_extras.gamma import Gamma
 from srfref_extras.huber import Huber
+from srfref_extras.nonnegative_lasso import NonNegativeLasso
 from srfref_extras.poisson import Poisson
+from srfref_extras.probit import Probit
+from srfref_extras.smooth_quantile import SmoothQuantile
 
 
 @srfref.hookimpl
 def srfref_losses() -> dict[str, type]:
-    return {"huber": Huber, "poisson": Poisson}
+    return {"huber": Huber, "poisson": Poisson, "smooth_quantile": SmoothQuantile, "gamma": Gamma, "probit": Probit}
 
 
 @srfref.hookimpl
 def srfref_penalties() -> dict[str, type]:
-    return {"elastic_net": ElasticNet}
+    return {"elastic_net": ElasticNet, "nonnegative_lasso": NonNegativeLasso, "column_prices": ColumnPrices}
+
+
+@srfref.hookimpl
+def srfref_discretizers() -> dict[str, type]:
+    return {"best_splits": BestSplits}

@@ -1,0 +1,142 @@
+"""A component under test, with the columns and the targets that suit it."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import attrs
+import numpy as np
+
+from srfref import api
+from srfref.core.problem import BaseProblem
+from srfref.discretizers import Given
+from srfref.discretizers.base import find_cuts
+from srfref.losses import Loss
+from srfref.penalties import Terms
+from srfref.support.arrays import Vector
+
+WIDTHS = (3, 2, 1, *range(4, 1025))  # the numbers of columns to try, in this order
+TARGETS = {
+    "real": [0.0, 1.0, -2.5, 7.0],
+    "binary": [1.0, -1.0],
+    "nonnegative": [1.0, 0.0, 2.5, 7.0],
+    "positive": [1.0, 0.2, 2.5, 7.0],
+    "fraction": [0.5, 0.0, 1.0, 0.2],
+}
+SPARE_TARGETS = [1.0, 0.0, 2.0, 3.0, 0.5, 0.25, 0.9, 7.0, -1.0, -2.5, 12.0, 20.0]
+
+
+@attrs.frozen(eq=False)
+class Subject:
+    kind: str
+    component: Any
+    given: BaseProblem | None = None  # the user's problem, which need not use the component
+
+    @cached_property
+    def problem(self) -> api.Problem | None:
+        """The user's problem, with the component in its place."""
+        if (given := self.given) is None:
+            return None
+        shared = "loss", "penalty", "max_efs", "min_support", "closed", "linear", "sample_weight", "monotone", "names"
+        settings = {key: getattr(given, key) for key in shared} | {"discretizer": Given(given.cuts)}
+        if self.kind in settings:
+            settings[self.kind] = self.component
+        return api.Problem(given.X, given.y, column_of=given.column_of.tolist(), **settings)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The user's columns, or else the fewest that the component can work with.
+
+        A component may ask for columns by name or by position. Such names are found among its parameters, and in
+        the errors that it raises while they are missing.
+        """
+        if self.given is not None:
+            return tuple(self.given.names)
+        if self.kind not in ("penalty", "discretizer"):
+            return ("x0", "x1")
+        wanted, first_error = dict.fromkeys(_words(_parameters(self.component))), None
+        for width in WIDTHS:
+            while len(wanted) <= width:
+                names = padded(list(wanted), width)
+                try:
+                    self.try_columns(names)
+                    return names
+                except Exception as error:
+                    first_error, quoted = first_error or error, re.findall(r"""(['"])(.*?)\1""", str(error))
+                    if not (missing := [word for _, word in quoted if word not in names]):
+                        break
+                    wanted[missing[0]] = None
+        raise first_error or ValueError("its parameters name too many columns; give the kit a problem")
+
+    def try_columns(self, names: Sequence[str]) -> None:
+        """Raise whatever the component raises on a table with these columns."""
+        width = len(names)
+        if self.kind == "penalty":
+            terms = Terms.of(np.eye(2, width, dtype=bool) | np.eye(1, width, dtype=bool), np.arange(1), names)
+            self.component.thresholds(terms)
+            self.component.value(np.zeros(len(terms)), terms)
+            return
+        X = np.repeat(np.arange(8.0)[:, None], width, axis=1)
+        if len(cuts := find_cuts(self.component, X, np.ones(8), np.repeat([-1.0, 1.0], 4))) != width:
+            raise ValueError(f"it gave cuts for {len(cuts)} features, but X has {width}")
+
+    @cached_property
+    def special_columns(self) -> list[int]:
+        """The columns that most deserve a trial: those with an unusual price, and those under a constraint."""
+        width, special = len(self.names), set()
+        if self.kind == "penalty":
+            prices = self.component.thresholds(Terms.of(np.eye(width, dtype=bool), names=self.names))
+            special |= set(np.flatnonzero(prices != np.median(prices)).tolist())
+        if self.given is not None:
+            special |= set(self.given.column_of[self.given.monotone != 0].tolist())
+        return sorted(special)
+
+    def some_columns(self, count: int, rng: np.random.Generator) -> list[int]:
+        """Up to `count` columns at random, in ascending order. One of them is special, if any is."""
+        special = rng.permutation(self.special_columns)[:1].tolist()
+        return sorted(list(dict.fromkeys([*special, *rng.permutation(len(self.names)).tolist()]))[:count])
+
+    def targets(self, loss: Loss) -> list[float]:
+        """A few plain targets that the loss's `check_targets` allows. If it allows none, some of the user's."""
+        usual = TARGETS.get(loss.targets, TARGETS["real"])
+        tried = list(dict.fromkeys([*usual, *SPARE_TARGETS]))
+        allowed = [t for t in tried if any(accepts(loss, np.tile([t, other], 10)) for other in tried)]
+        if len(allowed) > 1:
+            return usual if set(usual) <= set(allowed) else allowed[:5]
+        if self.given is None:
+            raise ValueError("check_targets refuses all targets that the kit knows; give the kit a problem of yours")
+        return list(spread_of(self.given.risk.y, 5).tolist())
+
+
+def accepts(loss: Loss, y: Vector) -> bool:
+    with suppress(ValueError):
+        loss.check_targets(y)
+        return True
+    return False
+
+
+def spread_of(values: Vector, count: int) -> Vector:
+    """Up to `count` of the distinct values, from the least to the greatest."""
+    return np.unique(np.quantile(np.unique(values), np.linspace(0, 1, count), method="nearest"))
+
+
+def padded(names: Sequence[str], width: int) -> tuple[str, ...]:
+    """These names, then plain ones up to `width` in all."""
+    plain = (f"x{j}" for j in chain(range(len(names), width), range(width)))
+    return tuple(dict.fromkeys([*names, *plain]))[:width]
+
+
+def _parameters(component: object) -> list[object]:
+    held = attrs.asdict(component, recurse=False) if attrs.has(type(component)) else {}  # type: ignore[arg-type]
+    return list((getattr(component, "__dict__", {}) | held).values())
+
+
+def _words(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple | set | frozenset):
+        for item in sorted(value, key=repr) if isinstance(value, set | frozenset) else value:
+            yield from _words(item)
