@@ -18,8 +18,16 @@ FEATURE_SETS = np.array(list(product([False, True], repeat=3))[1:])
 CLOSE = 1e-8
 WIDE = (12, 40, 130)  # the numbers of columns at which thresholds are also tried, if no problem is given
 
+Sample = tuple[Penalty, Terms, Vector, Vector, np.random.Generator]
 
-def _samples(subject: Subject) -> Iterator[tuple[Penalty, Terms, Vector, Vector, np.random.Generator]]:
+
+def _samples(subject: Subject) -> list[Sample]:
+    if "samples" not in subject.memory:
+        subject.memory["samples"] = list(_new_samples(subject))
+    return list(subject.memory["samples"])
+
+
+def _new_samples(subject: Subject) -> Iterator[Sample]:
     """Terms on up to three columns, with values and steps, from a single term upwards."""
     rng, penalty, names = np.random.default_rng(0), subject.component, subject.names
     signed = SignedPenalty(penalty)

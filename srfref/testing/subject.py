@@ -34,6 +34,7 @@ class Subject:
     kind: str
     component: Any
     given: BaseProblem | None = None  # the user's problem, which need not use the component
+    memory: dict[str, Any] = attrs.field(factory=dict)  # inputs that several properties share
 
     @cached_property
     def problem(self) -> api.Problem | None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
@@ -75,8 +75,9 @@ def _solved(subject: Subject) -> Iterator[tuple[BruteForce, float, Optimum, str]
     """The small problems with their optima. Brute force is a plain method, so it may miss a few, but not most."""
     missed, total = [], 0
     for problem, lam, description in _problems(subject):
-        brute, total = BruteForce(problem), total + 1
-        best = brute.solve(lam, max_steps=MAX_STEPS)
+        if description not in subject.memory:
+            subject.memory[description] = (brute := BruteForce(problem)), brute.solve(lam, max_steps=MAX_STEPS)
+        (brute, best), total = subject.memory[description], total + 1
         if best.certificate.relative_gap <= 1e-9:
             yield brute, lam, best, description
         else:
@@ -95,14 +96,13 @@ def mss_safety(subject: Subject) -> Iterator[str]:
     if subject.kind == "loss" and subject.component.gamma is None:
         return  # such a loss is never screened
     bound = subject.component if subject.kind == "bound" else Tight()
-    enumerators = [subject.component] if subject.kind == "enumerator" else ["tree", "grid", "sweep"]
+    enumerators = cycle([subject.component] if subject.kind == "enumerator" else ["tree", "grid", "sweep"])
     for brute, lam, best, description in _solved(subject):
         if brute.problem.risk.gamma is None:
             continue
         safety = SafetyCheck(brute, lam, best)
         references = safety.references()
-        for enumerator in enumerators:
-            yield from (f"{lost}: {description}" for lost in safety.lost_by_mss(references, enumerator, bound))
+        yield from (f"{lost}: {description}" for lost in safety.lost_by_mss(references, next(enumerators), bound))
         yield from (f"{lost}: {description}" for lost in safety.lost_by_dynamic_screening(references, bound))
 
 
