@@ -8,7 +8,7 @@ from html import escape
 from srfref.tables.columns.conditions import RuleTerm, WeightedTerm, printable
 from srfref.tables.fitted.contents import Contents, per_score
 
-SCORE_NAMES = {"log": "log", "logit": "log-odds", "margin": "score", "softmax": "score"}
+SCORE_NAMES = {"logit": "log-odds", "half_logit": "half the log-odds", "margin": "score", "softmax": "score"}
 CUT_SHORT = "Long sets of levels are cut short; 'srfref show --full' and to_text(full=True) print them whole."
 
 

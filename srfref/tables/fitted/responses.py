@@ -10,7 +10,7 @@ from srfref.losses.links import MEANS, PROBABILITIES
 from srfref.support.arrays import Index, Matrix, Vector
 
 SOFTMAX = "softmax"
-SYMMETRIC = ("logit", "margin", "probit")  # the links with p(-f) = 1 - p(f)
+SYMMETRIC = ("logit", "half_logit", "margin", "probit")  # the links with p(-f) = 1 - p(f)
 
 
 def links_for(n_classes: int) -> tuple[str, ...]:

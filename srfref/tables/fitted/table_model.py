@@ -1,6 +1,6 @@
 """A fitted model in the user's names and units: predict, explain, print, save."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,16 +12,75 @@ from srfref.support.files import PathLike
 from srfref.tables.columns.column import Column, source_of
 from srfref.tables.columns.conditions import WeightedTerm, columns_of
 from srfref.tables.fitted import display, responses, storage
-from srfref.tables.fitted.contents import Contents, per_score
+from srfref.tables.fitted.contents import Contents, Label, per_score
+from srfref.tables.fitted.sql.expression import as_sql
 
 BLOCK_ROWS = 2**15
 
 
 @attrs.frozen(repr=False)
 class TableModel(Contents):
-    """score = intercept + the sum of weight * term. Tables may be arrays, data frames or dictionaries."""
+    """A fitted model: the score of a row is the intercept plus each term's weight times its value.
+
+    An estimator holds one as `model_`, and `srfref.load` reads one from a file. Printing it gives the table of terms.
+    It needs neither scikit-learn nor the plugins that fitted it.
+
+    The methods take a table as a data frame, a dictionary of columns or an array. If the table and the model both
+    have names, columns are found by name and only those that the terms use must be there. Otherwise they go by
+    position.
+
+    Attributes
+    ----------
+    target : str
+        The name of what is predicted.
+    classes : tuple
+        The labels of the classes. It is empty for regression.
+    link : str
+        How scores become predictions, such as "identity", "log", "logit", or "softmax" for three or more classes.
+    headings : tuple of Heading
+        The `name`, `kind` and `levels` of each column of the training table.
+    named : bool
+        Whether the training table had column names.
+    intercept : float or tuple of float
+        With three or more classes there is one for each class.
+    terms : tuple of WeightedTerm
+        The `term`, `weight`, `support` and `importance` of each rule and linear term, the most important first.
+    record : Record
+        How the model was fitted, and its cross-validated scores.
+
+    Examples
+    --------
+    >>> from srfref.estimators import SafeRuleFitRegressor
+    >>> import pandas as pd
+    >>> X = pd.DataFrame({"age": [20, 30, 50, 60] * 10})
+    >>> model = SafeRuleFitRegressor(cv=2).fit(X, 3.0 * (X.age > 40)).model_
+    >>> model.predict({"age": [25, 55]}).round().astype(int).tolist()
+    [0, 3]
+    >>> model.to_frame().columns.tolist()
+    ['term', 'kind', 'weight', 'support', 'importance']
+
+    The same prediction inside a database:
+
+    >>> import sqlite3
+    >>> database = sqlite3.connect(":memory:")
+    >>> round(database.execute(f"SELECT {model.to_sql()} FROM (SELECT 55 AS age)").fetchone()[0])
+    3
+    >>> database.close()
+    """
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
+        """The score of each row: the intercept plus what the terms add.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or array of shape (n_rows, n_columns)
+            The table.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,) or (n_rows, n_classes)
+            With two classes it is the score of the second. With three or more, each class has a column.
+        """
         columns, n_rows = self.read_columns(X, columns_of(self.terms))
         scores = np.repeat(np.array(per_score(self.intercept), dtype=np.float64)[:, None], n_rows, axis=1)
         # The sum goes term by term, so that it is the same on every machine, and in blocks that stay in the cache.
@@ -33,17 +92,53 @@ class TableModel(Contents):
         return np.ascontiguousarray(scores.T) if self.multiclass else scores[0]
 
     def predict(self, X: Any) -> NDArray[Any]:
+        """The predicted value of each row, or its likeliest class.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or array of shape (n_rows, n_columns)
+            The table.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Numbers in the target's units, or labels from `classes`. A tie goes to the first class.
+        """
         scores = self.decision_function(X)
         if self.classes:
             return np.asarray(np.array(self.classes)[responses.likeliest(self.link, scores)])
         return responses.means(self.link, scores)
 
     def predict_proba(self, X: Any) -> Matrix:
+        """The probability of each class. A regression model raises ValueError.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or array of shape (n_rows, n_columns)
+            The table.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_classes)
+            The columns are in the order of `classes`, and each row sums to one.
+        """
         if not self.classes:
             raise ValueError("a regression model has no class probabilities")
         return responses.probabilities(self.link, self.decision_function(X))
 
     def contributions(self, X: Any) -> NDArray[np.float64]:
+        """What each term adds to each row's score.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or array of shape (n_rows, n_columns)
+            The table.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_terms) or (n_rows, n_terms, n_classes)
+            The intercept plus the sum over the terms is `decision_function(X)`.
+        """
         columns, n_rows = self.read_columns(X, columns_of(self.terms))
         added = np.empty((len(per_score(self.intercept)), len(self.terms), n_rows))
         for k, term in enumerate(self.terms):
@@ -51,6 +146,18 @@ class TableModel(Contents):
         return added.T if self.multiclass else added[0].T
 
     def transform(self, X: Any) -> Matrix:
+        """Which rules hold on each row.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or array of shape (n_rows, n_columns)
+            The table.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_rules)
+            1 where the rule holds and 0 elsewhere, in the order of `rules`. Linear terms have no column.
+        """
         columns, n_rows = self.read_columns(X, columns_of(self.rules))
         holds = np.empty((len(self.rules), n_rows))
         for k, rule in enumerate(self.rules):
@@ -58,7 +165,13 @@ class TableModel(Contents):
         return holds.T
 
     def feature_importances(self) -> dict[str, float]:
-        """Each term's importance, split evenly among its columns."""
+        """How much each column matters.
+
+        Returns
+        -------
+        dict of str to float
+            For each column, the importance of the terms that use it. A rule's is split evenly among its columns.
+        """
         totals = dict.fromkeys((heading.name for heading in self.headings), 0.0)
         for term in self.terms:
             for name in term.term.columns:
@@ -66,7 +179,14 @@ class TableModel(Contents):
         return totals
 
     def to_frame(self) -> Any:
-        """The rule table as a pandas DataFrame, with the intercept first and the weights in full."""
+        """The table of terms, with nothing rounded or cut short. This needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the intercept and then one per term, with the columns `term`, `kind`, `weight`, `support` and
+            `importance`. With three or more classes, a column `weight_<label>` for each replaces `weight`.
+        """
         import pandas
 
         weights = [f"weight_{label}" for label in self.classes] if self.multiclass else ["weight"]
@@ -75,9 +195,59 @@ class TableModel(Contents):
         return pandas.DataFrame(rows, columns=["term", "kind", *weights, "support", "importance"])
 
     def to_text(self, *, full: bool = False) -> str:
+        """The table of terms as it prints, with a footer on how the model was fitted.
+
+        Parameters
+        ----------
+        full : bool, default=False
+            Whether to name every level of a long set, and not only the first few.
+
+        Returns
+        -------
+        str
+            The text, without a final line break.
+        """
         return display.as_text(self, full)
 
+    def to_sql(
+        self,
+        output: str = "prediction",
+        *,
+        label: Label | None = None,
+        table: str | None = None,
+        rename: Mapping[str, str] | None = None,
+    ) -> str:
+        """The model as one SQL expression, for use in `SELECT ... FROM` a table with the model's columns.
+
+        It is written for SQLite. Missing cells must be NULL, dates and times ISO 8601 text, and durations seconds.
+
+        Parameters
+        ----------
+        output : {"prediction", "score", "probability"}, default="prediction"
+            Whether the expression gives what `predict`, `decision_function` or `predict_proba` gives.
+        label : str, number or bool, optional
+            The class whose score or probability is wanted. Of two classes, the default is the second.
+        table : str, optional
+            The name of the table, to put before each column's. SQLite then reports a column that the table lacks,
+            where otherwise it would take the quoted name for a piece of text.
+        rename : dict of str to str, optional
+            The names in the database of columns that are called otherwise in the model.
+
+        Returns
+        -------
+        str
+            The expression, with no closing semicolon.
+        """
+        return as_sql(self, output, label, table, rename or {})
+
     def save(self, path: PathLike) -> None:
+        """Write the model as JSON, for `srfref.load`. The file is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Where to write.
+        """
         storage.write(path, self)
 
     def __repr__(self) -> str:
@@ -87,7 +257,7 @@ class TableModel(Contents):
         return display.as_html(self)
 
     def goes_by_name(self, names: Sequence[str]) -> bool:
-        """A model that was fitted on an array knows only the names x0, x1 and so on."""
+        """Whether columns with these names are found by name. A model fitted on an array knows x0, x1 and so on."""
         return self.named or {heading.name for heading in self.headings} <= set(names)
 
     def read_columns(self, X: Any, names: set[str]) -> tuple[dict[str, Column], int]:
@@ -111,5 +281,33 @@ def _added(term: WeightedTerm, columns: dict[str, Column]) -> Matrix:
 
 
 def load(path: PathLike) -> TableModel:
-    """Read a model that `save` or `srfref fit --output` wrote."""
+    """Read a model that `save` or `srfref fit --output` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The JSON file. Nothing in it is run as code.
+
+    Returns
+    -------
+    TableModel
+        It predicts exactly what the saved model did.
+
+    Raises
+    ------
+    ValueError
+        If the file is unreadable, malformed, over 64 MiB or of a newer version. The message says where.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import srfref
+    >>> from srfref.estimators import SafeRuleFitClassifier
+    >>> estimator = SafeRuleFitClassifier(cv=None).fit([[1], [2], [3], [4]] * 5, ["no", "no", "yes", "yes"] * 5)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     estimator.save(pathlib.Path(folder, "model.json"))
+    ...     model = srfref.load(pathlib.Path(folder, "model.json"))
+    >>> model.predict([[1], [4]]).tolist()
+    ['no', 'yes']
+    """
     return TableModel(**storage.read(path))
