@@ -16,7 +16,9 @@ OUTPUTS = ("prediction", "score", "probability")
 def as_sql(model: Contents, output: str, label: Label | None, table: str | None, names: Mapping[str, str]) -> str:
     if output not in OUTPUTS:
         raise ValueError(f"output must be one of {', '.join(OUTPUTS)}, not {output!r}")
-    if model.link not in (PROBABILITIES if model.classes else MEANS) and (model.link != SOFTMAX or not model.multiclass):
+    if model.link not in (PROBABILITIES if model.classes else MEANS) and (
+        model.link != SOFTMAX or not model.multiclass
+    ):
         raise ValueError(f"the link {model.link!r} has no form in SQL")
     if not model.classes and (output == "probability" or label is not None):
         raise ValueError("a regression model has no classes, and no class probabilities")

@@ -20,7 +20,8 @@ def text(value: str) -> str:
     """Control characters go by their numbers, so that neither a terminal nor an editor acts on them."""
     parts = []
     for printable, run in groupby(value, str.isprintable):
-        parts += ["'" + "".join(run).replace("'", "''") + "'"] if printable else [f"CHAR({ord(c)})" for c in run]
+        chars = "".join(run)
+        parts += ["'" + chars.replace("'", "''") + "'"] if printable else [f"CHAR({ord(char)})" for char in chars]
     return f"({chain(parts, ' || ')})" if len(parts) > 1 else parts[0] if parts else "''"
 
 

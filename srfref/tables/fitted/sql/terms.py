@@ -35,7 +35,9 @@ def condition_sql(condition: Condition, heading: Heading, cell: str) -> str:
 
 def linear_sql(term: LinearTerm, heading: Heading, cell: str) -> str:
     x = _number(heading, cell)
-    limits = [(sign, exact_real(limit)) for sign, limit in (("<", term.lower), (">", term.upper)) if math.isfinite(limit)]
+    limits = [
+        (sign, exact_real(limit)) for sign, limit in (("<", term.lower), (">", term.upper)) if math.isfinite(limit)
+    ]
     if limits:
         x = f"CASE {' '.join(f'WHEN {x} {sign} {limit} THEN {limit}' for sign, limit in limits)} ELSE {x} END"
     if term.centre:
