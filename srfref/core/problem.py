@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srfref.core.columns import UserColumns
+from srfref.core.premises import check_loss, check_penalty, check_threshold_order, positive_thresholds
 from srfref.core.risk import Risk
 from srfref.core.rules import count_rules
 from srfref.core.signs import SignedPenalty, checked_monotone, sign_limits
 from srfref.core.space import Boxes, RuleSpace
 from srfref.discretizers.base import Discretizer, find_cuts
-from srfref.losses.base import Loss
+from srfref.losses import Logistic, Loss, Squared, SquaredHinge
 from srfref.penalties.base import Penalty
 from srfref.penalties.l1 import L1
 from srfref.penalties.sparse_group import SparseGroup
 from srfref.penalties.terms import Terms
-from srfref.support.arrays import Index, Mask, Vector, finite_array, row_weights, whole_number
+from srfref.support.arrays import Index, Mask, Matrix, Vector, finite_array, row_weights, whole_number
 
 LARGEST_VALUE = 1e100  # sums of squares must stay finite
 
@@ -50,7 +51,7 @@ class BaseProblem:
         if len(self.y) != n:
             raise ValueError(f"X has {n} rows, but y has {len(self.y)}")
         for name, values in (("X", self.X), ("y", self.y)):
-            if np.abs(values).max() > LARGEST_VALUE:
+            if max(values.max(), -values.min()) > LARGEST_VALUE:
                 raise ValueError(f"{name} has values beyond {LARGEST_VALUE:g} in size; rescale it")
         if 0 < np.ptp(self.y) < 1 / LARGEST_VALUE:
             raise ValueError(f"y varies by less than {1 / LARGEST_VALUE:g}; rescale it")
@@ -69,26 +70,27 @@ class BaseProblem:
 
         # From here on, a row of weight zero does not exist.
         self.kept = self.sample_weight > 0
-        rows, weights = self.X[self.kept], self.sample_weight[self.kept]
-        loss.check_targets(self.y[self.kept])
-        self.risk = Risk(loss, self.y[self.kept], weights)
-        self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, self.y[self.kept]), d)
+        kept = slice(None) if self.kept.all() else self.kept  # a slice copies nothing
+        rows, targets, weights = self.X[kept], self.y[kept], self.sample_weight[kept]
+        loss.check_targets(targets)
+        self.risk = Risk(loss, targets, weights)
+        self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, targets), d)
         max_efs = min(self.max_efs or d, d)
         self.space = RuleSpace(rows, weights, self.cuts, max_efs, self.min_support, self.closed, self.monotone)
 
         # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
         self.linear_features = np.flatnonzero(np.broadcast_to(linear, d))
-        self.n_linear, columns = len(self.linear_features), rows.T[self.linear_features]
-        self.centre: Vector = np.clip(columns.mean(axis=1), columns.min(axis=1), columns.max(axis=1))
-        self.linear_columns = np.ascontiguousarray(columns - self.centre[:, None])
+        self.n_linear = len(self.linear_features)
+        self.linear_columns, self.centre = _centred_columns(rows, self.linear_features)
 
+        built_in_penalty = type(penalty) in (L1, SparseGroup)
+        # Built-in components are known to keep their promises.
+        self.built_in = self._premises_hold = built_in_penalty and type(loss) in (Squared, Logistic, SquaredHinge)
         linear_terms = self.terms_of(np.zeros((0, d), dtype=bool), self.linear_features)
         singles = (self.columns.rules_on(sets) for sets in self.columns.sets(np.arange(d), 1))
-        _positive_thresholds(penalty, linear_terms)
-        self.least_threshold = min(
-            float(_positive_thresholds(penalty, rules).min()) for rules in singles
-        )  # of any rule
-        self._penalty_limits_signs = type(penalty) not in (L1, SparseGroup) and self._finds_sign_limit(linear_terms)
+        positive_thresholds(penalty, linear_terms)
+        self.least_threshold = min(float(positive_thresholds(penalty, rules).min()) for rules in singles)  # of any rule
+        self._penalty_limits_signs = not built_in_penalty and self._finds_sign_limit(linear_terms)
         self.one_sided = bool(self.monotone.any()) or self._penalty_limits_signs
 
     def _finds_sign_limit(self, linear_terms: Terms) -> bool:
@@ -101,30 +103,12 @@ class BaseProblem:
         """The number of boxes within max_efs, the whole space included (eq. 1 and 28)."""
         return count_rules(self.space.n_bins.tolist(), self.space.max_efs)
 
-    def terms(self, boxes: Boxes) -> Terms:
-        """The linear terms, then these rules, with their allowed signs: the order of all weights and scores."""
-        return self._signed_terms(boxes, self.linear_features)
+    def terms(self, boxes: Boxes, linear: Index | None = None) -> Terms:
+        """The linear terms, then these rules, with their allowed signs: the order of all weights and scores.
 
-    def terms_of(self, rule_features: Mask, linear: Index | None = None) -> Terms:
-        """What the penalty sees of linear terms in the features `linear`, then of rules on these feature sets."""
-        return self.columns.terms(rule_features, linear)
-
-    def usable_scores(self, boxes: Boxes, scores: Vector) -> Vector:
-        """The rules' scores, with zero where a weight of the score's sign is not allowed."""
-        return self._signed_terms(boxes, self.linear_features[:0]).allowed(scores) if self.one_sided else scores
-
-    def rule_thresholds(self, features: Mask) -> Vector:
-        return self.penalty.thresholds(self.terms_of(features))
-
-    def for_solvers(self) -> "BaseProblem":
-        """The same problem, with a penalty whose prox and dual keep to the allowed signs."""
-        if not self.one_sided or isinstance(self.penalty, SignedPenalty):
-            return self
-        signed = copy.copy(self)
-        signed.penalty = SignedPenalty(self.penalty)
-        return signed
-
-    def _signed_terms(self, boxes: Boxes, linear: Index) -> Terms:
+        `linear` picks the linear terms of some features. The default is all.
+        """
+        linear = self.linear_features if linear is None else linear
         terms = self.terms_of(self.space.features(boxes), linear)
         if self.one_sided:
             up, down = self.space.directions(boxes)
@@ -136,9 +120,48 @@ class BaseProblem:
             terms.limits = sign_limits(negative, positive)
         return terms
 
+    def terms_of(self, rule_features: Mask, linear: Index | None = None) -> Terms:
+        """What the penalty sees of linear terms in the features `linear`, then of rules on these feature sets."""
+        return self.columns.terms(rule_features, linear)
+
+    def usable_scores(self, boxes: Boxes, scores: Vector) -> Vector:
+        """The rules' scores, with zero where a weight of the score's sign is not allowed."""
+        return self.terms(boxes, self.linear_features[:0]).allowed(scores) if self.one_sided else scores
+
+    def rule_thresholds(self, features: Mask) -> Vector:
+        return self.penalty.thresholds(self.terms_of(features))
+
+    def check_premises(self) -> None:
+        """Raise ValueError if the loss or the penalty is seen to break a promise that the certificate rests on."""
+        if not self._premises_hold:
+            check_loss(self.risk)
+            if type(self.penalty) not in (L1, SparseGroup):
+                usable, max_efs = np.flatnonzero(self.space.n_bins > 1), self.space.max_efs
+                check_threshold_order(self.penalty, self.columns, usable, max_efs)
+                check_penalty(self.penalty, self.columns, usable, max_efs, self.linear_features)
+            self._premises_hold = True
+
+    def for_solvers(self) -> "BaseProblem":
+        """The same problem, with a penalty whose prox and dual keep to the allowed signs."""
+        if not self.one_sided or isinstance(self.penalty, SignedPenalty):
+            return self
+        signed = copy.copy(self)
+        signed.penalty = SignedPenalty(self.penalty)
+        return signed
+
     def __repr__(self) -> str:
         n, d = self.X.shape
         return f"<Problem: {n} rows, {d} features, {self.n_rules:,} rules, {self.loss!r}, {self.penalty!r}>"
+
+
+def _centred_columns(rows: Matrix, features: Index) -> tuple[Matrix, Vector]:
+    """These features by the rows, each less its mean, and the means. A constant feature becomes exactly zero."""
+    columns = np.empty((len(features), len(rows)))
+    for start in range(0, len(rows), 4096):  # transposing in pieces is quicker, and needs no second copy
+        columns[:, start : start + 4096] = rows[start : start + 4096, features].T
+    centre = np.clip(columns.mean(axis=1), columns.min(axis=1), columns.max(axis=1))
+    columns -= centre[:, None]
+    return columns, centre
 
 
 def _frame_names(X: object) -> Sequence[str] | None:
@@ -147,19 +170,8 @@ def _frame_names(X: object) -> Sequence[str] | None:
     return names if any(isinstance(name, str) for name in names) else None
 
 
-def _positive_thresholds(penalty: Penalty, terms: Terms) -> Vector:
-    thresholds = np.asarray(penalty.thresholds(terms))
-    if thresholds.shape != (len(terms),):
-        raise ValueError(f"{penalty!r} must give one threshold for each of {len(terms)} terms, not {thresholds.shape}")
-    if (bad := np.flatnonzero(~(np.isfinite(thresholds) & (thresholds > 0)))).size:
-        raise ValueError(f"the thresholds of {penalty!r} must be positive and finite, not {thresholds[bad[0]]:g}")
-    return thresholds
-
-
 def _checked_cuts(cuts: list[Vector], n_features: int) -> tuple[Vector, ...]:
     if len(cuts) != n_features:
         raise ValueError(f"the discretizer gave cuts for {len(cuts)} features, but X has {n_features}")
-    return tuple(
-        finite_array(np.unique(finite_array(values, f"the cuts of feature {j}", 1)), "cuts", 1)
-        for j, values in enumerate(cuts)
-    )
+    checked = [finite_array(values, f"the cuts of feature {j}", 1) for j, values in enumerate(cuts)]
+    return tuple(c if (c[:-1] < c[1:]).all() else finite_array(np.unique(c), "cuts", 1) for c in checked)

@@ -1,10 +1,14 @@
 """The loss summed over the rows: the smooth half of eq. 3, and its conjugate in eq. 4."""
 
+import math
+
 import attrs
 import numpy as np
 
 from srfref.losses.base import Loss
 from srfref.support.arrays import EPS, Vector
+
+MAX_SHIFTS = 500
 
 
 @attrs.frozen(eq=False)
@@ -37,22 +41,26 @@ class Risk:
     def best_shift(self, f: Vector) -> tuple[float, Vector]:
         """The constant that minimises R(f + shift), and the residual there, which sums to zero.
 
-        Newton's method on the sum of the residuals, kept inside a bracket of its root.
+        Newton's method on the sum of the residuals, kept inside a bracket of its root. Where its steps stop
+        shrinking, as in the tail of an exponential, it doubles them until it has a bracket, and then bisects.
         """
-        shift, low, high, reach = 0.0, -np.inf, np.inf, 4.0 + float(np.abs(f).max())
-        for _ in range(2000):
-            residual = self.residual(f + shift)
+        shift, low, high, last_step, reach, residual = 0.0, -np.inf, np.inf, np.inf, 0.0, self.residual(f)
+        for _ in range(MAX_SHIFTS):
             total = float(residual.sum())
-            if abs(total) <= 32 * EPS * np.abs(residual).sum() < np.inf:
+            if math.isnan(total) or abs(total) <= 32 * EPS * float(np.abs(residual).sum()) < np.inf:
                 break
             low, high = (shift, high) if total > 0 else (low, shift)
-            slope = max(float(self.curvature(f + shift).sum()), abs(total) / reach)
-            trial, reach = shift + total / slope, 4 * reach
-            if trial == shift or abs(total) <= EPS / 4 * slope * abs(f[0] + shift):
+            reach = 4 * reach or 4.0 + float(np.abs(f).max())
+            slope = float(self.curvature(f + shift).sum())
+            step = min(reach, abs(total) / slope) if 0 < slope < np.inf else reach
+            if step <= EPS / 4 * abs(f[0] + shift):
                 break  # f + shift cannot resolve a finer step
-            if not low < trial < high:
+            if step > 0.7 * last_step:
+                step = (high - low) / 2 if high - low < np.inf else max(step, 2 * last_step)
+            trial = shift + math.copysign(step, total)
+            if trial != shift and not low < trial < high:
                 trial = (low + high) / 2
             if not low < trial < high:
                 break
-            shift = trial
+            shift, last_step, residual = trial, abs(trial - shift), self.residual(f + trial)
         return shift, residual

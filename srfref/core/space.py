@@ -6,19 +6,20 @@ separates the rows of a cell, so sums over rules run over cells, and a rule's ce
 """
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import or_
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from srfref.core.bits import Bits, overlap, pack, sums, unpack
 from srfref.core.rules import Rule
-from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows, row_repeats
+from srfref.support.arrays import Index, Mask, Matrix, Vector, row_repeats
 from srfref.support.limits import require_memory
 
+__all__ = ["Bits", "Boxes", "RuleSpace", "overlap"]
+
 Boxes: TypeAlias = NDArray[np.int32]  # shape (rules, 2, features)
-Bits: TypeAlias = NDArray[np.uint64]  # shape (rules, words)
 
 
 class RuleSpace:
@@ -42,28 +43,39 @@ class RuleSpace:
         self.n_bins = np.array([len(feature_cuts) + 1 for feature_cuts in cuts], dtype=np.int32)
         self.whole: Boxes = np.stack([np.zeros_like(self.n_bins), self.n_bins])
 
-        bins = np.column_stack([np.searchsorted(c, x).astype(np.int32) for c, x in zip(cuts, X.T, strict=True)])
-        first, self.cell_of_row = distinct_rows(bins)
-        self.cell_bins: Index = bins[first]
-        self.n_cells = len(first)
-        self.cell_sizes = self.cell_sums(np.ones(self.n_rows))
-        repeats = row_repeats(sample_weight)
-        self._cell_support = self.cell_sums(repeats)
-        self.min_rows = int(np.ceil(min_support / repeats.max()))  # no admissible rule has fewer rows
-
-        n_edges, self.n_words = int(self.n_bins.sum()) + self.n_features, -(-self.n_cells // 64)
-        require_memory(n_edges * self.n_words * 8, f"{n_edges:,} bin edges", "use fewer bins")
+        n_edges = int(self.n_bins.sum()) + self.n_features
         self._first_edge = np.cumsum(self.n_bins + 1) - (self.n_bins + 1)
         self._flat_edges = np.concatenate(self.edges)
-        self._above = np.concatenate([self._cells_above_edges(j) for j in range(self.n_features)])
 
-    def _cells_above_edges(self, j: int) -> Bits:
-        cells = np.arange(self.n_cells)
-        in_bin = np.zeros((self.n_bins[j] + 1, self.n_words * 8), dtype=np.uint8)
-        np.bitwise_or.at(in_bin, (self.cell_bins[:, j], cells // 8), (1 << cells % 8).astype(np.uint8))
-        return np.ascontiguousarray(np.bitwise_or.accumulate(in_bin[::-1])[::-1]).view(np.uint64)
+        bins = _bins_of_rows(X, cuts)
+        first, self.cell_of_row = _cells(bins, self.n_bins)
+        self.n_cells, self.n_words = len(first), -(-len(first) // 64)
+        require_memory(n_edges * self.n_words * 8, f"{n_edges:,} bin edges", "use fewer bins")
+        self.bins: Index = bins.take(first, axis=1)  # features by cells, in the smallest unsigned type
+        self.cell_sizes = self.cell_sums(np.ones(self.n_rows))
+        repeats = row_repeats(sample_weight)
+        self._cell_support = self.cell_sizes if repeats.max() == 1 else self.cell_sums(repeats)
+        self.min_rows = int(np.ceil(min_support / repeats.max()))  # no admissible rule has fewer rows
+
+    @cached_property
+    def cell_bins(self) -> Index:
+        """Cells by features: `bins` in a type that is safe for arithmetic."""
+        return self.bins.T.astype(np.int32, order="C")
+
+    @cached_property
+    def _above(self) -> Bits:
+        """For every edge of every feature, the cells above it."""
+        feature = np.repeat(np.arange(self.n_features), self.n_bins + 1)
+        edge = (np.arange(len(feature)) - self._first_edge[feature]).astype(self.bins.dtype)
+        above, step = np.empty((len(edge), self.n_words), dtype=np.uint64), max(1, 2**20 // self.n_cells)
+        for start in range(0, len(edge), step):
+            part = slice(start, start + step)
+            above[part] = pack(self.bins[feature[part]] >= edge[part, None])
+        return above
 
     def cell_sums(self, per_row: Vector) -> Vector:
+        if self.n_cells == self.n_rows:  # then cell i is row i
+            return np.array(per_row, dtype=np.float64)
         return np.asarray(np.bincount(self.cell_of_row, per_row, self.n_cells), dtype=np.float64)
 
     def whole_boxes(self, count: int) -> Boxes:
@@ -90,19 +102,24 @@ class RuleSpace:
 
     def bits(self, boxes: Boxes) -> Bits:
         """The cells of each box, as a bit set."""
-        edges = (self._first_edge + boxes).T  # features first, which is the fast axis to reduce
-        sides = self._above.take(edges[:, 0], axis=0) & ~self._above.take(edges[:, 1], axis=0)
+        edges = self._first_edge + boxes
+        if self.n_features * self.n_words > 200 and len(boxes):
+            # Only the features that a box bounds matter. Bring them to the front, and drop the others.
+            bounded = self.features(boxes)
+            front = np.argsort(~bounded, axis=1, kind="stable")[:, : max(1, bounded.sum(axis=1).max())]
+            edges = np.take_along_axis(edges, front[:, None], axis=2)
+        lower, upper = edges.transpose(1, 2, 0)  # features first, which is the fast axis to reduce
+        sides = self._above.take(lower, axis=0)
+        sides ^= self._above.take(np.maximum(lower, upper), axis=0)
         return np.asarray(np.bitwise_and.reduce(sides, axis=0))
 
     def unpack(self, bits: Bits) -> NDArray[np.uint8]:
         """The bit sets as a 0/1 matrix of rules by cells."""
-        return np.unpackbits(bits.view(np.uint8), axis=1, count=self.n_cells, bitorder="little")
+        return unpack(bits, self.n_cells)
 
     def sums(self, bits: Bits, per_cell: Vector) -> Vector:
-        """Sum `per_cell` over each bit set, a few sets at a time so that they stay in the cache."""
-        step = max(1, 2**17 // self.n_cells)
-        parts = range(0, max(len(bits), 1), step)
-        return np.concatenate([self.unpack(bits[start : start + step]) @ per_cell for start in parts])
+        """Sum `per_cell` over each bit set."""
+        return sums(bits, per_cell)
 
     def is_closed(self, boxes: Boxes, bits: Bits, features: Sequence[int] | slice = slice(None)) -> Mask:
         """Whether each box is the smallest around its rows (section 3.2.2): no end bin is empty."""
@@ -116,7 +133,9 @@ class RuleSpace:
         size = self.features(boxes).sum(axis=1)
         admitted = bits.any(axis=1) & (size > 0) & (size <= self.max_efs)
         if self.min_support > 1:
-            admitted &= self.sums(bits, self._cell_support) >= self.min_support
+            # Every cell supports a rule at least once, so only a rule of few cells needs the sum.
+            few = np.flatnonzero(np.bitwise_count(bits).sum(axis=1) < self.min_support)
+            admitted[few] &= sums(bits[few], self._cell_support) >= self.min_support
         if len(self._constrained):
             admitted &= ~np.logical_and(*self.directions(boxes))
         if self.closed:
@@ -133,9 +152,34 @@ class RuleSpace:
         return Rule(lower, upper)
 
 
-def overlap(bits: Bits, others: Bits) -> Mask:
-    """Whether two bit sets share a cell. The leading axes broadcast."""
-    shared = bits & others
-    if shared.shape[-1] > 8:
-        return np.asarray(np.bitwise_or.reduce(shared, axis=-1) != 0)
-    return np.asarray(reduce(or_, np.moveaxis(shared, -1, 0)) != 0)  # numpy is slow on short last axes
+def _bins_of_rows(X: Matrix, cuts: Sequence[Vector]) -> Index:
+    """Features by rows: the number of cuts below each value."""
+    bins = np.zeros(X.T.shape, dtype=np.min_scalar_type(1 + max(map(len, cuts))))
+    for row, column, feature_cuts in zip(bins, X.T, cuts, strict=True):
+        if 0 < len(feature_cuts) < 32 and len(X) > 1000:  # comparing beats searching
+            values = np.ascontiguousarray(column)
+            for cut in feature_cuts:
+                row += values > cut
+        elif len(feature_cuts):
+            row[:] = np.searchsorted(feature_cuts, column)
+    return bins
+
+
+def _cells(bins: Index, n_bins: Index) -> tuple[Index, Index]:
+    """The first row of each cell, and the cell of each row. Cells are numbered in the order of their first rows."""
+    rows = np.arange(bins.shape[1])
+    key, n_keys = np.zeros(len(rows), dtype=np.int64), 1  # a row's bins, as the digits of one number
+    for digits, base in zip(bins, n_bins.tolist(), strict=True):
+        if n_keys * base >= 2**63:
+            distinct, key = np.unique(key, return_inverse=True)
+            if (n_keys := len(distinct)) == len(rows):
+                return rows, rows
+        if base > 1:
+            key *= base
+            key += digits
+            n_keys *= base
+    distinct, key = np.unique(key, return_inverse=True)
+    first = np.full(len(distinct), len(rows))
+    np.minimum.at(first, key, rows)
+    is_first = first[key] == rows
+    return rows[is_first], (np.cumsum(is_first) - 1)[first][key]

@@ -54,7 +54,7 @@ def independent(restricted: Restricted, weights: Vector) -> Vector:
     way in which it does not rise, until a weight reaches zero.
     """
     weights, used = weights.copy(), np.flatnonzero(weights)
-    Z = restricted.columns()[:, used]
+    Z = restricted.columns(used)
     Z = Z - Z.mean(axis=0)
     norms = np.linalg.norm(Z, axis=0)
     norms[norms == 0] = 1.0

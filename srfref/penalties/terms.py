@@ -52,7 +52,9 @@ class Terms:
     def of(cls, rule_features: Mask, linear: Index | None = None, names: Sequence[str] | None = None) -> "Terms":
         """Linear terms in the columns at the positions `linear`, then rules on the flagged columns."""
         linear = np.zeros(0, dtype=np.intp) if linear is None else linear
-        return cls._from_parts(rule_features, linear, np.arange(len(linear) + len(rule_features)) >= len(linear), names)
+        is_rule = np.zeros(len(linear) + len(rule_features), dtype=bool)
+        is_rule[len(linear) :] = True
+        return cls._from_parts(rule_features, linear, is_rule, names)
 
     @classmethod
     def _from_parts(cls, rules: Mask, linear: Index, is_rule: Mask, names: Sequence[str] | None) -> "Terms":
@@ -103,7 +105,8 @@ class Terms:
     @cached_property
     def size(self) -> Index:
         """The number of columns that each term reads."""
-        return self._merged(1, np.einsum("ij->i", self._rules, dtype=np.intp))
+        of_rules: Index = np.einsum("ij->i", self._rules, dtype=np.intp)
+        return self._merged(1, of_rules) if len(self._linear) else of_rules
 
     @cached_property
     def group(self) -> Index:

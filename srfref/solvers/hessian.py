@@ -4,48 +4,49 @@ import numpy as np
 
 from srfref.core.restricted import Restricted
 from srfref.support.arrays import Matrix, Vector
+from srfref.support.limits import Budget, require_memory
 
 
 class Hessian:
     """H = Z' diag(h) Z for one curvature h, with each column of Z centred by its h-weighted mean.
 
-    Centring accounts for the intercept, which follows every step. When rules change, only their rows of H
-    are computed again.
+    Centring accounts for the intercept, which follows every step. It starts with the linear terms alone, and
+    `update` computes the rows of those rules that have changed.
     """
 
     def __init__(self, restricted: Restricted, curvature: Vector) -> None:
-        problem, p = restricted.problem, restricted.problem.n_linear
+        linear = restricted.linear_columns
         self.curvature, self._total = curvature, float(curvature.sum())
-        self._cell_curvature = problem.space.cell_sums(curvature)
-        linear_means = problem.linear_columns @ curvature / self._total
-        centred = problem.linear_columns - linear_means[:, None]
-        weighted = centred * curvature
-        self._linear_by_cell = np.array([problem.space.cell_sums(row) for row in weighted])
-        self._linear_by_cell = self._linear_by_cell.reshape(p, problem.space.n_cells)
+        self.means: Vector = linear @ curvature / self._total
+        self.matrix: Matrix = np.zeros((len(linear), len(linear)))
+        for start in range(0, len(curvature), 4096):
+            rows = slice(start, start + 4096)
+            rooted = (linear[:, rows] - self.means[:, None]) * np.sqrt(curvature[rows])
+            self.matrix += rooted @ rooted.T
+        self._products = restricted.rules.multiplier(curvature, linear, self.means)
         self._versions = restricted.versions[:0]
-        self.matrix: Matrix = weighted @ centred.T
-        self.means: Vector = linear_means
         self.factor: object = None  # a solver's factorisation, valid as long as this curvature
-        self.update(restricted)
 
-    def update(self, restricted: Restricted) -> None:
-        p, rules, known = restricted.problem.n_linear, restricted.rule_columns, len(self._versions)
-        refilled = np.flatnonzero(restricted.versions[:known] != self._versions)
-        changed = np.concatenate([refilled, np.arange(known, len(rules))])
+    def update(self, restricted: Restricted, budget: Budget) -> bool:
+        """Catch up with the rules. If the time runs out first, change nothing and return False."""
+        p, known, count = len(restricted.linear_columns), len(self._versions), len(restricted.boxes)
+        refilled = (restricted.versions[:known] != self._versions).nonzero()[0]
+        changed = np.concatenate([refilled, np.arange(known, count)])
         if not len(changed):
-            return
+            return True
+        if count > known:
+            require_memory(24 * (p + count) ** 2, f"the Hessian of {p + count:,} terms", "raise lambda")
+        if (products := self._products(changed, budget)) is None:
+            return False
+        totals, with_linear, with_rules = products
         self._versions = restricted.versions.copy()
-        if len(rules) > known:
-            matrix = np.empty((p + len(rules),) * 2)
+        if count > known:
+            matrix = np.empty((p + count, p + count))
             matrix[: p + known, : p + known] = self.matrix
-            self.matrix, self.means = matrix, np.concatenate([self.means, np.zeros(len(rules) - known)])
-        if known == 0:
-            new, rooted = rules, rules * np.sqrt(self._cell_curvature)
-            products = rooted @ rooted.T  # numpy sees the symmetry, and does half the work
-        else:
-            new = rules[changed]
-            products = (new * self._cell_curvature) @ rules.T
-        self.means[p + changed] = new @ self._cell_curvature / self._total
-        products -= np.outer(self._total * self.means[p + changed], self.means[p:])
-        rows = np.concatenate([new @ self._linear_by_cell.T, products], axis=1)
-        self.matrix[p + changed], self.matrix[:, p + changed] = rows, rows.T
+            self.matrix, self.means = matrix, np.concatenate([self.means, np.zeros(count - known)])
+        places = p + changed
+        self.means[places] = totals / self._total
+        with_rules -= totals[:, None] * self.means[p:]
+        rows = np.concatenate([with_linear, with_rules], axis=1)
+        self.matrix[places], self.matrix[:, places] = rows, rows.T
+        return True

@@ -21,7 +21,7 @@ class Newton(Solver):
         """The w that minimises d' H d / 2 - correlations . d + lambda penalty(w), for d = w - point.weights."""
 
     def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
-        if len(task.boxes) > 2 * np.count_nonzero(start.weights) + MAX_IDLE_COLUMNS:
+        if len(task.terms) > 2 * np.count_nonzero(start.weights) + MAX_IDLE_COLUMNS:
             return self._solve_in_parts(task, start, goal)
         return self._solve_whole(task, start, goal)
 
@@ -31,6 +31,8 @@ class Newton(Solver):
             if gap <= goal.tol or stalls > 3 or goal.budget.expired():
                 break
             hessian = self._hessian(restricted, point, refresh=slow)
+            if not hessian.update(restricted, goal.budget):
+                break
             target = self.minimise_model(restricted, hessian, point, goal, gap)
             before, point = point.objective(goal.lam), _line_search(restricted, hessian, point, target, goal.lam)
             last_gap, gap = gap, restricted.relative_gap(point, goal.lam)
@@ -51,22 +53,18 @@ class Newton(Solver):
             )
             if hessian is None or not np.array_equal(curvature, hessian.curvature):
                 hessian = restricted.memory["hessian"] = Hessian(restricted, curvature)
-        hessian.update(restricted)
         return hessian
 
     def _solve_in_parts(self, restricted: Restricted, point: Point, goal: Goal) -> Point:
-        """Solve on the rules in use plus the highest scoring others, until no other rule matters."""
+        """Solve on the terms in use plus the highest scoring others, until no other term matters."""
         p, count = restricted.problem.n_linear, MAX_IDLE_COLUMNS // 4
         for _ in range(MAX_STEPS):
             if goal.reached(restricted, point):
                 break
             pull = np.abs(restricted.terms.allowed(point.correlations))
-            ratios = np.where(point.weights != 0, np.inf, pull / restricted.thresholds)[p:]
-            rules = np.sort(np.argsort(-ratios, kind="stable")[: np.count_nonzero(point.weights) + count])
-            part, terms = (
-                Restricted(restricted.problem, restricted.boxes[rules]),
-                np.concatenate([np.arange(p), p + rules]),
-            )
+            ratios = np.where(point.weights != 0, np.inf, pull / restricted.thresholds)
+            terms = np.sort(np.argsort(-ratios, kind="stable")[: np.count_nonzero(point.weights) + count])
+            part = Restricted(restricted.problem, restricted.boxes[terms[terms >= p] - p], terms[terms < p])
             start = part.point(point.weights[terms], point.intercept)
             solved = self._solve_whole(part, start, attrs.evolve(goal, tol=goal.tol / 2))
             weights = np.zeros(len(restricted.terms))
@@ -83,9 +81,7 @@ def _line_search(restricted: Restricted, hessian: Hessian, point: Point, target:
     """Halve the step until the objective falls by a share of what the model promised (Armijo's rule)."""
     step, length = target - point.weights, 1.0
     objective = point.objective(lam)
-    promised = float(point.correlations @ step) - lam * (
-        restricted.problem.penalty.value(target, restricted.terms) - point.penalty
-    )
+    promised = float(point.correlations @ step) - lam * (restricted.penalty(target) - point.penalty)
     noise = 16 * EPS * (abs(objective) + np.abs(point.residual) @ np.abs(point.f))
     for _ in range(60):
         with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss

@@ -15,11 +15,11 @@ EPS = float(np.finfo(np.float64).eps)
 
 
 def finite_array(values: ArrayLike, name: str, ndim: int) -> NDArray[np.float64]:
-    """Return a read-only float copy, or say what is wrong with `values`."""
+    """Return a read-only float array, or say what is wrong with `values`. It is a copy if `values` could change."""
     try:
-        if np.iscomplexobj(np.asarray(values)):
+        if np.asarray(values).dtype.kind == "c":
             raise TypeError("complex values")
-        array = np.array(values, dtype=np.float64, order="C")
+        array = np.asarray(values) if _frozen(values) else np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers ({error})") from None
     if array.ndim != ndim:
@@ -30,6 +30,13 @@ def finite_array(values: ArrayLike, name: str, ndim: int) -> NDArray[np.float64]
         raise ValueError(f"{name} contains {kind} at index {where}; every value must be finite")
     array.flags.writeable = False
     return array
+
+
+def _frozen(values: object) -> bool:
+    """Whether this is a float array that is read-only, as is the array that owns its memory."""
+    if type(values) is not np.ndarray or values.dtype != np.float64 or values.flags.writeable:
+        return False
+    return values.base is None or _frozen(values.base)
 
 
 def whole_number(value: object, name: str, least: int) -> int:

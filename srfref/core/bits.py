@@ -1,0 +1,63 @@
+"""Sets of rows or cells as bits, and sums over many such sets at once."""
+
+from collections.abc import Iterator
+from functools import reduce
+from operator import or_
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srfref.support.arrays import Mask, Matrix, Vector
+
+Bits: TypeAlias = NDArray[np.uint64]  # shape (sets, words)
+
+BLOCK = 2**16  # the numbers unpacked at a time, so that they stay in the cache
+
+
+def pack(flags: Mask | NDArray[np.uint8]) -> Bits:
+    """A bit set for each row of flags."""
+    packed = np.zeros((len(flags), -(-flags.shape[1] // 64) * 8), dtype=np.uint8)
+    packed[:, : -(-flags.shape[1] // 8)] = np.packbits(flags, axis=1, bitorder="little")
+    return packed.view(np.uint64)
+
+
+def unpack(bits: Bits, length: int) -> NDArray[np.uint8]:
+    """The first `length` bits of each set, as a row of zeros and ones."""
+    return np.unpackbits(bits.view(np.uint8), axis=1, count=length, bitorder="little")
+
+
+def stretches(bits: Bits, length: int, width: int) -> Iterator[tuple[slice, Matrix]]:
+    """The sets as a 0/1 matrix, about `width` of its columns at a time, with the place of those columns."""
+    words = max(1, width // 64)
+    for start in range(0, length, 64 * words):
+        stop = min(start + 64 * words, length)
+        yield slice(start, stop), unpack(bits[:, start // 64 :][:, :words], stop - start).astype(np.float64)
+
+
+def sums(bits: Bits, values: Vector) -> Vector:
+    """Sum `values` over each set."""
+    totals, width = np.zeros(len(bits)), min(-(-len(values) // 64) * 64, 4096)
+    step = BLOCK // width
+    for start in range(0, len(bits), step):
+        for place, block in stretches(bits[start : start + step], len(values), width):
+            totals[start : start + step] += block @ values[place]
+    return totals
+
+
+def shared_counts(bits: Bits, others: Bits) -> Matrix:
+    """The number of elements that each of `bits` has in common with each of `others`."""
+    counts, words = np.zeros((len(bits), len(others))), min(max(256, BLOCK // max(len(others), 1)), 1000)
+    for start in range(0, bits.shape[1], words):
+        block = np.ascontiguousarray(others[:, start : start + words])
+        for row, one in zip(counts, bits[:, start : start + words], strict=True):
+            row += np.bitwise_count(block & one).sum(axis=1, dtype=np.uint16)  # at most 64,000
+    return counts
+
+
+def overlap(bits: Bits, others: Bits) -> Mask:
+    """Whether two bit sets share an element. The leading axes broadcast."""
+    shared = bits & others
+    if shared.shape[-1] > 8:
+        return np.asarray(np.bitwise_or.reduce(shared, axis=-1) != 0)
+    return np.asarray(reduce(or_, np.moveaxis(shared, -1, 0)) != 0)  # numpy is slow on short last axes

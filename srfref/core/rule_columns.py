@@ -1,0 +1,154 @@
+"""The 0/1 columns of a changing list of rules, kept in whichever of two forms suits the size of the data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srfref.core import bits
+from srfref.core.space import Boxes, RuleSpace
+from srfref.support.arrays import Index, Matrix, Vector
+from srfref.support.limits import Budget, require_memory
+
+MANY_CELLS = 8192  # beyond this, a column of floats is no quicker to read than one of bits is to unpack
+
+# For some rules z: the sums over the rows of h z, of h z times each centred linear term, and of h z times each rule.
+Products: TypeAlias = tuple[Vector, Matrix, Matrix]
+Multiplier: TypeAlias = Callable[[Index, Budget], Products | None]  # None if the time runs out
+
+
+class RuleColumns(ABC):
+    """One stored row per rule."""
+
+    def __init__(self, space: RuleSpace, storage: NDArray[Any]) -> None:
+        self.space = space
+        self.stored = self._storage = storage
+
+    def put(self, slots: Index, boxes: Boxes, count: int) -> None:
+        """Write rules into these slots, of which there are now `count`."""
+        held, width = self.stored.shape
+        if count > len(self._storage):
+            remedy = "raise lambda, take smaller steps along a path, or use fewer bins or a lower max_efs"
+            require_memory(count * width * 8, f"the columns of {count:,} rules", remedy)
+            self._storage = np.empty((count + held, width), dtype=self.stored.dtype)
+            self._storage[:held] = self.stored
+        self.stored, step = self._storage[:count], max(1, 2**21 // self.space.n_rows)
+        for start in range(0, len(slots), step):
+            self.stored[slots[start : start + step]] = self._encode(self.space.bits(boxes[start : start + step]))
+
+    @abstractmethod
+    def _encode(self, cells: bits.Bits) -> NDArray[Any]: ...
+
+    @abstractmethod
+    def matrix(self, slots: Index) -> Matrix:
+        """These rules by the rows."""
+
+    @abstractmethod
+    def predict(self, weights: Vector) -> Vector:
+        """For each row, the sum of the weights of the rules that hold."""
+
+    @abstractmethod
+    def correlate(self, per_row: Vector) -> Vector:
+        """For each rule, the sum over its rows."""
+
+    @abstractmethod
+    def multiplier(self, h: Vector, linear: Matrix, means: Vector) -> Multiplier:
+        """A function from slots to their `Products`, for the row weights h and the columns `linear - means`."""
+
+
+class FloatColumns(RuleColumns):
+    """A float per cell, so that every operation is one matrix product."""
+
+    def _encode(self, cells: bits.Bits) -> NDArray[Any]:
+        return self.space.unpack(cells)
+
+    def matrix(self, slots: Index) -> Matrix:
+        return self.stored[slots][:, self.space.cell_of_row]
+
+    def predict(self, weights: Vector) -> Vector:
+        used = weights.nonzero()[0]
+        few = 4 * len(used) < len(weights)
+        by_cell: Vector = weights[used] @ self.stored[used] if few else weights @ self.stored
+        return by_cell[self.space.cell_of_row]
+
+    def correlate(self, per_row: Vector) -> Vector:
+        return np.asarray(self.stored @ self.space.cell_sums(per_row))
+
+    def multiplier(self, h: Vector, linear: Matrix, means: Vector) -> Multiplier:
+        space = self.space
+        by_cell = np.array(
+            [space.cell_sums(h), *(space.cell_sums(h * (x - m)) for x, m in zip(linear, means, strict=True))]
+        )
+
+        def products(slots: Index, budget: Budget) -> Products:
+            if len(slots) == len(self.stored):
+                new, rooted = self.stored, self.stored * np.sqrt(by_cell[0])
+                with_rules = rooted @ rooted.T  # numpy sees the symmetry, and does half the work
+            else:
+                new = self.stored[slots]
+                with_rules = (new * by_cell[0]) @ self.stored.T
+            others = new @ by_cell.T
+            return others[:, 0], others[:, 1:], with_rules
+
+        return products
+
+
+class BitColumns(RuleColumns):
+    """A bit per row, unpacked for a few thousand rows at a time."""
+
+    def _encode(self, cells: bits.Bits) -> NDArray[Any]:
+        space = self.space
+        return (
+            cells if space.n_cells == space.n_rows else bits.pack(space.unpack(cells).take(space.cell_of_row, axis=1))
+        )
+
+    def matrix(self, slots: Index) -> Matrix:
+        return bits.unpack(self.stored[slots], self.space.n_rows).astype(np.float64)
+
+    def predict(self, weights: Vector) -> Vector:
+        f, used = np.zeros(self.space.n_rows), weights.nonzero()[0]
+        if len(used):
+            for rows, block in bits.stretches(self.stored[used], len(f), bits.BLOCK // len(used)):
+                f[rows] = weights[used] @ block
+        return f
+
+    def correlate(self, per_row: Vector) -> Vector:
+        return bits.sums(self.stored, per_row)
+
+    def multiplier(self, h: Vector, linear: Matrix, means: Vector) -> Multiplier:
+        # Under the squared loss nearly all rows share one weight, and a product of two rules is then a count.
+        least, heavier = h.min(), np.flatnonzero(h > h.min())
+        by_counting = len(heavier) < len(h) / 50
+
+        def products(slots: Index, budget: Budget) -> Products | None:
+            others, with_rules = np.zeros((len(slots), 1 + len(linear))), np.zeros((len(slots), len(self.stored)))
+            for rows, block in bits.stretches(self.stored[slots] if by_counting else self.stored, len(h), 2048):
+                if budget.expired():
+                    return None
+                new = block if len(block) == len(slots) else block[slots]
+                others[:, 0] += new @ h[rows]
+                others[:, 1:] += new @ ((linear[:, rows] - means[:, None]) * h[rows]).T
+                if by_counting:
+                    continue
+                if new is block:
+                    block *= np.sqrt(h[rows])
+                    with_rules += block @ block.T
+                else:
+                    new *= h[rows]
+                    with_rules += new @ block.T
+            if by_counting:
+                there = (self.stored.view(np.uint8)[:, heavier // 8] >> (heavier % 8).astype(np.uint8) & 1) * 1.0
+                with_rules = least * bits.shared_counts(self.stored[slots], self.stored)
+                with_rules += (there[slots] * (h[heavier] - least)) @ there.T
+            return others[:, 0], others[:, 1:], with_rules
+
+        return products
+
+
+def no_rules(space: RuleSpace) -> RuleColumns:
+    """An empty list, in the form that suits this space."""
+    if space.n_cells > max(MANY_CELLS, space.n_rows // 32):
+        return BitColumns(space, np.empty((0, -(-space.n_rows // 64)), dtype=np.uint64))
+    return FloatColumns(space, np.empty((0, space.n_cells)))
