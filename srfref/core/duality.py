@@ -101,5 +101,5 @@ def padded_gap(problem: BaseProblem, lam: float, primal: float, dual: float, the
     P and D are sums over the rows, and theta is feasible only up to the error of the scores.
     """
     sizes = abs(primal) + abs(dual) + lam * float(np.abs(theta) @ np.abs(f))
-    error = 4 * (len(theta) + 16) * EPS * sizes + abs(primal) * score_margin(theta) / problem.least_threshold
+    error = 4 * (len(theta) + 16) * EPS * sizes + abs(primal) * score_margin(theta) * problem.leverage
     return max(primal - dual, 0.0) + error

@@ -81,15 +81,17 @@ class BaseProblem:
         # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
         self.linear_features = np.flatnonzero(np.broadcast_to(linear, d))
         self.n_linear = len(self.linear_features)
-        self.linear_columns, self.centre = _centred_columns(rows, self.linear_features)
+        self.linear_columns, self.centre, self.linear_sizes = _centred_columns(rows, self.linear_features)
 
         built_in_penalty = type(penalty) in (L1, SparseGroup)
         # Built-in components are known to keep their promises.
         self.built_in = self._premises_hold = built_in_penalty and type(loss) in (Squared, Logistic, SquaredHinge)
         linear_terms = self.terms_of(np.zeros((0, d), dtype=bool), self.linear_features)
         singles = (self.columns.rules_on(sets) for sets in self.columns.sets(np.arange(d), 1))
-        positive_thresholds(penalty, linear_terms)
         self.least_threshold = min(float(positive_thresholds(penalty, rules).min()) for rules in singles)  # of any rule
+        # The largest entry of any term's column over its threshold: how far an error in theta can move a ratio.
+        of_linear = self.linear_sizes / positive_thresholds(penalty, linear_terms)
+        self.leverage = float(of_linear.max(initial=1 / self.least_threshold))
         self._penalty_limits_signs = not built_in_penalty and self._finds_sign_limit(linear_terms)
         self.one_sided = bool(self.monotone.any()) or self._penalty_limits_signs
 
@@ -154,14 +156,15 @@ class BaseProblem:
         return f"<Problem: {n} rows, {d} features, {self.n_rules:,} rules, {self.loss!r}, {self.penalty!r}>"
 
 
-def _centred_columns(rows: Matrix, features: Index) -> tuple[Matrix, Vector]:
-    """These features by the rows, each less its mean, and the means. A constant feature becomes exactly zero."""
+def _centred_columns(rows: Matrix, features: Index) -> tuple[Matrix, Vector, Vector]:
+    """These features by the rows, each less its mean; the means; and the largest size left in each."""
     columns = np.empty((len(features), len(rows)))
     for start in range(0, len(rows), 4096):  # transposing in pieces is quicker, and needs no second copy
         columns[:, start : start + 4096] = rows[start : start + 4096, features].T
-    centre = np.clip(columns.mean(axis=1), columns.min(axis=1), columns.max(axis=1))
+    least, most = columns.min(axis=1), columns.max(axis=1)
+    centre = np.clip(columns.mean(axis=1), least, most)  # so that a constant feature becomes exactly zero
     columns -= centre[:, None]
-    return columns, centre
+    return columns, centre, np.maximum(most - centre, centre - least)
 
 
 def _frame_names(X: object) -> Sequence[str] | None:

@@ -9,7 +9,7 @@ from srfref.core.restricted import Point, Restricted
 from srfref.core.rules import Rule
 from srfref.core.space import Boxes
 from srfref.path.shortest import Shortener, allows
-from srfref.support.arrays import Vector
+from srfref.support.arrays import Vector, row_keys
 
 
 class Reporter:
@@ -18,33 +18,35 @@ class Reporter:
     def __init__(self, problem: BaseProblem) -> None:
         self.problem = problem
         self._shorten = Shortener(problem) if problem.penalty.weighted_l1 and not problem.closed else None
-        self._known: dict[tuple[bytes, float], tuple[Rule, float]] = {}
+        # What `_write` gave for each box and sign. A rule stays in the model for many lambdas.
+        self._rules: dict[tuple[bytes, float], Rule] = {}
+        self._flips: dict[tuple[bytes, float], float] = {}
 
     def model(self, restricted: Restricted, point: Point) -> RuleModel:
         problem, p = self.problem, self.problem.n_linear
         linear = np.zeros(problem.space.n_features)
         linear[problem.linear_features] = point.weights[:p]
-        used = np.flatnonzero(point.weights[p:])
-        used = used[np.argsort(-np.abs(point.weights[p + used]), kind="stable")]
-        wanted = np.sign(point.weights[p + used]) * problem.one_sided
-        written = [self._rule(box, sign) for box, sign in zip(restricted.boxes[used], wanted.tolist(), strict=True)]
-        weights, signs = point.weights[p + used], np.array([sign for _, sign in written])
-        intercept = point.intercept - problem.centre @ point.weights[:p] + weights[signs < 0].sum()
-        return RuleModel(intercept, linear, [rule for rule, _ in written], signs * weights)
+        used = (-np.abs(point.weights[p:])).argsort(kind="stable")[: np.count_nonzero(point.weights[p:])]
+        weights, boxes = point.weights[p:][used], restricted.boxes[used]
+        signs = np.sign(weights).tolist() if problem.one_sided else [0.0] * len(used)
+        keys = list(zip(row_keys(boxes).tolist(), signs, strict=True))
+        for k in [k for k, key in enumerate(keys) if key not in self._rules]:
+            self._rules[keys[k]], self._flips[keys[k]] = self._write(boxes[k], signs[k])
+        flips = np.fromiter(map(self._flips.__getitem__, keys), float, len(keys))
+        intercept = point.intercept - problem.centre @ point.weights[:p] + weights @ (flips < 0)
+        return RuleModel(intercept, linear, map(self._rules.__getitem__, keys), flips * weights)
 
-    def _rule(self, box: Boxes, sign: float) -> tuple[Rule, float]:
+    def _write(self, box: Boxes, sign: float) -> tuple[Rule, float]:
         """The rule to show, and -1 if it is the complement of the box. `sign` is the weight's, or 0 if any will do."""
-        key, space, flip = (box.tobytes(), sign), self.problem.space, 1.0
-        if key not in self._known:
-            if self._shorten:
-                box = self._shorten(box, sign)
-                # x <= t and x > t do the same job, and only rounding decides which the solver takes.
-                if np.count_nonzero(bounded := box != space.whole) == 1 and bounded[1].any():
-                    other = np.stack([box[1] * bounded[1], space.n_bins])[None]
-                    if space.admits(other, space.bits(other))[0] and allows(self.problem, other[0], -sign):
-                        box, flip = self._shorten(other[0], -sign), -1.0
-            self._known[key] = space.rule(box), flip
-        return self._known[key]
+        space = self.problem.space
+        if self._shorten:
+            box = self._shorten(box, sign)
+            # x <= t and x > t do the same job, and only rounding decides which the solver takes.
+            if np.count_nonzero(bounded := box != space.whole) == 1 and bounded[1].any():
+                other = np.stack([box[1] * bounded[1], space.n_bins])[None]
+                if space.admits(other, space.bits(other))[0] and allows(self.problem, other[0], -sign):
+                    return space.rule(self._shorten(other[0], -sign)), -1.0
+        return space.rule(box), 1.0
 
 
 def independent(restricted: Restricted, weights: Vector) -> Vector:

@@ -23,8 +23,7 @@ def lambda_max(search: Search, *, exact: bool = True) -> float:
     noise = 64 * EPS * float(np.abs(phi).sum())
     best = search(phi, Want.BEST, floor=noise / problem.least_threshold, limit=1)
     scores, terms = scored_terms(problem, phi, best)
-    linear = problem.linear_columns
-    sizes = np.concatenate([np.maximum(linear.max(axis=1), -linear.min(axis=1)), np.ones(len(best))])
+    sizes = np.concatenate([problem.linear_sizes, np.ones(len(best))])
     real = np.abs(scores) > noise * sizes
     bound = float((np.abs(scores) / problem.penalty.thresholds(terms))[real].max(initial=0.0))
     if not exact or bound == 0 or problem.penalty.separable:

@@ -1,12 +1,12 @@
 """Among the rules that select the same training rows, the one that is easiest to read."""
 
-from functools import reduce
-from operator import or_
+from collections.abc import Iterator
 
 import numpy as np
 
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Boxes
+from srfref.support.arrays import row_keys
 
 
 class Shortener:
@@ -18,42 +18,43 @@ class Shortener:
 
     def __init__(self, problem: BaseProblem) -> None:
         self.problem, space = problem, problem.space
-        self.above = [  # [j][e]: the cells above edge e of feature j
-            [int.from_bytes(cells.tobytes(), "little") for cells in space.above(j)] for j in range(space.n_features)
-        ]
-        self.everything = self.above[0][0]
+        self.everything = (1 << space.n_cells) - 1
+        self.above = {  # [j][e]: the cells above edge e of feature j
+            j: [int.from_bytes(cells, "little") for cells in row_keys(space.above(j)).tolist()]
+            for j in np.flatnonzero(space.n_bins > 1).tolist()
+        }
 
     def __call__(self, box: Boxes, sign: float = 0.0) -> Boxes:
         """The shortest form that may have a weight of this sign. With 0, signs play no part."""
-        space = self.problem.space
-        lower, upper = box.tolist()
-        inside = self.everything
-        for above, low, high in zip(self.above, lower, upper, strict=True):
-            inside &= above[low] & ~above[high]
-        for j, above in enumerate(self.above):  # the closure (section 3.2.2)
-            while not inside & ~above[lower[j] + 1]:
+        space, inside = self.problem.space, self.everything
+        lower, upper = edges = box.tolist()
+        own = tuple(space.features(box).nonzero()[0].tolist())
+        for j in own:
+            inside &= self.above[j][lower[j]] ^ self.above[j][upper[j]]
+        outside = self.everything ^ inside
+
+        by_feature, by_bound = {}, {}  # the cells that the closure (section 3.2.2) shuts out
+        for j, above in self.above.items():
+            while inside & above[lower[j] + 1] == inside:
                 lower[j] += 1
             while not inside & above[upper[j] - 1]:
                 upper[j] -= 1
-        too_low = [self.everything & ~above[low] for above, low in zip(self.above, lower, strict=True)]
-        too_high = [above[high] for above, high in zip(self.above, upper, strict=True)]
-        for j in np.flatnonzero(sign * space.monotone).tolist():  # a bound on the wrong side is of no use
-            (too_high if sign * space.monotone[j] > 0 else too_low)[j] = 0
-        outside = self.everything & ~inside
+            direction = sign and sign * space.monotone[j]  # a bound on the wrong side is of no use
+            too_low = self.everything ^ above[lower[j]] if lower[j] and direction >= 0 else 0
+            too_high = above[upper[j]] if direction <= 0 else 0
+            if too_low or too_high:
+                by_feature[j], by_bound[2 * j], by_bound[2 * j + 1] = too_low | too_high, too_low, too_high
 
-        own = tuple(np.flatnonzero(space.features(box)).tolist())
-        by_feature = [low | high for low, high in zip(too_low, too_high, strict=True)]
         options = []
         for features in _smallest_covers(outside, by_feature):
             if features == own or self._no_dearer(features, own):
-                by_bound = [cells for j in features for cells in (too_low[j], too_high[j])]
-                bounds = _smallest_covers(outside, by_bound)[0]
+                bounds = _smallest_covers(outside, {k: by_bound[k] for j in features for k in (2 * j, 2 * j + 1)})[0]
                 options.append((len(bounds), features, bounds))
-        for _, features, bounds in sorted(options):
+        for _, _, bounds in sorted(options):
             shortest = space.whole.copy()
             for bound in bounds:
-                j, side = features[bound // 2], bound % 2
-                shortest[side, j] = (lower, upper)[side][j]
+                j, side = divmod(bound, 2)
+                shortest[side, j] = edges[side][j]
             if allows(self.problem, shortest, sign):
                 return shortest
         return box
@@ -70,20 +71,33 @@ def allows(problem: BaseProblem, box: Boxes, sign: float) -> bool:
     return not sign or bool(problem.usable_scores(box[None], np.array([sign]))[0])
 
 
-def _smallest_covers(target: int, sets: list[int]) -> list[tuple[int, ...]]:
-    """Every smallest choice of `sets` whose union is `target`, in ascending order."""
+def _smallest_covers(target: int, sets: dict[int, int]) -> list[tuple[int, ...]]:
+    """The keys of every smallest choice of `sets` whose union is `target`, in ascending order."""
     seen = seen_twice = 0
-    for members in sets:
+    for members in sets.values():
         seen_twice |= seen & members
         seen |= members
     # A set that alone holds some element is in every cover. Usually these suffice.
-    needed = tuple(k for k, members in enumerate(sets) if members & ~seen_twice)
-    partial = {needed: target & ~reduce(or_, (sets[k] for k in needed), 0)}
-    while all(partial.values()):
-        partial = {
-            tuple(sorted((*chosen, k))): missing & ~members
-            for chosen, missing in partial.items()
-            for k, members in enumerate(sets)
-            if members & missing & -missing  # some set must supply the first missing element
-        }
-    return sorted(chosen for chosen, missing in partial.items() if not missing)
+    needed, missing = [], target
+    for k, members in sets.items():
+        if members & seen_twice != members:
+            needed.append(k)
+            missing ^= missing & members
+    if not missing:
+        return [tuple(needed)]
+    choices = (list(_covers(missing, sets, count)) for count in range(1, len(sets) + 1))
+    return sorted(tuple(sorted((*needed, *chosen))) for chosen in next(filter(None, choices)))
+
+
+def _covers(target: int, sets: dict[int, int], count: int) -> Iterator[tuple[int, ...]]:
+    """Each choice of `count` sets that covers `target`, given that no fewer do."""
+    if count == 1:
+        yield from ((k,) for k, members in sets.items() if members & target == target)
+        return
+    # Take the largest set of the choice first. It holds at least its even share of the target.
+    left = dict(sets)
+    for size, k in sorted((((members & target).bit_count(), k) for k, members in sets.items()), reverse=True):
+        if size * count < target.bit_count():
+            break
+        rest = target & ~left.pop(k)
+        yield from ((k, *others) for others in _covers(rest, left, count - 1))

@@ -1,5 +1,6 @@
 """Names for the array types, and the checks that turn users' input into them."""
 
+import math
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -82,7 +83,7 @@ def row_repeats(weights: Vector) -> Vector:
 
 def row_keys(array: NDArray[Any]) -> NDArray[np.void]:
     """View each row as one value, so that rows can be sorted, compared and hashed."""
-    flat = np.ascontiguousarray(array).reshape(len(array), int(np.prod(array.shape[1:])))
+    flat = np.ascontiguousarray(array).reshape(len(array), math.prod(array.shape[1:]))
     return flat.view(f"V{flat.shape[1] * flat.itemsize}")[:, 0]
 
 
