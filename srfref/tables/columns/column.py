@@ -1,66 +1,34 @@
-"""Named columns of numbers, flags and categories, from arrays, data frames or dictionaries."""
+"""Tables as named columns, from arrays, sparse matrices, data frames or dictionaries."""
 
-import math
-import unicodedata
 import warnings
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
-from numbers import Real
-from typing import Any, Literal, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from srfref.core.problem import LARGEST_VALUE
-from srfref.support.arrays import Index, Mask, Vector
-from srfref.tables.columns.times import date_text, duration_text, time_text
+from srfref.support.limits import require_memory
+from srfref.tables.columns.cells import column_of, is_missing
+from srfref.tables.columns.frames import cells_of, labelled_columns, plain_array
+from srfref.tables.columns.heading import TIME_KINDS, Column, Heading, Kind
+from srfref.tables.columns.levels import as_category, category_column, recoded, respelt
+from srfref.tables.columns.names import RENAMED, distinct_names
 
-Kind: TypeAlias = Literal["number", "flag", "category", "ordinal", "date", "time", "duration"]
-TIME_KINDS: tuple[Kind, ...] = ("date", "time", "duration")
-BOOLEAN_LEVELS = ("False", "True")
+__all__ = [
+    "TIME_KINDS",
+    "Column",
+    "Heading",
+    "Kind",
+    "Source",
+    "category_column",
+    "require_room",
+    "respelt",
+    "source_of",
+    "vector_of",
+]
 
-
-@attrs.frozen
-class Heading:
-    """A column's name and kind, which says what its values stand for.
-
-    A flag's two levels are the names of 0 and 1. The values of a category, and of an ordinal, are positions in
-    `levels`; an ordinal's levels are in ascending order. Dates are seconds since the start of 1970, times are
-    seconds since midnight, and durations are seconds.
-    """
-
-    name: str
-    kind: Kind
-    levels: tuple[str, ...] = ()
-
-    @property
-    def ordered(self) -> bool:
-        """Whether conditions on this column are intervals, and not sets of levels."""
-        return self.kind not in ("flag", "category")
-
-    def show(self, value: float) -> str:
-        """A value or a cut as the user would write it. Nothing is rounded away, and a level is not quoted."""
-        if self.kind == "number" or not math.isfinite(value):
-            return repr(float(value)).removesuffix(".0")
-        if self.kind in TIME_KINDS:
-            return {"date": date_text, "time": time_text, "duration": duration_text}[self.kind](float(value))
-        return self.levels[math.floor(value)]
-
-
-@attrs.frozen(eq=False)
-class Column:
-    heading: Heading
-    values: Vector  # numbers, or positions in `heading.levels`; NaN where a cell is missing
-
-    @property
-    def present(self) -> Vector:
-        """The values of the cells that are not missing."""
-        return self.values[~np.isnan(self.values)]
-
-    def __getitem__(self, rows: Index | Mask) -> "Column":
-        return Column(self.heading, self.values[rows])
+WORKING_COPIES = 3  # of a table, while it is being fitted
 
 
 @attrs.frozen(eq=False)
@@ -73,7 +41,17 @@ class Source:
     read: Callable[[int, Kind | None], Column]
     notes: list[str] = attrs.field(factory=list)  # on how the table was read; reading a column may add more
 
+    @classmethod
+    def of(cls, columns: Sequence[Column], notes: Sequence[str] = ()) -> "Source":
+        """A table of columns that are already read."""
+
+        def read(j: int, kind: Kind | None) -> Column:
+            return as_category(columns[j]) if kind == "category" else columns[j]
+
+        return cls(tuple(column.heading.name for column in columns), True, len(columns[0].values), read, list(notes))
+
     def columns(self) -> list[Column]:
+        require_room(self.n_rows, len(self.names))
         return [self.read(j, None) for j in range(len(self.names))]
 
     def as_trained(self, j: int, heading: Heading) -> Column:
@@ -99,130 +77,65 @@ class Source:
         return Column(heading, column.values)
 
 
+def require_room(n_rows: int, n_columns: int) -> None:
+    """Refuse a table that would not fit in memory with every cell written out, as a large sparse one may not."""
+    what = f"a fit to {n_rows:,} rows by {n_columns:,} columns"
+    require_memory(8.0 * WORKING_COPIES * n_rows * n_columns, what, "use fewer rows or columns")
+
+
 def source_of(X: Any) -> Source:
+    """The columns of X. Nothing is converted until a column is read."""
     if isinstance(X, Source):
         return X
-    if hasattr(X, "tocsr"):
-        raise TypeError("sparse matrices are not supported; convert with X.toarray()")
-    named = isinstance(X, Mapping) or hasattr(X, "columns")
-    if hasattr(X, "iloc") and named:
-        labels, cells = list(X.columns), [X.iloc[:, j] for j in range(X.shape[1])]
-    elif named:
-        labels = list(X if isinstance(X, Mapping) else X.columns)
-        cells = [X[label] for label in labels]
+    if (labelled := labelled_columns(X)) is None:
+        matrix = X if hasattr(X, "tocsc") else plain_array(X)
+        if matrix.ndim != 2:
+            raise ValueError(f"X must be 2-dimensional, rows by columns, but has shape {matrix.shape}")
+        labels, n_rows = [f"x{j}" for j in range(matrix.shape[1])], matrix.shape[0]
+        fetch = _sparse_columns(matrix) if hasattr(matrix, "tocsc") else matrix.T.__getitem__
     else:
-        array = _as_array(X)
-        if array.ndim != 2:
-            raise ValueError(f"X must be 2-dimensional, rows by columns, but has shape {array.shape}")
-        labels, cells = [f"x{j}" for j in range(array.shape[1])], list(array.T)
-    if single := [label for label, column in zip(labels, cells, strict=True) if np.isscalar(column) or column is None]:
-        raise ValueError(f"column {single[0]!r} must be a list of cells, even for one row")
-    names, lengths = tuple(map(str, labels)), {len(column) for column in cells}
-    if not names:
+        labels, n_rows, fetch = list(map(str, labelled[0])), _length(*labelled), labelled[1].__getitem__
+    if not labels:
         raise ValueError("X has no columns")
-    if len(lengths) > 1:
+    names, notes = distinct_names(labels), list[str]()
+
+    def read(j: int, kind: Kind | None) -> Column:
+        found = [RENAMED.format(labels[j], names[j])] * (names[j] != labels[j])
+        column = column_of(names[j], cells_of(fetch(j), exact=kind == "category"), kind, found)
+        notes.extend(note for note in found if note not in notes)
+        return column
+
+    return Source(tuple(names), labelled is not None, n_rows, read, notes)
+
+
+def _length(labels: list[Any], columns: list[Any]) -> int:
+    for label, column in zip(labels, columns, strict=True):
+        if isinstance(column, str | bytes) or not hasattr(column, "__len__") or getattr(column, "ndim", 1) != 1:
+            raise ValueError(f"column {label!r} must be a list of cells, even for one row")
+    if len(lengths := {len(column) for column in columns}) > 1:
         raise ValueError(f"the columns of X differ in length: {sorted(lengths)}")
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"the column name {repeated[0]!r} occurs more than once")
-    return Source(names, named, lengths.pop(), lambda j, kind: _column(names[j], cells[j], kind))
+    return max(lengths, default=0)
 
 
-def _as_array(cells: Any) -> NDArray[Any]:
-    if hasattr(cells, "iloc") and not (isinstance(cells.dtype, np.dtype) and cells.dtype.kind != "O"):
-        return np.asarray(cells.astype(object).where(cells.notna(), None))  # pandas has several kinds of NA
-    array = np.asarray(cells)
-    # numpy would turn a list of numbers and words into words throughout.
-    return np.asarray(cells, dtype=object) if array.dtype.kind in "US" else array
+def _sparse_columns(matrix: Any) -> Callable[[int], NDArray[Any]]:
+    by_column = matrix.tocsc()
+    return lambda j: by_column[:, [j]].toarray()[:, 0]
 
 
-def _column(name: str, cells: Any, kind: Kind | None) -> Column:
-    if kind is None and str(getattr(cells, "dtype", "")).lower().startswith(("categor", "enum")):
-        kind = "category"
-    array = _as_array(cells)
-    if array.dtype.kind in "biuf" and kind != "category":
-        return number_column(name, array.astype(np.float64), boolean=array.dtype.kind == "b")
-    if array.dtype.kind not in "biufO":
-        raise ValueError(f"column {name!r} has type {array.dtype}; convert it to numbers or to text, or drop it")
-    items = [None if _is_missing(cell) else cell for cell in array.tolist()]
-    if kind == "category":
-        return category_column(name, [None if cell is None else level_name(cell) for cell in items])
-    if odd := [cell for cell in items if not (cell is None or isinstance(cell, str | Real | Decimal | np.bool_))]:
-        raise TypeError(
-            f"column {name!r}: each argument must be a string or a number, not {type(odd[0]).__name__}; "
-            "convert the column or drop it"
-        )
-    numbers = [math.nan if cell is None else _number(cell) for cell in items]
-    words = [row for row, number in enumerate(numbers) if number is None]
-    present = [cell for cell in items if cell is not None]
-    if not words:
-        boolean = all(isinstance(cell, bool | np.bool_) for cell in present)
-        return number_column(name, np.array(numbers, dtype=np.float64), boolean=boolean)
-    if kind is not None or mostly_numbers(len(words), len(present)):
-        raise ValueError(
-            f"column {name!r} holds numbers, but row {words[0]} has {items[words[0]]!r}; correct it, make it "
-            "NaN, or give the column the dtype 'category' before fitting"
-        )
-    return _column(name, cells, "category")
+def vector_of(y: Any) -> tuple[NDArray[Any], str | None]:
+    """A target or a column of groups as a numpy array, with its name if it has one.
 
-
-def _is_missing(cell: Any) -> bool:
-    return math.isnan(cell) if isinstance(cell, float | np.floating) else type(cell).__name__ in ("NAType", "NaTType")
-
-
-def mostly_numbers(n_words: int, n_present: int) -> bool:
-    """Whether the words in a column are more likely mistakes than levels."""
-    return 2 * n_words <= n_present
-
-
-def _number(cell: Any) -> float | None:
-    try:
-        return None if isinstance(cell, str) and "_" in cell else float(cell)
-    except ValueError:
-        return None
-
-
-def level_name(cell: Any) -> str:
-    """1 and 1.0 are one level."""
-    return str(int(cell)) if isinstance(cell, float | np.floating) and float(cell).is_integer() else str(cell)
-
-
-def number_column(name: str, values: Vector, *, boolean: bool = False) -> Column:
-    if (huge := np.abs(values) > LARGEST_VALUE).any():
-        row = int(huge.argmax())
-        raise ValueError(
-            f"column {name!r} has {values[row]} in row {row}; values must be finite and within {LARGEST_VALUE:g}"
-        )
-    return Column(Heading(name, "flag", BOOLEAN_LEVELS) if boolean else Heading(name, "number"), values + 0.0)
-
-
-def category_column(name: str, cells: Sequence[str | None]) -> Column:
-    levels = tuple(sorted({cell for cell in cells if cell is not None}))
-    code = {None: math.nan} | {level: float(k) for k, level in enumerate(levels)}
-    return Column(Heading(name, "category", levels), np.array([code[cell] for cell in cells], dtype=np.float64))
-
-
-def respelt(column: Column, known: Sequence[str]) -> Column:
-    """Read a level that is not `known` as the known one that differs only in spelling: 2.0 as 2, or m as M."""
-
-    def essence(level: str) -> float | str:
-        number = _number(level)
-        return unicodedata.normalize("NFC", level.strip().casefold()) if number is None else number
-
-    spellings: dict[float | str, list[str]] = {}
-    for level in known:
-        spellings.setdefault(essence(level), []).append(level)
-    matches = (spellings.get(essence(level), []) for level in column.heading.levels)
-    levels = [
-        match[0] if len(match) == 1 else level for level, match in zip(column.heading.levels, matches, strict=True)
-    ]
-    return Column(attrs.evolve(column.heading, levels=tuple(levels)), column.values)
-
-
-def recoded(column: Column, heading: Heading) -> Column:
-    """A category in the codes of `heading`. Levels that the heading lacks are added after its own."""
-    spelt = respelt(column, heading.levels).heading.levels
-    code = {level: k for k, level in enumerate(dict.fromkeys((*heading.levels, *spelt)))}
-    lookup = np.array([*(code[level] for level in spelt), np.nan])
-    return Column(
-        attrs.evolve(heading, levels=tuple(code)), lookup[np.nan_to_num(column.values, nan=-1).astype(np.intp)]
-    )
+    `y` may be a list, an array, a series, or a frame of one column. Labels keep their type. A missing cell becomes
+    NaN among numbers, and None among other objects.
+    """
+    name = getattr(y, "name", None)
+    if (labelled := labelled_columns(y)) is not None:
+        if len(labelled[0]) != 1:
+            raise ValueError(f"y should be a 1d array or a single column, but has {len(labelled[0])} columns")
+        (name,), (y,) = labelled
+    array = cells_of(y).array
+    if array.dtype == object and array.ndim == 1:
+        items = [None if is_missing(cell) else cell for cell in array.tolist()]
+        numbers = all(isinstance(cell, bool | int | float | np.number | np.bool_) for cell in items)
+        array = np.array(items) if numbers else np.fromiter(items, dtype=object, count=len(items))
+    return array, None if name is None or name == "" else str(name)

@@ -2,8 +2,8 @@
 
 import math
 
-from srfref.tables.columns.column import Heading
 from srfref.tables.columns.decimals import other_precision, rounded, shortest_between
+from srfref.tables.columns.heading import Heading
 from srfref.tables.columns.times import DAY, UNITS
 
 

@@ -12,7 +12,9 @@ import numpy as np
 from srfref.core.problem import LARGEST_VALUE
 from srfref.support.arrays import Mask
 from srfref.support.files import FormatError, PathLike
-from srfref.tables.columns.column import Column, Kind, Source, category_column, mostly_numbers, number_column
+from srfref.tables.columns.column import Column, Kind, Source, category_column
+from srfref.tables.columns.heading import number_column
+from srfref.tables.columns.levels import mostly_numbers
 from srfref.tables.csv.layout import loose, read_layout
 from srfref.tables.csv.numerals import read_numerals, units
 

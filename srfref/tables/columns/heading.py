@@ -1,0 +1,65 @@
+"""A column in memory: a heading that names its kind, and one number per row."""
+
+import math
+from typing import Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from srfref.core.problem import LARGEST_VALUE
+from srfref.support.arrays import Index, Mask, Vector
+from srfref.tables.columns.times import date_text, duration_text, time_text
+
+Kind: TypeAlias = Literal["number", "flag", "category", "ordinal", "date", "time", "duration"]
+TIME_KINDS: tuple[Kind, ...] = ("date", "time", "duration")
+BOOLEAN_LEVELS = ("False", "True")
+
+
+@attrs.frozen
+class Heading:
+    """A column's name and kind, which says what its values stand for.
+
+    A flag's two levels are the names of 0 and 1. The values of a category, and of an ordinal, are positions in
+    `levels`; an ordinal's levels are in ascending order. Dates are seconds since the start of 1970, times are
+    seconds since midnight, and durations are seconds.
+    """
+
+    name: str
+    kind: Kind
+    levels: tuple[str, ...] = ()
+
+    @property
+    def ordered(self) -> bool:
+        """Whether conditions on this column are intervals, and not sets of levels."""
+        return self.kind not in ("flag", "category")
+
+    def show(self, value: float) -> str:
+        """A value or a cut as the user would write it. Nothing is rounded away, and a level is not quoted."""
+        if self.kind == "number" or not math.isfinite(value):
+            return repr(float(value)).removesuffix(".0")
+        if self.kind in TIME_KINDS:
+            return {"date": date_text, "time": time_text, "duration": duration_text}[self.kind](float(value))
+        return self.levels[math.floor(value)]
+
+
+@attrs.frozen(eq=False)
+class Column:
+    heading: Heading
+    values: Vector  # numbers, or positions in `heading.levels`; NaN where a cell is missing
+
+    @property
+    def present(self) -> Vector:
+        """The values of the cells that are not missing."""
+        return self.values[~np.isnan(self.values)]
+
+    def __getitem__(self, rows: Index | Mask) -> "Column":
+        return Column(self.heading, self.values[rows])
+
+
+def number_column(name: str, values: Vector, *, boolean: bool = False) -> Column:
+    if (huge := np.abs(values) > LARGEST_VALUE).any():
+        row = int(huge.argmax())
+        raise ValueError(
+            f"column {name!r} has {values[row]} in row {row}; values must be finite and within {LARGEST_VALUE:g}"
+        )
+    return Column(Heading(name, "flag", BOOLEAN_LEVELS) if boolean else Heading(name, "number"), values + 0.0)
