@@ -41,6 +41,8 @@ def cells_of(column: Any, *, exact: bool = False) -> Cells:
     series = nw.from_native(column, series_only=True, pass_through=True)
     if not isinstance(series, nw.Series):
         return Cells(plain_array(column))
+    if hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):  # pandas only wraps these cells
+        return cells_of(series.to_arrow(), exact=exact)
     dtype = series.dtype
     if dtype in (nw.Categorical, nw.Enum):
         order = _order(series) if nw.is_ordered_categorical(series) else None
