@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import srfref
 from srfref.discretizers import Given, Interval, Midpoints, Quantile
+from srfref.discretizers.base import find_cuts
 
 
 def cuts(discretizer, column, weights=None):
@@ -30,6 +31,27 @@ def test_quantile_algorithm():
 def test_a_weighted_quantile_equals_repeated_rows(rows, m):
     column, weights = np.array(rows).T
     assert cuts(Quantile(m), column, weights) == cuts(Quantile(m), np.repeat(column, weights))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_few_heavy_rows_equal_repeated_rows(seed):
+    rng = np.random.default_rng(seed)
+    column, weights = rng.integers(0, 60, 100), np.where(np.arange(100) < 9, rng.integers(2, 30, 100), 1)
+    assert cuts(Quantile(7), column, weights) == cuts(Quantile(7), np.repeat(column, weights))
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        (lambda self, X, w: [X, w], "Xw"),
+        (lambda self, X, w, y: [X, w, y], "Xwy"),
+        (lambda self, X, w, other=None, *, y=None: [X, w, y], "Xwy"),
+        (lambda self, X, y, sample_weight: [X, sample_weight, y], "Xwy"),
+        (lambda self, X, y: [X, y], "Xy"),
+    ],
+)
+def test_a_parameter_named_y_gets_the_targets(method, expected):
+    assert find_cuts(type("Mine", (), {"cuts": method})(), "X", "w", "y") == list(expected)
 
 
 def test_light_rows_still_give_quantiles():

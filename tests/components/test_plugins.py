@@ -1,16 +1,18 @@
 import os
 import subprocess
 import sys
+import warnings
 from importlib import metadata
 
 import numpy as np
 import pytest
 from generators import seeded
-from srfref_extras import ElasticNet, Huber
+from srfref_extras import ElasticNet, Huber, Poisson
 
 import srfref
 from srfref.cli import main
 from srfref.oracle import BruteForce
+from srfref.oracle.exchange import Case, read_case, write_case
 from srfref.testing import ConformanceError, check, outcomes
 
 
@@ -49,11 +51,10 @@ def test_the_example_elastic_net_is_scikit_learn_s():
     np.testing.assert_allclose(srfref.fit(problem, 1.0, 1e-12).model.decision_function(problem.X), expected, atol=1e-5)
 
 
-def test_poisson_is_certified_but_not_screened():
+@pytest.mark.parametrize("loss", ["poisson", "srfref/poisson"])
+def test_poisson_is_certified_but_not_screened(loss):
     X = seeded().X
-    problem = srfref.Problem(
-        X, np.random.default_rng(0).poisson(np.exp(X[:, 0])), "poisson", discretizer="quantile:m=3"
-    )
+    problem = srfref.Problem(X, np.random.default_rng(0).poisson(np.exp(X[:, 0])), loss, discretizer="quantile:m=3")
     solution = srfref.fit(problem, 1.0)
     assert solution.certificate.primal == pytest.approx(BruteForce(problem).solve(1.0).certificate.primal, rel=1e-6)
     assert srfref.audit(problem, 1.0, [])
@@ -119,9 +120,17 @@ def test_thresholds_may_depend_on_which_features_a_rule_uses():
     assert "mSS safety" in check(DearFirstFeature())
 
 
-@pytest.mark.parametrize("component", srfref.plugins.components(), ids=lambda c: f"{c.kind}-{c.name}")
+TESTED_ON_A_PROBLEM = ("smooth_quantile", "gamma", "probit", "nonnegative_lasso", "column_prices", "best_splits")
+
+
+@pytest.mark.parametrize(
+    "component",
+    [c for c in srfref.plugins.components() if c.name not in TESTED_ON_A_PROBLEM],
+    ids=lambda c: f"{c.kind}-{c.origin}-{c.name}",
+)
 def test_every_component_conforms(component):
-    assert check("given:cuts=[[1],[]]" if component.name == "given" else component.name, component.kind)
+    parameters = ":cuts=[[1],[]]" if component.name == "given" else ""
+    assert check(f"{component.origin}/{component.name}{parameters}", component.kind)
 
 
 class WrongGamma(Huber):
@@ -208,6 +217,39 @@ def test_a_built_in_name_cannot_be_taken_over(register):
     with pytest.warns(srfref.plugins.PluginWarning, match="both srfref and rival"):
         assert srfref.Problem([[0]], [0]).loss == srfref.losses.Squared()
     assert seeded(loss="rival/squared").loss == Huber()
+
+
+def test_a_new_built_in_name_gives_way_to_a_plugin(tmp_path, monkeypatch, capsys):
+    ours, X, y = srfref.losses.Poisson(), [[0], [1]], [1, 2]
+    with warnings.catch_warnings(action="error"):
+        assert srfref.Problem(X, y, "poisson").loss == Poisson()
+        assert srfref.Problem(X, y, "srfref/poisson").loss == ours
+    for file, loss in (("theirs.json", Poisson()), ("ours.json", ours)):
+        write_case(tmp_path / file, Case(srfref.Problem(X, y, loss), 1.0))
+        assert read_case(tmp_path / file).problem.loss == loss
+    main(["plugins"])
+    listing = capsys.readouterr().out
+    assert "clash" not in listing
+    assert [["poisson", "srfref-extras"]] == [line.split()[1:3] for line in listing.splitlines() if " poisson " in line]
+
+    built_in = srfref.plugins.registry._Registry()
+    monkeypatch.setattr(srfref.plugins.registry, "_registry", lambda: built_in)
+    assert srfref.Problem(X, y, "poisson").loss == read_case(tmp_path / "ours.json").problem.loss == ours
+    assert srfref.plugins.describe("loss", ours) == ("srfref/poisson", {})
+
+
+def test_a_component_whose_name_is_taken_is_described_with_its_package(register):
+    class Mine(Huber):
+        pass
+
+    register(plugin(srfref_losses={"squared": Mine}), "rival")
+    assert srfref.plugins.describe("loss", Mine(2.0)) == ("rival/squared", {"delta": 2.0})
+    assert srfref.plugins.describe("loss", srfref.losses.Squared()) == ("squared", {})
+
+
+def test_an_unknown_name_comes_with_the_remedy_for_worker_processes():
+    with pytest.raises(ValueError, match=r"install the plugin, or pass the object.*other processes"):
+        seeded(loss="registered_elsewhere")
 
 
 def test_a_plugin_without_hooks_is_refused():

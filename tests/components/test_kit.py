@@ -1,0 +1,208 @@
+"""The kit on components that need particular columns or targets, and on the user's own problem."""
+
+import numpy as np
+import pytest
+from generators import seeded
+from srfref_extras import ColumnPrices, Gamma, Huber, NonNegativeLasso
+
+import srfref
+from srfref.cli import main
+from srfref.discretizers import Discretizer
+from srfref.losses import Loss, Poisson, Squared
+from srfref.oracle.exchange import Case, write_case
+from srfref.penalties import L1, Penalty, Terms, soft_threshold
+from srfref.testing import ConformanceError, check
+from srfref.testing.kit import PROPERTIES
+from srfref.testing.subject import Subject
+
+
+def priced(thresholds):
+    return type("Priced", (L1,), {"thresholds": lambda self, terms: thresholds(terms)})()
+
+
+def simple_failures(kind, component, problem=None):
+    """The counterexamples to the properties that need no fit."""
+    subject = Subject(kind, component, problem)
+    with np.errstate(all="ignore"):
+        return [example for examples in PROPERTIES[kind][0].values() for example in examples(subject)]
+
+
+@pytest.mark.parametrize(
+    ("penalty", "width", "special"),
+    [
+        (priced(lambda terms: 1.0 + 2 * terms.features[:, 17]), 18, ["x17"]),
+        (priced(lambda terms: terms.features @ np.array([1.0, 1, 1, 1, 3])), 5, ["x4"]),
+        (priced(lambda terms: 1.0 + terms.uses("o'clock")), 3, ["o'clock"]),
+        (priced(lambda terms: 1.0 + terms.features[:, terms.names.index("dose")]), 3, ["dose"]),
+        (ColumnPrices(prices={"a": 1, "b": 0, "c": 0, "d": 0}), 4, ["a"]),
+    ],
+)
+def test_the_kit_finds_the_columns_that_a_penalty_asks_for(penalty, width, special):
+    subject = Subject("penalty", penalty)
+    assert len(subject.names) == width
+    assert [subject.names[j] for j in subject.special_columns] == special
+
+
+def test_a_price_on_a_late_column_passes():
+    assert "mSS safety" in check(priced(lambda terms: 1.0 + 2 * terms.features[:, 7]))
+
+
+def test_a_threshold_that_falls_when_a_late_feature_joins_is_caught():
+    penalty = priced(lambda terms: 1 - 0.9 * (terms.features[:, 9:10].any(axis=1) & (terms.size > 1)))
+    with pytest.raises(ConformanceError, match=r"threshold order: .*rule on x0 and x9.* falls when x0 joins"):
+        check(penalty)
+
+
+def test_a_fault_that_only_the_user_s_columns_show_is_caught_on_that_problem():
+    def thresholds(terms):
+        return 1 - 0.9 * (terms.features[:, np.char.endswith(terms.names, "_old")].any(axis=1) & (terms.size > 2))
+
+    problem = seeded(d=4, names=["a", "b", "c", "d_old"])
+    with pytest.raises(ConformanceError, match=r"threshold order: .*d_old.* falls when"):
+        check(priced(thresholds), problem=problem)
+
+
+class MCP(Penalty):
+    separable = True
+
+    def thresholds(self, terms):
+        return np.ones(len(terms))
+
+    def value(self, weights, terms):
+        size = np.minimum(np.abs(weights), 3)
+        return float((size - size**2 / 6).sum())
+
+    def prox(self, values, steps, terms):
+        return np.where(np.abs(values) > 3, values, soft_threshold(values, steps) / (1 - steps / 3))
+
+    def feasible_scale(self, scores, terms):
+        return float(np.abs(scores).max(initial=0))
+
+
+class Cauchy(Loss):
+    def value(self, y, f):
+        return np.log1p((f - y) ** 2)
+
+    def derivative(self, y, f):
+        return 2 * (f - y) / (1 + (f - y) ** 2)
+
+    def second_derivative(self, y, f):
+        return 2 * (1 - (f - y) ** 2) / (1 + (f - y) ** 2) ** 2
+
+
+@pytest.mark.parametrize("component", [MCP(), Cauchy()], ids=["MCP", "Cauchy"])
+def test_the_kit_says_what_is_not_convex(component):
+    with pytest.raises(ConformanceError, match=r"convexity: .* is not convex"):
+        check(component)
+
+
+class Positive(L1):
+    def prox(self, values, steps, terms):
+        return np.maximum(super().prox(values, steps, terms), 0.0)
+
+
+def test_a_lasso_becomes_one_sided_by_its_prox_alone():
+    assert "optimum matches brute force" in check(Positive())
+
+
+def test_a_one_sided_penalty_can_still_fail():
+    class HalfScale(NonNegativeLasso):
+        def feasible_scale(self, scores, terms):
+            return super().feasible_scale(scores, terms) / 2
+
+    with pytest.raises(ConformanceError, match="Fenchel-Young inequality"):
+        check(HalfScale())
+
+
+@pytest.mark.parametrize(
+    ("penalty", "expected"),
+    [
+        (L1(), (-np.inf, np.inf)),
+        (srfref.penalties.SparseGroup(), (-np.inf, np.inf)),
+        (NonNegativeLasso(), (0, np.inf)),
+        (type("Box", (L1,), {"prox": lambda _, x, s, t: np.clip(soft_threshold(x, s), -2, 5)})(), (-2, 5)),
+        (type("Overflows", (L1,), {"prox": lambda _, x, s, t: x * np.exp(x**2) / np.exp(x**2)})(), (-np.inf, np.inf)),
+    ],
+)
+def test_the_domain_is_read_off_the_prox(penalty, expected):
+    lower, upper = penalty.domain(Terms.of(np.ones((2, 2), dtype=bool), np.arange(1)))
+    assert set(zip(lower, upper, strict=True)) == {expected}
+
+
+def test_the_kit_keeps_to_the_targets_that_a_loss_accepts():
+    class AboveTwo(Gamma):
+        targets = "nonnegative"
+
+        def check_targets(self, y):
+            if y.min() <= 2:
+                raise ValueError("y must exceed 2")
+
+        def value(self, y, f):
+            assert y.min() > 2
+            return super().value(y, f)
+
+    assert "optimum matches brute force" in check(AboveTwo())
+
+
+def test_targets_that_the_kit_cannot_guess_come_from_the_problem():
+    class Years(Squared):
+        def check_targets(self, y):
+            if y.min() < 1900:
+                raise ValueError("y must be a year")
+
+    with pytest.raises(ConformanceError, match="give the kit a problem"):
+        check(Years())
+    assert simple_failures("loss", Years(), srfref.Problem([[0], [1], [2]], [1950, 2020, 1984])) == []
+
+
+def test_a_fault_at_the_user_s_targets_is_caught_on_that_problem():
+    class Capped(Poisson):
+        def derivative(self, y, f):
+            return np.exp(f) - np.minimum(y, 1000)
+
+    problem = srfref.Problem([[0], [1], [2]], [3, 40, 2e6])
+    assert simple_failures("loss", Capped()) == simple_failures("loss", Poisson(), problem) == []
+    assert simple_failures("loss", Huber(), problem) == []
+    with pytest.raises(ConformanceError, match="first derivative: y = 2000000"):
+        check(Capped(), problem=problem)
+
+
+def test_a_component_that_does_not_suit_the_problem_says_why():
+    with pytest.raises(ConformanceError, match="accepts your problem: the Gamma loss needs targets above zero"):
+        check(Gamma(), problem=seeded())
+    with pytest.raises(ConformanceError, match=r"accepts your problem: .*column 'age'"):
+        check(ColumnPrices(prices={"age": 1}), problem=seeded())
+    with pytest.raises(TypeError, match=r"problem must be a srfref\.Problem"):
+        check(Gamma(), problem="table.csv")
+
+
+def test_a_solver_that_ignores_constraints_fails_on_a_monotone_problem():
+    class Backwards(srfref.solvers.ProximalGradient):
+        def solve(self, task, start, goal):
+            return start if task.problem.monotone.any() else super().solve(task, start, goal)
+
+    with pytest.raises(ConformanceError, match=r"optimum matches brute force: .*'monotone': \[.*1"):
+        check(Backwards(), problem=seeded(monotone=[1, -1, 0]))
+
+
+def test_a_discretizer_must_leave_its_arguments_alone():
+    class SortsInPlace(Discretizer):
+        def cuts(self, X, weights, y):
+            y.sort()
+            return [np.zeros(1)] * X.shape[1]
+
+    with pytest.raises(ConformanceError, match="changes the arrays"):
+        check(SortsInPlace())
+
+
+def test_the_command_takes_a_table_or_a_problem_file(tmp_path, capsys):
+    table, case = tmp_path / "table.csv", tmp_path / "mine.problem.json"
+    table.write_text("age,town,cost\n" + "".join(f"{k if k else ''},{'abc'[k % 3]},{k % 5}\n" for k in range(30)))
+    write_case(case, Case(seeded(), 1.0))
+    assert main(["check", "best_splits", "--problem", str(table), "--target", "cost"]) == 0
+    assert main(["check", "best_splits", "--problem", str(case)]) == 0
+    assert capsys.readouterr().out.count("ok    solves your problem") == 2
+    assert main(["check", 'column_prices:prices={"sex":1}', "--problem", str(table), "--target", "cost"]) == 1
+    assert "columns are 'age', 'town'" in capsys.readouterr().out
+    assert main(["check", "gamma", "--problem", str(table), "--target", "cost"]) == 1
+    assert main(["check", "gamma", "--problem", str(table)]) == main(["check", "gamma", "--target", "cost"]) == 2
