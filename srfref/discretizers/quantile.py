@@ -1,7 +1,5 @@
 """Algorithm 3."""
 
-import math
-
 import attrs
 import numpy as np
 
@@ -43,16 +41,12 @@ class Quantile(Discretizer):
     def _column_cuts(self, values: Vector, ends: Vector) -> Vector:
         if len(values) <= self.m:
             return midpoints(values)
-        gaps = np.diff(values)
-        chosen = set()
-        for q in range(1, self.m):
-            position = round(q * (ends[-1] - 1) / self.m, 9)
-            neighbours = np.array([math.floor(position), math.ceil(position)])
-            low, high = np.searchsorted(ends[:-1], neighbours + 0.5, side="right")
-            # Inside a run of equal values, cut at whichever end of the run has the wider gap.
-            cut_above = low != high or low == 0 or (low < len(gaps) and gaps[low] > gaps[low - 1])
-            chosen.add(low if cut_above else low - 1)
-        return np.concatenate([midpoints(values[k : k + 2]) for k in sorted(chosen)])
+        positions = np.round(np.arange(1, self.m) * (ends[-1] - 1) / self.m, 9)
+        low, high = np.searchsorted(ends[:-1], np.array([np.floor(positions), np.ceil(positions)]) + 0.5, side="right")
+        # Inside a run of equal values, cut at whichever end of the run has the wider gap.
+        gap_above, gap_below = values.take(low + 1, mode="clip") - values[low], values[low] - values[low - 1]
+        cut_above = (low != high) | (low == 0) | (gap_above > gap_below)
+        return midpoints(values)[np.unique(np.where(cut_above, low, low - 1))]
 
 
 def _runs(column: Vector, places: Vector) -> tuple[Vector, Vector]:

@@ -51,26 +51,43 @@ class Subject:
     def names(self) -> tuple[str, ...]:
         """The user's columns, or else the fewest that the component can work with.
 
-        A component may ask for columns by name or by position. Such names are found among its parameters, and in
-        the errors that it raises while they are missing.
+        A component may ask for columns by name or by position. The names are found among its parameters, and by
+        watching what it looks for.
         """
         if self.given is not None:
             return tuple(self.given.names)
         if self.kind not in ("penalty", "discretizer"):
             return ("x0", "x1")
-        wanted, first_error = dict.fromkeys(_words(_parameters(self.component))), None
+        wanted, errors = dict.fromkeys(_words(_parameters(self.component))), []
         for width in WIDTHS:
             while len(wanted) <= width:
                 names = padded(list(wanted), width)
-                try:
-                    self.try_columns(names)
-                    return names
-                except Exception as error:
-                    first_error, quoted = first_error or error, re.findall(r"""(['"])(.*?)\1""", str(error))
-                    if not (missing := [word for _, word in quoted if word not in names]):
-                        break
+                asked, error = self._asks_for(names)
+                if missing := [word for word in asked if word not in names]:
                     wanted[missing[0]] = None
-        raise first_error or ValueError("its parameters name too many columns; give the kit a problem")
+                elif error is None:
+                    return names
+                else:
+                    errors.append(error)
+                    break
+        raise errors[0] if errors else ValueError("it asks for too many columns; give the kit a problem of yours")
+
+    def _asks_for(self, names: Sequence[str]) -> tuple[list[str], Exception | None]:
+        """The words that the component compares with these names or misses in a dictionary, and any error."""
+        asked: list[str] = []
+
+        class Name(str):
+            __hash__ = str.__hash__
+
+            def __eq__(self, other: object) -> bool:
+                asked.extend([other] if type(other) is str else [])
+                return super().__eq__(other)
+
+        try:
+            self.try_columns([Name(name) for name in names])
+        except Exception as error:
+            return asked + re.findall(r"^'(.*)'$", str(error)), error  # a KeyError's text is its key
+        return asked, None
 
     def try_columns(self, names: Sequence[str]) -> None:
         """Raise whatever the component raises on a table with these columns."""
