@@ -2,10 +2,13 @@
 
 from datetime import UTC, datetime
 
+import attrs
+
 from srfref.tables import TableModel
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm, WeightedTerm
 from srfref.tables.fitted.record import Record
+from srfref.tables.fitted.scores import Score, SizeScore
 
 INF = float("inf")
 AGE, SEX = Heading("age", "number"), Heading("sex", "category", ("F", "I", "M"))
@@ -51,3 +54,9 @@ def three_classes(link="softmax"):
         LinearTerm.on(AGE, 35, upper=60): (0.0, -0.125, 0.125),
     }
     return model_of([AGE, SEX], weights, (0.25, 0.0, -0.25), "abc", link)
+
+
+def scored(**more):
+    """A record with cross-validated scores."""
+    by_size = tuple(SizeScore(k, 0.9 - 0.9 / (k + 1) ** 2, 0.02) for k in range(31))
+    return attrs.evolve(RECORD, scores=(Score("R2", 0.8, 0.02, -0.01),), by_size=by_size, **more)

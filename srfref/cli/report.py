@@ -9,10 +9,14 @@ from html import escape
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from srfref.cli.common import say
 from srfref.tables.columns.column import Source
+from srfref.tables.columns.conditions import columns_of, printable
 from srfref.tables.fitted import display
 from srfref.tables.fitted.effects import ranked_pairs
+from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection.choosing import Fit
 
 STYLE = """
@@ -20,44 +24,87 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margi
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.15em 0.7em; vertical-align: top; }
 tbody tr:nth-child(odd) { background: #f2f4f6; }
-img { max-width: 100%; margin: 0.5em 0; }
+figure { display: inline-block; vertical-align: top; max-width: 100%; margin: 0.5em 0; }
+figcaption { font-size: 85%; color: #555; width: 0; min-width: 100%; }
+img { max-width: 100%; }
+td, p, h1 { overflow-wrap: anywhere; }
+td[style*="right"] { white-space: nowrap; }
+summary { cursor: pointer; }
 """
+MAX_EFFECTS, MAX_PAIRS, MAX_SIZES = 4, 2, 12
 
 
 def html_report(fit: Fit, source: Source) -> str:
-    if find_spec("matplotlib") is None:
+    if not (drawing := find_spec("matplotlib") is not None):
         say("the report has no pictures, because matplotlib is missing; install srfref with its 'plot' extra")
-        pictures = "<p>Install srfref with its <code>plot</code> extra to see pictures here.</p>"
-    else:
-        pictures = "\n".join(_pictures(fit, source))
+    no_pictures = "<p>Install srfref with its <code>plot</code> extra to see pictures here.</p>"
+    parts = [display.as_html(fit.model), *_scores(fit.model, drawing)]
+    body = "\n".join([*parts, *(_pictures(fit, source) if drawing else [no_pictures])])
     title = escape(f"Safe RuleFit: {display.score_name(fit.model)}")
     return (
         f'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n<title>{title}</title>\n'
-        f"<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n{display.as_html(fit.model)}\n{pictures}\n</body>\n</html>\n"
+        f"<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n{body}\n</body>\n</html>\n"
     )
+
+
+def _scores(model: TableModel, drawing: bool) -> Iterator[str]:
+    record = model.record
+    if not record.scores:
+        return
+    yield "<h2>How good it is</h2>"
+    yield (
+        f"<p>These scores come from {record.folds}-fold cross-validation, on rows that each fold's model did not see. "
+        "The spread is the standard deviation between the folds. "
+        "The constant model predicts the same for every row.</p>"
+    )
+    rows = [[escape(s.name), f"{s.value:z.3f}", f"{s.spread:.3f}", f"{s.constant:z.3f}"] for s in record.scores]
+    yield display.html_table(["score", "this model", "spread", "constant model"], rows, 0)
+    if not record.by_size:
+        return
+    yield "<p>To trade some accuracy for a shorter model, fit again with <code>--max-terms</code>.</p>"
+    sizes = sorted(record.by_size, key=lambda size: size.n_terms)
+    # The small sizes differ most, so the table keeps more of them.
+    kept = {round(place) - 1 for place in np.geomspace(1, len(sizes), MAX_SIZES)} | set(range(MAX_SIZES // 2))
+    rows = [
+        [
+            str(size.n_terms),
+            f"{size.value:z.3f}",
+            f"{size.spread:.3f}",
+            "this size" * (size.n_terms == len(model.terms)),
+        ]
+        for k, size in enumerate(sizes)
+        if len(sizes) <= MAX_SIZES or k in kept or size.n_terms == len(model.terms)
+    ]
+    table = display.html_table(["terms", escape(record.scores[-1].name), "spread", ""], rows, 3)
+    yield f"<figure>{table}</figure>"
+    if drawing:
+        from srfref import plots
+
+        yield _image("Score against size", (6, 3.8), partial(plots.score_by_size, model))
 
 
 def _pictures(fit: Fit, source: Source) -> Iterator[str]:
     from srfref import plots
+    from srfref.plots.effects import draw_effect
+    from srfref.plots.pairs import draw_pair
 
-    importances = fit.model.feature_importances()
+    model, importances = fit.model, fit.model.feature_importances()
     used = [name for name in sorted(importances, key=lambda name: -importances[name]) if importances[name] > 0]
+    columns, _ = model.read_columns(source, columns_of(model.terms))  # once for all pictures
     if used:
         yield "<h2>What matters</h2>"
+        height = 1.3 + 0.25 * min(len(importances), 15)
+        yield _image("Importance per feature", (9, height), partial(plots.importances, model, by="feature"))
         yield _image(
-            "Importance per feature",
-            (9, 1.3 + 0.25 * min(len(importances), 15)),
-            partial(plots.importances, fit, by="feature"),
-        )
-        yield _image(
-            "Importance per term", (9, 1.3 + 0.32 * min(len(fit.model.terms), 15)), partial(plots.importances, fit)
+            "Importance per term", (9, 1.3 + 0.32 * min(len(model.terms), 15)), partial(plots.importances, model)
         )
         yield "<h2>Effects</h2>"
-    for name in used[:4]:
-        yield _image(f"Effect of {name}", (4.5, 3.2), partial(plots.effect, fit, source, name))
-    for names in ranked_pairs(fit.model)[:2]:
-        yield _image(f"Rules on {' and '.join(names)}", (9, 6.5), partial(plots.pair, fit, source, *names))
-    yield "<h2>How the model was chosen</h2>"
+    for name in used[:MAX_EFFECTS]:
+        size = (9, 3.6) if model.multiclass else (4.5, 3.2)
+        yield _image(f"Effect of {name}", size, partial(draw_effect, model, columns, name))
+    for names in ranked_pairs(model)[:MAX_PAIRS]:
+        yield _image(f"Rules on {' and '.join(names)}", (9, 6.5), partial(draw_pair, model, columns, names))
+    yield f"<h2>{'The lasso that was condensed' if model.record.condensed else 'How the model was chosen'}</h2>"
     if fit.curve is not None:
         yield _image("Validation curve", (9, 4), partial(plots.validation_curve, fit))
     yield _image("Regularisation path", (9, 5.5), partial(plots.path, fit))
@@ -66,8 +113,15 @@ def _pictures(fit: Fit, source: Source) -> Iterator[str]:
 def _image(description: str, size: tuple[float, float], draw: Callable[..., Any]) -> str:
     from matplotlib.figure import Figure
 
+    from srfref.plots.lettering import MissingFontWarning
+
     figure, png = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    draw(ax=figure.add_subplot())
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a font may lack a name's letters
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MissingFontWarning)
+        draw(ax=figure.add_subplot())
         figure.savefig(png, format="png", dpi=100, metadata={"Software": None})
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+    # The reader's browser may well have the font that this machine lacks.
+    notes = [escape(str(warning.message)) for warning in caught if warning.category is MissingFontWarning]
+    caption = "".join(f"<figcaption>Note: {note}.</figcaption>" for note in notes)
+    data = base64.b64encode(png.getvalue()).decode()
+    return f'<figure><img alt="{escape(printable(description))}" src="data:image/png;base64,{data}">{caption}</figure>'

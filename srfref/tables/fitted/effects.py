@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from srfref.support.arrays import Vector
 from srfref.tables.columns.column import Column
@@ -10,21 +11,25 @@ from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm
 from srfref.tables.fitted.table_model import TableModel
 
 
-def partial_dependence(model: TableModel, columns: dict[str, Column], name: str, grid: Vector) -> Vector:
-    """A term is a product of one factor per column, so the factors of the others are averaged once."""
-    scores, fixed = np.full(len(grid), model.intercept), {name: Column(columns[name].heading, grid)}
+def partial_dependence(model: TableModel, columns: dict[str, Column], name: str, grid: Vector) -> NDArray[np.float64]:
+    """The mean score at each value of the grid, with a column per class if there are three or more.
+
+    A term is a product of one factor per column, so the factors of the others are averaged once.
+    """
+    scores, fixed = np.multiply.outer(np.ones(len(grid)), model.intercept), {name: Column(columns[name].heading, grid)}
     for weighted in model.terms:
         term = weighted.term
         if name not in term.columns:
-            scores += weighted.weight * term.values(columns).mean()
+            mean = np.full(len(grid), term.values(columns).mean())
         elif isinstance(term, RuleTerm):
             own, others = (
                 RuleTerm(tuple(c for c in term.conditions if (c.column == name) == side)) for side in (True, False)
             )
-            scores += weighted.weight * own.values(fixed) * others.values(columns).mean()
+            mean = own.values(fixed) * others.values(columns).mean()
         else:
-            scores += weighted.weight * term.values(fixed)
-    return scores
+            mean = term.values(fixed)
+        scores += np.multiply.outer(mean, weighted.weight)
+    return np.asarray(scores)
 
 
 def ranked_pairs(model: TableModel) -> list[tuple[str, str]]:

@@ -1,0 +1,59 @@
+"""What the pictures share: their arguments and their colours."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from srfref.tables.columns.conditions import WeightedTerm
+from srfref.tables.fitted.contents import per_score
+from srfref.tables.fitted.table_model import TableModel
+from srfref.tables.selection.choosing import Fit
+
+UP, DOWN, NEUTRAL = "#c0392b", "#2166ac", "#607080"
+
+
+def model_of(fitted: Any) -> TableModel:
+    return fitted if isinstance(fitted, TableModel) else fit_of(fitted).model
+
+
+def fit_of(fitted: Any) -> Fit:
+    if not isinstance(fit := getattr(fitted, "_fit", fitted), Fit):
+        raise ValueError("this picture needs a fitted estimator")
+    return fit
+
+
+def column_name(model: TableModel, feature: str | int) -> str:
+    names = [heading.name for heading in model.headings]
+    if str(feature) not in names and isinstance(feature, int | np.integer) and 0 <= feature < len(names):
+        return names[feature]
+    if str(feature) not in names:
+        raise ValueError(f"there is no feature {feature!r}; the features are {', '.join(map(repr, names))}")
+    return str(feature)
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    return ax
+
+
+def favoured(term: WeightedTerm) -> int:
+    """The position of the class in which a term has its largest weight."""
+    return int(np.argmax(per_score(term.weight)))
+
+
+def class_colour(model: TableModel, position: int) -> Any:
+    """Each class has the same colour in every picture."""
+    if (n_classes := len(model.classes)) <= 10:
+        return colormaps["tab10"](position)
+    return colormaps["turbo"]((position + 0.5) / n_classes)
+
+
+def term_colour(model: TableModel, term: WeightedTerm) -> Any:
+    if model.multiclass:
+        return class_colour(model, favoured(term))
+    return UP if per_score(term.weight)[0] > 0 else DOWN

@@ -1,0 +1,116 @@
+"""How the values of a column lie along an axis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axis import Axis
+
+from srfref.plots.lettering import Lettering
+from srfref.support.arrays import Index, Vector
+from srfref.tables.columns.column import Column, Heading
+from srfref.tables.columns.conditions import SECONDS_IN, Condition
+
+DRAWABLE_DATES = (-62_100_000_000.0, 253_370_000_000.0)  # in seconds: matplotlib knows the years 1 to 9999
+MAX_GROUPS = 20
+CHARACTERS_PER_INCH = 14  # in tick labels
+
+
+@attrs.frozen
+class Ruler:
+    """An axis of numbers, dates, times or durations."""
+
+    heading: Heading
+    unit: str = "seconds"
+
+    @classmethod
+    def of(cls, column: Column) -> "Ruler":
+        if column.heading.kind == "duration":
+            size = np.abs(column.present).max(initial=0.0)
+            return cls(column.heading, next((unit for unit, n in SECONDS_IN.items() if size >= 3 * n), "seconds"))
+        return cls(column.heading, "hours" if column.heading.kind == "time" else "seconds")
+
+    def place(self, values: Any) -> Vector:
+        if self.heading.kind == "date":
+            start = dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
+            return np.asarray(np.clip(values, *DRAWABLE_DATES) / SECONDS_IN["days"] + start)
+        return np.asarray(np.divide(values, SECONDS_IN[self.unit]))
+
+    def mark(self, axis: Axis, lettering: Lettering) -> None:
+        kind, name = self.heading.kind, self.heading.name
+        axis.set_label_text(lettering(f"{name} ({self.unit})" if kind == "duration" else name, 50, 2))
+        if kind == "date":
+            axis.axis_date("UTC")
+            locator = dates.AutoDateLocator("UTC", minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC"))  # type: ignore[no-untyped-call]
+        elif kind == "time":
+            axis.set_major_locator(ticker.MaxNLocator(9, steps=[1, 2, 3, 5, 6, 10]))
+            axis.set_major_formatter(ticker.FuncFormatter(self._clock))
+
+    def _clock(self, hours: float, _: int) -> str:
+        return self.heading.show(round(hours * 3600)) if 0 <= hours <= 24 else ""
+
+
+@attrs.frozen(eq=False)
+class Slots:
+    """An axis of levels, at 0, 1, 2 and so on. If there are many, those that the model treats alike share a slot."""
+
+    heading: Heading
+    groups: list[Index]  # the codes of each slot's levels
+    n_left_out: int  # the levels that occur, but have no slot
+
+    @classmethod
+    def of(cls, column: Column, conditions: Sequence[Condition]) -> "Slots":
+        heading = column.heading
+        every = np.arange(len(heading.levels))
+        known = column.present[np.isin(column.present, (0, 1))] if heading.kind == "flag" else column.present
+        counts = np.bincount(known.astype(np.intp), minlength=len(every))
+        codes = every if heading.kind != "category" else np.flatnonzero(counts)
+        if len(codes) <= MAX_GROUPS:
+            return cls(heading, list(codes[:, None]), 0)
+        levels = Column(heading, codes.astype(np.float64))
+        outcomes = np.column_stack([np.zeros(len(codes), dtype=bool), *(c.holds(levels) for c in conditions)])
+        if heading.kind == "ordinal":
+            return cls(heading, np.split(codes, np.flatnonzero(np.diff(outcomes, axis=0).any(axis=1)) + 1), 0)
+        alike = np.unique(outcomes, axis=0, return_inverse=True)[1].ravel()
+        groups = [codes[alike == k] for k in range(alike.max() + 1)]
+        groups = [group[np.argsort(-counts[group], kind="stable")] for group in groups]
+        groups.sort(key=lambda group: -int(counts[group].sum()))
+        return cls(heading, groups[:MAX_GROUPS], sum(map(len, groups[MAX_GROUPS:])))
+
+    @property
+    def samples(self) -> Vector:
+        """The code of one level from each slot."""
+        return np.array([group[0] for group in self.groups], dtype=np.float64)
+
+    def place(self, values: Vector) -> Vector:
+        """The slot of each value, or NaN if it has none."""
+        slots = {float(code): k for k, group in enumerate(self.groups) for code in group}
+        return np.array([slots.get(value, np.nan) for value in values.tolist()], dtype=np.float64)
+
+    def mark(self, axis: Axis, lettering: Lettering, missing: bool = False) -> None:
+        """`missing` adds a last slot for missing cells."""
+        names = [*map(self._name, self.groups), *["(missing)"] * missing]
+        room = int(CHARACTERS_PER_INCH * lettering.ax.bbox.width / lettering.ax.figure.dpi)
+        width = room // max(len(names), 1) - 1 if axis is lettering.ax.xaxis else 24
+        slanted = width < min(max(map(len, names), default=0), 10)
+        labels = [lettering(name, 22, 1) if slanted else lettering(name, max(width, 4), 3) for name in names]
+        style: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        axis.set_ticks(range(len(names)), labels, fontsize=8, **style)
+        note = f" ({self.n_left_out} rarer levels are left out)" * bool(self.n_left_out)
+        axis.set_label_text(lettering(self.heading.name + note, 50, 2))
+
+    def _name(self, group: Index) -> str:
+        first, last = (self.heading.levels[code] for code in (int(group[0]), int(group[-1])))
+        if len(group) == 1:
+            return first
+        if self.heading.kind == "ordinal":
+            return f"{first} to {last}"
+        return f"{first}, {last}" if len(group) == 2 else f"{first} and {len(group) - 1} more"
+
+
+def has_levels(heading: Heading) -> bool:
+    return heading.kind in ("flag", "category", "ordinal")

@@ -1,0 +1,155 @@
+"""How the model was chosen: the lasso's path, its validation curve, and score against size."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from srfref.plots.arguments import NEUTRAL, UP, axes_or_new, fit_of, model_of
+from srfref.plots.lettering import Lettering
+from srfref.tables.fitted.table_model import TableModel
+
+
+def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
+    """The cross-validated score against the number of terms, which shows what a smaller model would lose.
+
+    The band reaches one standard deviation between the folds to either side. A star marks the model itself, and a
+    dashed line the model that predicts the same for every row.
+
+    Parameters
+    ----------
+    fitted : estimator or TableModel
+        A fitted estimator or a loaded model. It must have been fitted with cross-validation.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from matplotlib.figure import Figure
+    >>> from srfref import plots
+    >>> from srfref.estimators import SafeRuleFitRegressor
+    >>> X = np.random.default_rng(0).integers(0, 4, (60, 2))
+    >>> estimator = SafeRuleFitRegressor(cv=2, max_terms=2).fit(X, 1.0 * (X > 1).all(axis=1))
+    >>> plots.score_by_size(estimator, ax=Figure().add_subplot()).get_xlabel()
+    'number of terms'
+    """
+    model = model_of(fitted)
+    record = model.record
+    if not (record.by_size and record.scores):
+        raise ValueError("this model holds no cross-validated scores by size; fit it again with cross-validation")
+    ax, score = axes_or_new(ax, (7, 4.2)), record.scores[-1]
+    sizes, values, spreads = np.array(sorted((size.n_terms, size.value, size.spread) for size in record.by_size)).T
+    ax.plot(sizes, values, ".-", color=NEUTRAL, label="a model of this size")
+    ax.fill_between(
+        sizes, values - spreads, values + spreads, color=NEUTRAL, alpha=0.2, lw=0, label="spread of the folds"
+    )
+    ax.plot([len(model.terms)], [score.value], "*", color=UP, markersize=14, label="this model")
+    if record.condensed and record.lasso:
+        ax.plot([record.lasso.n_terms], [record.lasso.value], "s", color="0.1", label="the certified lasso")
+    ax.axhline(score.constant, color="0.3", linestyle="--", linewidth=1, label="the constant model")
+    ax.legend(fontsize=8)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    better = "lower" if score.name == "log loss" else "higher"
+    ax.set(xlabel="number of terms", ylabel=f"held-out {score.name} ({better} is better)", title="Score against size")
+    return ax
+
+
+def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
+    """How the terms of the lasso enter as lambda falls to the chosen value, before any refit or condensing.
+
+    Parameters
+    ----------
+    fitted : estimator
+        A fitted estimator. A saved model does not hold its path.
+    labelled : int, default=6
+        How many of the most important terms get a colour and a name. The others are grey.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from matplotlib.figure import Figure
+    >>> from srfref import plots
+    >>> from srfref.estimators import SafeRuleFitRegressor
+    >>> X = np.random.default_rng(0).integers(0, 4, (60, 2))
+    >>> estimator = SafeRuleFitRegressor(cv=2, max_terms=2).fit(X, 1.0 * (X > 1).all(axis=1))
+    >>> plots.path(estimator, ax=Figure().add_subplot()).get_xlabel()
+    'lambda / lambda_max'
+    """
+    fit, ax = fit_of(fitted), axes_or_new(ax, (9, 5.5))
+    steps, lettering = fit.path, Lettering(ax)
+    ratios, last = [ratio for ratio, _ in steps], steps[-1][1]
+    named = sorted(last, key=lambda term: -abs(last[term]))[:labelled]
+    for term in dict.fromkeys(term for _, weights in steps for term in weights if term not in named):
+        ax.plot(ratios, [weights.get(term, 0.0) for _, weights in steps], color="0.75", linewidth=0.8)
+    lines = [ax.plot(ratios, [weights.get(term, 0.0) for _, weights in steps])[0] for term in named]
+    lettering.legend_below(lines, [lettering(term.text(full=False), 60) for term in named], 2)
+    _ratio_axis(ax)
+    ax.set(
+        ylabel="importance over all classes" if fit.model.multiclass else "weight x standard deviation",
+        title=f"Regularisation path{_of_the_lasso(fit.model)}",
+    )
+    return lettering.finish()
+
+
+def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
+    """The held-out loss along the lasso's path, for each degree of refitting, before any condensing.
+
+    Parameters
+    ----------
+    fitted : estimator
+        An estimator that was fitted with cross-validation. A saved model does not hold this curve.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from matplotlib.figure import Figure
+    >>> from srfref import plots
+    >>> from srfref.estimators import SafeRuleFitRegressor
+    >>> X = np.random.default_rng(0).integers(0, 4, (60, 2))
+    >>> estimator = SafeRuleFitRegressor(cv=2, max_terms=2).fit(X, 1.0 * (X > 1).all(axis=1))
+    >>> plots.validation_curve(estimator, ax=Figure().add_subplot()).get_ylabel()
+    'mean held-out loss'
+    """
+    fit = fit_of(fitted)
+    if fit.curve is None:
+        raise ValueError("this model was fitted without cross-validation")
+    ax, curve = axes_or_new(ax, (7, 4.2)), fit.curve
+    for share, losses in zip(curve.shares, curve.losses.T, strict=True):
+        chosen = share == fit.model.record.refit
+        label = (f"refitted {share:.0%}" if share else "not refitted") + " (chosen)" * bool(chosen)
+        ax.plot(curve.ratios[: len(losses)], losses, label=label, linewidth=2.5 if chosen else 1)
+    ax.axvline(fit.model.record.ratio, color="0.3", linestyle=":", label="chosen lambda")
+    ax.legend(fontsize=8)
+    _ratio_axis(ax)
+    ax.set(ylabel="mean held-out loss", title=f"Cross-validation{_of_the_lasso(fit.model)}")
+    return ax
+
+
+def _of_the_lasso(model: TableModel) -> str:
+    return " of the lasso, before condensing" if model.record.condensed else ""
+
+
+def _ratio_axis(ax: Axes) -> None:
+    ax.set(xscale="log", xlabel="lambda / lambda_max")
+    ax.invert_xaxis()

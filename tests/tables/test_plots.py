@@ -1,0 +1,126 @@
+"""What the pictures draw, on models built by hand."""
+
+import re
+import warnings
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from built_models import AGE, DAY, GRADE, START, STORE, WAIT, above, model_of, rule, scored, seconds, three_classes
+from matplotlib import dates
+from matplotlib.figure import Figure
+
+from srfref import plots
+from srfref.cli import report
+from srfref.plots import lettering
+from srfref.tables.columns.column import Heading
+from srfref.tables.columns.conditions import Condition
+from srfref.tables.fitted.scores import SizeScore
+
+PEOPLE = {"age": [20, 41, None, 70, 55], "sex": ["F", "I", "M", "M", "F"]}
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def texts(items):
+    return [" ".join(item.get_text().split()) for item in items]
+
+
+def test_each_class_has_its_partial_dependence(ax):
+    model = three_classes()
+    plots.effect(model, PEOPLE, "age", ax=ax)
+    curves = [line for line in ax.lines if line.get_linestyle() == "-"]
+    assert texts(ax.get_legend().get_texts()) == ["a", "b", "c", "if missing"]
+    means = [model.decision_function(PEOPLE | {"age": [age] * 5}).mean(axis=0) for age in curves[0].get_xdata()]
+    np.testing.assert_allclose([curve.get_ydata() for curve in curves], np.transpose(means))
+
+
+def test_a_term_takes_the_colour_of_the_class_that_it_favours(ax):
+    plots.importances(three_classes(), ax=ax)
+    legend = ax.get_legend()
+    assert texts(legend.get_texts()) == ["favours a", "favours c"]
+    assert [bar.get_facecolor() for bar in ax.patches] == [patch.get_facecolor() for patch in legend.get_patches()]
+
+
+def test_dates_and_ordinals_on_the_axes(ax):
+    model = model_of([DAY, GRADE], {rule(above(DAY, seconds("2024-03-01")), above(GRADE, 1)): 1.0})
+    table = {"day": np.array(["2024-01-01", "2024-06-01"], dtype="datetime64[D]"), "grade": ["top", "low"]}
+    box = plots.pair(model, table, ax=ax).patches[0].get_bbox()
+    assert dates.num2date(box.x0).isoformat() == "2024-03-01T00:00:00+00:00"
+    assert 1 < box.y0 < 2 < 3 < box.y1
+    assert texts(ax.get_yticklabels()) == ["low", "mid", "high", "top"]
+    assert "Mar" in texts(ax.get_xticklabels())
+
+
+def test_a_date_that_stands_for_never_can_be_drawn(ax):
+    model = model_of([DAY], {rule(above(DAY, seconds("2024-03-01"))): 1.0})
+    table = {"day": np.array(["2024-01-01", "9999-12-31"], dtype="datetime64[D]")}
+    assert plots.effect(model, table, "day", ax=ax).lines[0].get_ydata().tolist() == [0, 0, 1, 1]
+    ax.figure.draw_without_rendering()
+
+
+def test_times_and_durations_on_the_axes(ax):
+    model = model_of([START, WAIT], {rule(above(START, 9 * 3600), above(WAIT, 600)): 1.0})
+    plots.pair(model, {"start": ["06:00", "18:00"], "wait": np.array([0, 50], dtype="timedelta64[m]")}, ax=ax)
+    assert (ax.patches[0].get_xy(), ax.get_ylabel()) == ((9, 10), "wait (minutes)")
+    assert "12:00" in texts(ax.get_xticklabels())
+
+
+def test_levels_that_the_model_treats_alike_share_a_place(ax):
+    weights = {rule(Condition.among(STORE, codes, False, False)): w for codes, w in ((range(100), 1.0), ([7], 2.0))}
+    plots.effect(model_of([STORE], weights), {"store": list(STORE.levels)}, "store", ax=ax)
+    assert texts(ax.get_xticklabels()) == ["s100 and 580 more", "s000 and 98 more", "s007"]
+    assert ax.lines[0].get_ydata().tolist() == [0, 1, 3]
+
+
+def test_levels_without_room_are_left_out_with_a_note(ax):
+    weights = {rule(Condition.among(STORE, [code], False, False)): 1.0 for code in range(30)}
+    plots.effect(model_of([STORE], weights), {"store": list(STORE.levels)}, "store", ax=ax)
+    assert (len(ax.get_xticks()), ax.get_xlabel()) == (20, "store (11 rarer levels are left out)")
+
+
+def test_a_name_that_starts_with_an_underscore_keeps_its_legend_entry(ax):
+    model = model_of([AGE], {rule(above(AGE, 40)): (1.0, 0.0, -1.0)}, (0.0,) * 3, ("_a", "_b", "c"), "softmax")
+    assert texts(plots.effect(model, {"age": [1, 99]}, "age", ax=ax).get_legend().get_texts()) == ["_a", "_b", "c"]
+
+
+def test_a_letter_that_the_usual_font_lacks_comes_from_another(ax):
+    plots.importances(model_of([Heading("ℊ size", "number")], {}), by="feature", ax=ax)  # noqa: RUF001
+    assert texts(ax.get_yticklabels()) == ["ℊ size"]  # noqa: RUF001
+    assert len(ax.get_yticklabels()[0].get_fontfamily()) == 2
+    with warnings.catch_warnings(action="error"):  # matplotlib warns of each letter that it cannot draw
+        ax.figure.draw_without_rendering()
+
+
+def test_text_that_no_font_has_is_replaced_and_explained(ax, monkeypatch):
+    monkeypatch.setattr(lettering, "_family_with", lambda char: None)
+    model = model_of([Heading("身高 cm", "number"), Heading("体重", "number")], {})
+    with pytest.warns(UserWarning, match=re.escape("[1] stands for 身高, [2] stands for 体重")):
+        plots.importances(model, by="feature", ax=ax)
+    assert texts(ax.get_yticklabels()) == ["[1] cm", "[2]"]
+    html = report._image("", (3, 2), lambda ax: plots.importances(model, by="feature", ax=ax))
+    assert "[1] stands for 身高" in html
+
+
+def test_score_by_size(ax):
+    record = scored(condensed=True, lasso=SizeScore(24, 0.75, 0.02))
+    plots.score_by_size(model_of([AGE], {rule(above(AGE, k)): 1.0 for k in range(2)}, record=record), ax=ax)
+    drawn = {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
+    assert drawn["a model of this size"] == [[size.n_terms, size.value] for size in record.by_size]
+    assert (drawn["this model"], drawn["the certified lasso"]) == ([[2, 0.8]], [[24, 0.75]])
+    assert drawn["the constant model"][0][1] == -0.01
+    with pytest.raises(ValueError, match="no cross-validated scores"):
+        plots.score_by_size(three_classes(), ax=ax)
+
+
+def test_the_report_gives_the_scores_without_matplotlib(monkeypatch):
+    monkeypatch.setattr(report, "find_spec", lambda name: None)
+    model = model_of([AGE], {rule(above(AGE, k)): 1.0 for k in range(19)}, record=scored())
+    html = report.html_report(SimpleNamespace(model=model), None)
+    rows = [re.findall(r">([^<>]+)</td>", row) for row in html.splitlines()]
+    assert ["R2", "0.800", "0.020", "-0.010"] in rows
+    assert ["1", "0.675", "0.020"] in rows
+    assert ["19", "0.898", "0.020", "this size"] in rows
