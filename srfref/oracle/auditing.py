@@ -1,33 +1,57 @@
-"""Audit another implementation's screening: did it lose a rule that may be active?"""
+"""Audit another implementation's screening: did it lose a rule that no safe test may discard?"""
 
 from collections.abc import Iterable
+from functools import partial
 
 import attrs
 import numpy as np
 
-from srfref.api import Run
+from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
-from srfref.enumerators import Enumerator, Want
-from srfref.oracle.brute_force import BruteForce
-from srfref.oracle.verification import BRUTE_FORCE
-from srfref.path.safe_screening import candidates
-from srfref.penalties.terms import Terms
-from srfref.support.arrays import positive_number
+from srfref.enumerators import Enumerator
+from srfref.oracle.brute_force import allowed, directions, required_signs
+from srfref.oracle.judges import Judge, with_best_judge
+from srfref.oracle.pricing import price
+from srfref.oracle.witnesses import TIGHTEST, Witnesses
+from srfref.support.arrays import EPS, Mask, Vector, positive_number
+from srfref.support.limits import Budget, TooLargeError
 
-TOL = 1e-11
+GOOD_GAP, WORST_GAP = 1e-11, 1e-8  # the relative gap at which an audit stops solving, and beyond which it gives up
+# A tie cannot be proven in floats. A rule ties with its threshold if its score is proven to be within the first of
+# these shares of it, and is computed to be within the second.
+PROVEN_TIE, COMPUTED_TIE = 1e-6, 1e-8
+MAX_CANDIDATES = 2_000_000
 
 
 @attrs.frozen
 class LostRule:
-    """A rule that a safe screening must keep, with its score at the dual optimum."""
+    """A `rule` that a screening discarded, with its `score` at the dual optimum and its `threshold`."""
 
     rule: Rule
     score: float
     threshold: float
+    proven: bool = True
 
     def __str__(self) -> str:
-        return f"lost rule: '{self.rule}' scores {self.score:.10g} against a threshold of {self.threshold:g}"
+        kind = "lost rule" if self.proven else "undecided rule"
+        return f"{kind}: '{self.rule}' scores {self.score:.10g} against a threshold of {self.threshold:g}"
+
+
+class Audit(list[LostRule]):
+    """The list of rules proven lost.
+
+    Attributes
+    ----------
+    undecided : list of LostRule
+        Discarded rules that score too near their threshold to tell whether discarding them was safe.
+    method : str
+        The code that searched the rule space, as in `verify`.
+    """
+
+    def __init__(self, lost: Iterable[LostRule] = (), undecided: Iterable[LostRule] = (), method: str = "") -> None:
+        super().__init__(lost)
+        self.undecided, self.method = list(undecided), method
 
 
 def audit(
@@ -36,46 +60,125 @@ def audit(
     kept: Iterable[Rule],
     *,
     strict: bool = False,
+    exact: bool = False,
     enumerator: str | Enumerator = "auto",
     time_limit: float | None = None,
-) -> list[LostRule]:
-    """The possibly active rules that are not in `kept`. An empty list means that the screening was safe.
+) -> Audit:
+    """Find the rules that reach their threshold at the dual optimum, and yet are not in `kept`.
 
-    Two losses are safe and pass unless `strict`: under L1, that of a rule when one with the same rows and no
-    higher threshold is kept; under a group penalty, that of a rule whose whole group is provably zero.
+    Parameters
+    ----------
+    problem : Problem
+    lam : float
+        The weight of the penalty.
+    kept : iterable of Rule
+        The rules that a screening kept at this lambda.
+    strict : bool, default False
+        Also report two kinds of safe loss. Under L1, a kept rule stands in for any rule with the same rows and no
+        lower threshold. Under a group penalty, a rule may be discarded with a group that is provably zero.
+    exact, enumerator, time_limit
+        As in `verify`.
+
+    Returns
+    -------
+    Audit
+        A list of `LostRule`. The screening was safe if both it and its attribute `undecided` are empty.
+
+    Raises
+    ------
+    TimeoutError, ArithmeticError
+        If the optimum is not found in the time, or not precisely enough to say anything.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1]], [0, 4], linear=False)
+    >>> lost = srfref.audit(problem, 1.0, kept=[])
+    >>> sorted(str(entry.rule) for entry in lost), lost.undecided
+    (['x0 <= 0.5', 'x0 > 0.5'], [])
     """
     lam, kept, d = positive_number(lam, "lambda"), list(kept), problem.X.shape[1]
     if any(not isinstance(rule, Rule) or len(rule.lower) != d for rule in kept):
         raise ValueError(f"kept must hold srfref.Rule objects on {d} features")
-    X = problem.X[problem.kept]
-    if enumerator == BRUTE_FORCE:
-        optimum = BruteForce(problem).solve(lam, TOL)
-        certificate, active = optimum.certificate, list(optimum.active)
-    else:
-        run = Run(problem, TOL, enumerator=enumerator, time_limit=time_limit)
-        solution = run.solve(lam)
-        certificate, search = solution.certificate, run.search
-        if problem.risk.gamma is None:  # no sphere to be had, so allow for the solver's error directly
-            found = search(certificate.theta[problem.kept], Want.EVERY, floor=1 - 1e-7)
-        else:
-            found = candidates(search, lam, certificate, solution.model.decision_function(X), Want.EVERY)
-        if not found.finished or run.out_of_time(solution):
-            raise TimeoutError(f"the audit over {problem.n_rules:,} rules did not end in {time_limit:g} s")
-        active = [problem.space.rule(box) for box in found.boxes]
-    if certificate.relative_gap > 1e-8:
-        raise ArithmeticError(f"cannot audit: the optimum was found only to a gap of {certificate.relative_gap:.2g}")
+    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
+    work = partial(_audit, kept=kept, strict=strict, budget=budget, enumerator=enumerator)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return with_best_judge(work, problem, lam, budget, enumerator, exact)
 
-    theta = certificate.theta[problem.kept]
-    scores, terms = np.array([theta @ rule.holds(X) for rule in active]), Terms.of(feature_flags(active, d))
-    excused = problem.penalty.screen_groups(scores, terms, lambda group: 1e-6 * len(group) ** 0.5) & (not strict)
-    cheapest: dict[bytes, float] = {}
+
+def _audit(judge: Judge, kept: list[Rule], strict: bool, budget: Budget, enumerator: str | Enumerator) -> Audit:
+    problem, best = judge.problem, Witnesses(judge, RuleModel(), budget, enumerator)
+    if np.ptp(problem.risk.y) == 0:  # the intercept fits every row, so all scores are zero
+        return Audit(method=judge.method)
+    for _ in best.improve(TIGHTEST):
+        if best.primal - best.dual <= GOOD_GAP * best.primal:
+            break
+    if not abs(gap := best.primal - best.dual) <= WORST_GAP * best.primal:
+        if budget.expired():
+            raise TimeoutError(f"the audit over {problem.n_rules:,} rules did not end in {budget.time_limit:g} s")
+        raise ArithmeticError(f"cannot audit: the optimum was found only to a gap of {gap / best.primal:.2g}")
+    gap = abs(gap) + best.rounding + 4 * EPS * best.primal
+
+    # The safe sphere (eq. 7). A loss with no bound on its curvature has one here, so near the optimum.
+    X, theta = problem.X[problem.kept], best.theta
+    gamma = problem.risk.gamma or 0.5 / float(problem.risk.curvature(best.model.decision_function(X)).max())
+    radius = float(np.sqrt(2 * gap / gamma)) / judge.lam
+    floor = max(1 - radius * np.sqrt(len(X)) / 2 / problem.least_threshold - COMPUTED_TIE, 0.0)
+    if len(rules := judge.highest(theta, floor, MAX_CANDIDATES)) == MAX_CANDIDATES:
+        raise TooLargeError(f"cannot audit: over {MAX_CANDIDATES:,} rules score at or near their threshold")
+    terms = problem.terms_of(feature_flags(rules, X.shape[1]))
+    scores, support = np.array([(theta @ (z := rule.holds(X)), z.sum()) for rule in rules]).reshape(-1, 2).T
+    scores, thresholds = allowed(scores, required_signs(problem, rules)), problem.penalty.thresholds(terms)
+    reach = radius * np.sqrt(support * (1 - support / len(X)))
+
+    missing = (np.abs(scores) + reach >= thresholds) & ~_covered(problem, kept, rules, scores, thresholds, strict)
+    tied = np.abs(scores) >= thresholds * (1 - COMPUTED_TIE)
+    if not strict:
+        missing &= ~problem.penalty.screen_groups(scores, terms, lambda group: float(np.linalg.norm(reach[group])))
+        tied &= ~problem.penalty.screen_groups(scores, terms, lambda group: COMPUTED_TIE)
+    least = np.abs(scores) - reach
+    if (unsure := np.flatnonzero(missing & tied & (least < thresholds))).size:
+        from_model = _least_scores(best, gap, radius, [rules[k] for k in unsure], np.sign(scores[unsure]))
+        least[unsure] = np.maximum(least[unsure], from_model)
+    proven = tied & (least >= thresholds * (1 - PROVEN_TIE))
+    found = [LostRule(rules[k], float(scores[k]), float(thresholds[k]), bool(proven[k])) for k in np.flatnonzero(missing)]
+    return Audit((e for e in found if e.proven), (e for e in found if not e.proven), judge.method)
+
+
+def _covered(
+    problem: BaseProblem, kept: list[Rule], rules: list[Rule], scores: Vector, thresholds: Vector, strict: bool
+) -> Mask:
+    """Whether each rule is kept, or under L1 has a stand-in: the same rows, no higher threshold, and its sign."""
+    X, named = problem.X[problem.kept], set(kept)
+    cheapest: dict[tuple[bytes, int], float] = {}
     if problem.penalty.weighted_l1 and not strict:
-        for rule, threshold in zip(kept, problem.rule_thresholds(feature_flags(kept, d)), strict=True):
-            rows = np.packbits(rule.holds(X)).tobytes()
-            cheapest[rows] = min(threshold, cheapest.get(rows, np.inf))
-    lost, named, thresholds = [], set(kept), problem.penalty.thresholds(terms)
-    for k in np.flatnonzero(~excused):
-        rule = active[k]
-        if rule not in named and cheapest.get(np.packbits(rule.holds(X)).tobytes(), np.inf) > thresholds[k]:
-            lost.append(LostRule(rule, float(scores[k]), float(thresholds[k])))
-    return lost
+        kept = [rule for rule in kept if rule.features]
+        for rule, threshold in zip(kept, problem.rule_thresholds(feature_flags(kept, X.shape[1])), strict=True):
+            for sign in {-1, 1} - {-demand for demand in directions(problem, rule)}:
+                key = np.packbits(rule.holds(X)).tobytes(), sign
+                cheapest[key] = min(threshold, cheapest.get(key, np.inf))
+    keys = ((np.packbits(rule.holds(X)).tobytes(), int(np.sign(score))) for rule, score in zip(rules, scores, strict=True))
+    stand_ins = np.array([cheapest.get(key, np.inf) for key in keys])
+    return np.array([rule in named for rule in rules], dtype=bool) | (stand_ins <= thresholds)
+
+
+def _least_scores(best: Witnesses, gap: float, radius: float, rules: list[Rule], signs: Vector) -> Vector:
+    """Lower bounds on sign * score at the dual optimum, for rules whose columns are sums of the model's.
+
+    The sphere fixes a score only to the root of the gap. But a term of weight w whose optimal score is s under its
+    threshold adds lambda |w| s to the gap, so s <= gap / (lambda |w|). Other scores follow by linearity, and the
+    sphere bounds what is left over.
+    """
+    problem, priced = best.problem, price(best.problem, best.model)
+    X, columns, thresholds = problem.X[problem.kept], priced.columns(problem), problem.penalty.thresholds(priced.terms)
+    norms, turns = np.maximum(np.linalg.norm(columns, axis=0), 1e-300), np.sign(priced.weights)
+    scores = turns * (best.theta @ columns)
+    below = np.minimum(scores - thresholds + gap / (best.lam * np.abs(priced.weights)), radius * norms)
+    above = thresholds - scores if problem.penalty.weighted_l1 else radius * norms
+    inverse, least = np.linalg.pinv(columns * turns / norms, rcond=1e-10), []
+    for rule, sign in zip(rules, signs, strict=True):
+        z = sign * ((inside := rule.holds(X)) - inside.mean())
+        parts = inverse @ z / norms
+        rest = float(np.linalg.norm(z - columns @ (parts * turns)))
+        least.append(best.theta @ z - np.maximum(parts * below, -parts * above).sum() - radius * rest)
+    return np.array(least)

@@ -142,7 +142,7 @@ class BruteForce:
         """
         design = np.column_stack([np.ones(len(self.y)), self.Z])
         sizes = np.bincount(self.terms.group, (self.Z**2).sum(axis=0))[self.terms.group]
-        steps = 1 / np.append(len(self.y), np.where(sizes > 0, sizes, 1.0))
+        steps = 1 / self.w.mean() / np.append(len(self.y), np.where(sizes > 0, sizes, 1.0))
         start = np.zeros(len(self.terms)) if start is None else start
         x = np.append(self.best_intercept(self.Z @ start), start)
         ahead, momentum, moved = x, 0, 0.0
@@ -217,7 +217,7 @@ def usable(problem: BaseProblem, scores: Vector, signs: Vector, terms: Terms) ->
 
 
 def outside_space(problem: BaseProblem, rule: Rule, inside: Mask) -> str | None:
-    """Which of max_efs, monotonicity, min_support and closedness a rule breaks, if any. `inside` flags the kept rows."""
+    """Why a rule is not in the rule space, or None if it is. `inside` flags its rows among those that count."""
     if problem.max_efs is not None and len(rule.features) > problem.max_efs:
         return f"it uses {len(rule.features)} features, and max_efs is {problem.max_efs}"
     if len(directions(problem, rule)) > 1:

@@ -1,49 +1,84 @@
 """Judge a model that came from anywhere. Everything is computed afresh from its weights."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srfref.api import make_search
-from srfref.core.duality import Certificate, balanced
+from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
-from srfref.core.rules import Rule, feature_flags
+from srfref.core.rules import Rule
 from srfref.enumerators import Enumerator
-from srfref.oracle.brute_force import BruteForce, outside_space
-from srfref.path.certify import certify, violators
-from srfref.penalties.terms import Terms
-from srfref.support.arrays import Vector, finite_array, positive_number
+from srfref.oracle.diagnosis import faults, most_violated
+from srfref.oracle.judges import BRUTE_FORCE, Judge, with_best_judge
+from srfref.oracle.pricing import merged, outside
+from srfref.oracle.witnesses import Witnesses, own_dual, within_linear_limits
+from srfref.support.arrays import EPS, Vector, finite_array, positive_number
 from srfref.support.limits import Budget
 
-BRUTE_FORCE = "brute_force"
-MAX_NAMED = 5000  # the rules among which the most violated one is sought
+__all__ = ["BRUTE_FORCE", "Verdict", "verify"]
+
+MAX_NAMED = 5000  # under a group penalty, the rules among which the most violated one is sought
 
 
 @attrs.frozen
 class Verdict(Certificate):
-    """A certificate, with the `reasons` why it fails. A model outside the rule space never passes."""
+    """What `verify` found: a `Certificate` (`primal`, `dual`, `theta`, `gap`), and why the model does not pass.
+
+    Attributes
+    ----------
+    status : {"pass", "fail", "undecided"}
+        "pass" if the objective is proven within `tol` of the optimum. "fail" if it is proven worse than that, or
+        if the model has a term that the problem does not allow. `certified` is true for "pass" alone.
+    reasons : tuple of str
+        What is wrong, or why nothing was decided. Empty on a pass.
+    method : {"exact", "independent", "brute_force", "shared"}
+        The code that computed the bounds; see `verify`.
+    better : RuleModel or None
+        The model that proves this one worse.
+    most_violated : Rule or None
+        On a failure, the rule whose weight most needs to grow.
+    in_space : bool
+        Whether the problem allows all the model's terms.
+    resolution : float
+        What the last binary digit of the fitted values is worth in the objective. `relative_gap` leaves it out.
+
+    On a failure, `dual`, `theta` and `gap` belong to the model's own dual point after dual scaling (or to the one
+    passed in, if that is better), so they give the safe sphere of eq. 7 around any model.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> verdict = srfref.verify(srfref.Problem([[0], [1]], [0, 4]), 1.0, srfref.RuleModel(intercept=2.0))
+    >>> verdict.status, verdict.primal, verdict.dual
+    ('fail', 4.0, 3.0)
+    """
 
     reasons: tuple[str, ...] = ()
     most_violated: Rule | None = None
     in_space: bool = True
+    method: str = "shared"
+    better: RuleModel | None = attrs.field(default=None, repr=False, eq=False)
+    resolution: float = attrs.field(default=0.0, repr=False)
+
+    @property
+    def relative_gap(self) -> float:
+        if not (np.isfinite(self.primal) and np.isfinite(self.dual)):
+            return np.inf
+        return max(abs(self.primal - self.dual) - self.resolution, 0.0) / abs(self.primal) if self.primal else 0.0
 
     @property
     def certified(self) -> bool:
         return self.in_space and self.relative_gap <= self.tol
 
-
-@attrs.frozen
-class _Priced:
-    """A model's terms of non-zero weight, with their columns on the rows that count."""
-
-    names: list[str]
-    terms: Terms
-    weights: Vector
-    columns: Vector
+    @property
+    def status(self) -> Literal["pass", "fail", "undecided"]:
+        if self.certified:
+            return "pass"
+        return "undecided" if self.in_space and self.better is None and self.primal < np.inf else "fail"
 
 
 def verify(
@@ -52,169 +87,129 @@ def verify(
     model: RuleModel,
     tol: float = 1e-6,
     *,
+    exact: bool = False,
     enumerator: str | Enumerator = "auto",
     theta: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> Verdict:
-    """The model's duality gap over the whole rule space.
+    """Decide whether a model's objective is within `tol` of the optimum over the whole rule space.
 
-    `enumerator="tree"` or `"brute_force"` keeps the fast search out of it. `theta` is a dual point to try
-    besides the model's own; like that one, it is first made feasible.
+    A pass rests on a dual point, and a failure on a better model. If the model's own dual point settles nothing,
+    `verify` looks for both itself, which can take as long as a fit.
+
+    Parameters
+    ----------
+    problem : Problem
+    lam : float
+        The weight of the penalty.
+    model : RuleModel
+        From any source.
+    tol : float, default 1e-6
+        The largest share of the model's objective by which it may exceed the optimum.
+    exact : bool, default False
+        Compute all bounds with no rounding error, however long it takes. This covers the squared, logistic and
+        squared hinge losses and both built-in penalties, and raises ValueError with the name of any other.
+    enumerator : str or Enumerator, default "auto"
+        Ignored if `exact`. "auto" takes the first of these methods that applies and is quick: "exact";
+        "independent", which is the exact checker's search with floating-point formulas; and "shared", the search of
+        a fit. "brute_force" writes out every rule. Any other enumerator is used in the "shared" method.
+    theta : array of shape (rows,), optional
+        A dual point to try besides the model's own. It is made feasible first.
+    time_limit : float, optional
+        The seconds after which the verdict is "undecided".
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4])
+    >>> verdict = srfref.verify(problem, 1.0, srfref.fit(problem, 1.0).model, exact=True)
+    >>> verdict.status, verdict.method
+    ('pass', 'exact')
     """
     lam, tol = positive_number(lam, "lambda"), positive_number(tol, "tol")
     if not isinstance(model, RuleModel):
         raise TypeError(f"verify needs a srfref.RuleModel, not {type(model).__name__}")
-    risk, X = problem.risk, problem.X[problem.kept]
+    offered = None if theta is None else finite_array(theta, "theta", 1)
+    if offered is not None and len(offered) != len(problem.y):
+        raise ValueError(f"theta has {len(offered)} entries, but the problem has {len(problem.y)} rows")
+    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
+    decide = partial(_decide, model=model, tol=tol, offered=offered, budget=budget, enumerator=enumerator)
     with np.errstate(over="ignore", invalid="ignore"):
-        f = model.decision_function(X)
-        rules = _merged(model)
-        priced, outside = _price(problem, model, rules), tuple(_outside(problem, model, rules))
-        # The rule that always holds has no feature set; it is charged like the cheapest rule.
-        always = sum(abs(weight) for rule, weight in rules.items() if not rule.features)
-        penalty = problem.penalty.value(priced.weights, priced.terms) + always * problem.least_threshold
-        primal = risk.value(f) + lam * penalty
-        if not primal < 1e300:
-            reasons = (*outside, "the model's objective overflows")
-            return Verdict(np.inf, 0.0, tol, np.zeros(len(problem.y)), reasons, None, not outside)
-        shift, residual = risk.best_shift(f)
-    own = balanced(residual) / lam
-    bound_below = _dual_bounds(problem, lam, enumerator, time_limit)
-    dual, feasible, high = bound_below(own)
-    if theta is not None:
-        offered = finite_array(theta, "theta", 1)
-        if len(offered) != len(problem.y):
-            raise ValueError(f"theta has {len(offered)} entries, but the problem has {len(problem.y)} rows")
-        with np.errstate(over="ignore", invalid="ignore"):
-            other = bound_below(balanced(offered[problem.kept]))
-        dual, feasible = other[:2] if other[0] > dual else (dual, feasible)
-
-    verdict = Verdict(primal, dual, tol, feasible, outside, None, not outside)
-    if outside or verdict.relative_gap <= tol:
-        return verdict
-    found, worst = [], _most_violated(problem, rules, high, own, tol)
-    if (saving := risk.value(f) - risk.value(f + shift)) > tol * primal / 2:
-        found.append(
-            f"wrong intercept: it is {model.intercept:.10g}, but {model.intercept + shift:.10g} is best for "
-            f"these weights and lowers the objective by {saving:.3g}"
-        )
-    found += _wrong_weights(problem, lam, priced, own, tol)
-    violations = list(_violations(problem, model, rules, worst, own, tol))
-    found += [text for _, text in sorted(violations, reverse=True)]
-    summary = f"the relative gap is {verdict.relative_gap:.3g}, over tol = {tol:g}"
-    return attrs.evolve(verdict, reasons=(*found, summary), most_violated=worst)
+        return with_best_judge(decide, problem, lam, budget, enumerator, exact)
 
 
-def _dual_bounds(
-    problem: BaseProblem, lam: float, enumerator: str | Enumerator, time_limit: float | None
-) -> Callable[[Vector], tuple[float, Vector, list[Rule]]]:
-    """A function from any theta to its dual value once feasible, that feasible point, and the rules that
-    score over their threshold, highest first."""
-    if enumerator == BRUTE_FORCE:
-        brute = BruteForce(problem)
+def _decide(
+    judge: Judge, model: RuleModel, tol: float, offered: Vector | None, budget: Budget, enumerator: str | Enumerator
+) -> Verdict:
+    problem, lam = judge.problem, judge.lam
+    f, forbidden = model.decision_function(problem.X[problem.kept]), tuple(outside(problem, model))
+    blank = Verdict(np.inf, 0.0, tol, np.zeros(len(problem.y)), forbidden, None, not forbidden, judge.method)
+    if not np.isfinite(f).all() or not (known := Witnesses(judge, model, budget, enumerator)).primal < 1e300:
+        return attrs.evolve(blank, reasons=(*forbidden, "the model's objective overflows"))
+    primal, resolution = known.primal, _resolution(problem, f)
+    to_beat = primal * (1 - tol) - known.rounding - resolution
 
-        def by_matrix(theta: Vector) -> tuple[float, Vector, list[Rule]]:
-            dual, feasible = brute.dual(lam, theta)
-            ratios = brute.rule_ratios(theta)
-            over = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios > 1)]
-            return dual, brute.per_row(feasible), [brute.rules[k] for k in over[:MAX_NAMED]]
+    def so_far() -> Verdict:
+        theta = np.zeros(len(problem.y))
+        theta[problem.kept] = known.theta
+        dual = known.dual if known.dual > -np.inf else 0.0  # no objective is negative
+        return attrs.evolve(blank, primal=primal, dual=dual, theta=theta, resolution=resolution)
 
-        return by_matrix
-    search = make_search(problem, enumerator, budget=Budget(time_limit=time_limit))
+    def is_beaten() -> bool:
+        return known.primal + known.rounding < to_beat
 
-    def by_search(theta: Vector) -> tuple[float, Vector, list[Rule]]:
-        found = violators(search, theta)
-        if not found.finished:
-            raise TimeoutError(f"the search over {problem.n_rules:,} rules did not end in {time_limit:g} s")
-        certificate = certify(problem, lam, 0.0, theta, found, 0.0)
-        return (certificate.dual, certificate.theta, [problem.space.rule(box) for box in found.boxes[:MAX_NAMED]])
-
-    return by_search
-
-
-def _merged(model: RuleModel) -> dict[Rule, float]:
-    """A rule listed twice is one rule: splitting its weight must not dodge a penalty."""
-    weights: dict[Rule, float] = defaultdict(float)
-    for rule, weight in zip(model.rules, model.weights.tolist(), strict=True):
-        weights[rule] += weight
-    return {rule: weight for rule, weight in weights.items() if weight}
-
-
-def _price(problem: BaseProblem, model: RuleModel, weights: dict[Rule, float]) -> _Priced:
-    X, linear = problem.X[problem.kept], np.flatnonzero(model.linear)
-    rules = [rule for rule in weights if rule.features]
-    return _Priced(
-        [f"the linear term x{j}" for j in linear] + [f"the rule '{rule}'" for rule in rules],
-        Terms.of(feature_flags(rules, X.shape[1]), linear),
-        np.concatenate([model.linear[linear], [weights[rule] for rule in rules]]),
-        np.column_stack([X[:, linear] - X[:, linear].mean(axis=0), *(rule.holds(X) for rule in rules)]),
-    )
-
-
-def _outside(problem: BaseProblem, model: RuleModel, rules: dict[Rule, float]) -> Iterator[str]:
-    for j in np.setdiff1d(np.flatnonzero(model.linear), problem.linear_features):
-        yield f"outside the model class: the problem has no linear term x{j}"
-    X = problem.X[problem.kept]
-    for rule in rules:
-        why = outside_space(problem, rule, rule.holds(X)) if rule.features else None
-        for j in rule.features:
-            for bound in (rule.lower[j], rule.upper[j]):
-                if bound not in problem.space.edges[j]:
-                    why = f"{bound!r} is not a cut of feature {j}"
-        if why:
-            yield f"outside the rule space: '{rule}': {why}"
+    own, obstacle = own_dual(problem, lam, model), "floating-point numbers are too coarse to narrow that"
+    try:
+        known.offer_dual(own)
+        if offered is not None:
+            known.offer_dual(offered[problem.kept])
+        if (first := so_far()).certified or forbidden:
+            return first
+        if (mended := within_linear_limits(problem, own)) is not own:
+            known.offer_dual(mended)
+        if not so_far().certified:
+            known.offer_model(known.descend(model, own, 30, tol))
+        steps = known.improve(tol)
+        while not (so_far().certified or is_beaten()) and next(steps, "spent") != "spent":
+            pass
+    except TimeoutError as error:
+        obstacle = str(error)
+    if so_far().certified or forbidden:
+        return so_far()
+    lead = (primal - known.primal) / primal
+    if is_beaten():
+        summary = f"the relative gap is {first.relative_gap:.3g}, over tol = {tol:g}, and a model was found whose"
+        summary += f" objective is lower by a share of {lead:.3g}"
+        worst = _worst(judge, model, own, tol)
+        reasons = (*faults(problem, lam, model, worst, own, tol), summary)
+        return attrs.evolve(first, reasons=reasons, most_violated=worst, better=known.model)
+    if budget.expired() and "did not end" not in obstacle:
+        obstacle = f"the {budget.time_limit:g} s ran out"
+    elif known.dual > primal * (1 + tol):
+        obstacle = "the dual value is impossible (test the loss and the penalty with 'srfref check')"
+    between = f"between {lead:.3g} and {so_far().relative_gap:.3g}"
+    reason = f"undecided at tol = {tol:g}: the objective is above the optimum by a share {between}; {obstacle}"
+    return attrs.evolve(so_far(), reasons=(reason,))
 
 
-def _wrong_weights(problem: BaseProblem, lam: float, priced: _Priced, theta: Vector, tol: float) -> Iterator[str]:
-    """At an optimum, a proximal step along the scores moves no weight."""
-    if not len(priced.weights):
-        return
-    scores, thresholds = theta @ priced.columns, problem.penalty.thresholds(priced.terms)
-    pulls = scores * np.sign(priced.weights) / thresholds
-    factor = float(np.median(pulls))
-    if problem.penalty.weighted_l1 and len(pulls) > 1 and factor > 0 and np.ptp(pulls) < 1e-3 * abs(factor - 1):
-        yield (
-            f"wrong lambda: these weights are optimal at {factor:.6g} times lambda, {factor * lam:.6g}; "
-            "the objective is a sum over rows, not a mean"
-        )
-        return
-    step = 1e-3 * float(np.abs(priced.weights).max())
-    stepped = problem.penalty.prox(priced.weights + step * scores, np.full(len(scores), step), priced.terms)
-    drift = (stepped - priced.weights) / (step * thresholds)
-    if abs(drift[k := int(np.abs(drift).argmax())]) > tol:
-        yield (
-            f"wrong weight: {priced.names[k]} has {priced.weights[k]:.6g} and should go "
-            f"{'up' if drift[k] > 0 else 'down'}; it scores {scores[k]:.8g} against a threshold of {thresholds[k]:g}"
-        )
+def _worst(judge: Judge, model: RuleModel, theta: Vector, tol: float) -> Rule | None:
+    try:
+        high = judge.highest(theta, 1.0, 1 if judge.problem.penalty.weighted_l1 else MAX_NAMED)
+    except TimeoutError:
+        return None
+    return most_violated(judge.problem, merged(model), high, theta, tol)
 
 
-def _violations(
-    problem: BaseProblem, model: RuleModel, rules: dict[Rule, float], worst: Rule | None, theta: Vector, tol: float
-) -> Iterator[tuple[float, str]]:
-    """The rule and the unused linear term that exceed their thresholds the most."""
-    if worst is not None:
-        X = problem.X[problem.kept]
-        inside, threshold = worst.holds(X), problem.rule_thresholds(feature_flags([worst], X.shape[1]))[0]
-        ratio = float(abs(theta @ inside) / threshold)
-        # Beside the intercept, a rule on the same rows or on all the others does the same job.
-        present = any(len(set(rule.holds(X) == inside)) == 1 for rule in rules)
-        state = "needs more weight" if present else "is missing from the model"
-        yield ratio, f"most violated rule: '{worst}' scores {ratio:.8g} times its threshold and {state}"
-    thresholds = problem.penalty.thresholds(problem.terms(problem.space.whole_boxes(0)))
-    ratios = np.abs(problem.linear_columns @ theta) / thresholds
-    ratios[np.isin(problem.linear_features, np.flatnonzero(model.linear))] = 0.0
-    if (ratio := float(ratios.max(initial=0.0))) > 1 + tol:
-        j = problem.linear_features[ratios.argmax()]
-        yield ratio, f"missing linear term: x{j} scores {ratio:.8g} times its threshold"
+def _resolution(problem: BaseProblem, f: Vector) -> float:
+    """The loss that comes of rounding the fitted values of an optimum to floats, which no model can avoid.
 
-
-def _most_violated(
-    problem: BaseProblem, weights: dict[Rule, float], high: list[Rule], theta: Vector, tol: float
-) -> Rule | None:
-    """The rule that a proximal step would grow the most. In a group, a high score alone is no violation."""
-    X, terms = problem.X[problem.kept], Terms.of(feature_flags(high, problem.X.shape[1]))
-    now, scores = (
-        np.array([weights.get(rule, 0.0) for rule in high]),
-        np.array([theta @ rule.holds(X) for rule in high]),
-    )
-    growth = np.abs(problem.penalty.prox(now + scores, np.ones(len(high)), terms)) - np.abs(now)
-    return high[int(growth.argmax())] if growth.max(initial=0.0) > tol else None
+    It is of the order of eps squared, and matters only where the optimum is about zero. With a constant target it
+    is exactly zero, no gap is small in relation to it, and 12 right digits are enough.
+    """
+    precision = 1e-12 if np.ptp(problem.risk.y) == 0 else EPS
+    sizes = np.minimum(np.abs(f), np.abs(problem.risk.y)) if problem.loss.link == "identity" else np.abs(f) + 1
+    return float(problem.risk.curvature(f) @ (precision * sizes) ** 2) / 2

@@ -1,0 +1,132 @@
+"""Look for what settles a verdict: a dual point that shows a model good enough, or a model that shows it worse.
+
+Nothing found here is trusted. A judge evaluates each find, so a fault in the fit can only leave a verdict open.
+"""
+
+import time
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from srfref.api import Problem, Run
+from srfref.core.model import RuleModel
+from srfref.core.problem import BaseProblem
+from srfref.discretizers import Given
+from srfref.enumerators import Enumerator
+from srfref.losses import Squared
+from srfref.oracle.brute_force import MAX_ENTRIES, BruteForce
+from srfref.oracle.judges import BRUTE_FORCE, Judge
+from srfref.oracle.pricing import merged, outside
+from srfref.support.arrays import EPS, Vector
+from srfref.support.limits import Budget
+
+TIGHTEST = 1e-13  # about the least relative gap that floats can reach
+ROUNDS = 30
+
+
+class Witnesses:
+    """The best dual point and the best model known so far."""
+
+    def __init__(self, judge: Judge, model: RuleModel, budget: Budget, enumerator: str | Enumerator) -> None:
+        self.judge, self.problem, self.lam, self.budget = judge, judge.problem, judge.lam, budget
+        self.enumerator = "auto" if enumerator == BRUTE_FORCE else enumerator
+        self.model, (self.primal, self.rounding) = model, judge.objective(model)
+        self.dual, self.theta = -np.inf, np.zeros(len(self.problem.risk.y))
+
+    def offer_dual(self, theta: Vector) -> None:
+        dual, feasible = self.judge.dual(np.clip(np.nan_to_num(theta), -1e290, 1e290))
+        if dual > self.dual:
+            self.dual, self.theta = dual, feasible
+
+    def offer_model(self, model: RuleModel) -> None:
+        if not any(outside(self.problem, model)) and (found := self.judge.objective(model))[0] < self.primal:
+            self.model, (self.primal, self.rounding) = model, found
+
+    def improve(self, tol: float) -> Iterator[None]:
+        """Try ever dearer means, and pause after each find so that the caller can stop."""
+        for tight in sorted({max(tol / 100, TIGHTEST), TIGHTEST}, reverse=True):
+            if self.budget.expired():
+                return
+            if (solved := self._fit(tight)) is not None:
+                yield self.offer_dual(within_linear_limits(self.problem, solved[1]))
+                yield self.offer_model(solved[0])
+        # The fit did not settle it, perhaps through a fault of its own. Go on with plain code and the judge's search.
+        model, theta = self.model, own_dual(self.problem, self.lam, self.model)
+        for _ in range(ROUNDS):
+            before = self.primal - self.dual
+            if self.budget.expired():
+                return
+            model = self.descend(model, theta, 3000, tol / 100)
+            yield self.offer_model(model)
+            theta = own_dual(self.problem, self.lam, model)
+            yield self.offer_dual(within_linear_limits(self.problem, theta))
+            if not self.primal - self.dual < 0.99 * before:
+                return
+
+    def descend(self, model: RuleModel, theta: Vector, steps: int, tol: float) -> RuleModel:
+        """Take gradient steps on the model's terms, and on the rules that score highest at theta."""
+        problem, weights = self.problem, merged(model)
+        high = self.judge.highest(theta, 1.0, 100 if problem.penalty.weighted_l1 else 1000)
+        rules = [rule for rule in dict.fromkeys([*weights, *high]) if rule.features]
+        if (entries := (len(rules) + problem.n_linear + 1) * len(problem.y)) > MAX_ENTRIES / 4:
+            return model
+        linear = model.linear[problem.linear_features] if len(model.linear) else np.zeros(problem.n_linear)
+        start = np.concatenate([linear, [weights.get(rule, 0.0) for rule in rules]])
+        return BruteForce(problem, rules).solve(self.lam, tol, min(steps, 2 * 10**9 // entries), start).model
+
+    def _fit(self, tol: float) -> tuple[RuleModel, Vector] | None:
+        limit = self.budget.time_limit
+        left = None if limit is None else max(self.budget.started + limit - time.monotonic(), 0.0) / 2
+        problem, offset = _centred(self.problem)
+        try:
+            solution = Run(problem, tol, enumerator=self.enumerator, time_limit=left).solve(self.lam)
+        except (ValueError, ArithmeticError):
+            return None
+        model = attrs.evolve(solution.model, intercept=solution.model.intercept + offset)
+        # The certificate's point is scaled down by any rounding in the linear scores, and the residual is not.
+        if within_linear_limits(problem, theta := solution.certificate.theta[problem.kept]) is not theta:
+            theta = own_dual(problem, self.lam, solution.model)
+        return model, theta
+
+
+def own_dual(problem: BaseProblem, lam: float, model: RuleModel) -> Vector:
+    """The residual over lambda (eq. 5), with the intercept at its best. It is not yet feasible."""
+    return problem.risk.best_shift(model.decision_function(problem.X[problem.kept]))[1] / lam
+
+
+def within_linear_limits(problem: BaseProblem, theta: Vector) -> Vector:
+    """Bring the scores of features with huge values, such as times in milliseconds, just under their thresholds.
+
+    The last digits of theta move such a score by a good part of its threshold, and scaling theta down to make up
+    for that ruins the bound. A change of theta along the feature mends it, and is too small to matter otherwise.
+    """
+    no_rules = np.zeros((0, problem.X.shape[1]), dtype=bool)
+    thresholds = problem.penalty.thresholds(problem.terms_of(no_rules, problem.linear_features))
+    sizes = np.abs(problem.linear_columns) @ np.abs(theta)
+    if not (huge := sizes > 1e5 * thresholds).any():
+        return theta
+    columns, room = problem.linear_columns[huge], np.maximum(thresholds - 4 * EPS * sizes, 0.0)[huge]
+    directions = np.vstack([columns / np.abs(columns).max(axis=1, keepdims=True), np.ones(len(theta))])
+    for _ in range(2):  # the second pass mends the rounding of the first
+        scores = columns @ theta
+        excess = np.where(scores * problem.monotone[problem.linear_features[huge]] < 0, 0, scores - scores.clip(-room, room))
+        weighted = directions * np.abs(theta)  # each entry changes in proportion, and so keeps its sign
+        targets = np.append(excess / np.abs(columns).max(axis=1), theta.sum())
+        theta = theta - np.linalg.lstsq(weighted @ directions.T, targets)[0] @ weighted
+    return theta
+
+
+def _centred(problem: BaseProblem) -> tuple[BaseProblem, float]:
+    """Under the squared loss, targets far from zero only cost digits. Return a problem without that offset."""
+    offset = float(problem.risk.y[0])
+    if type(problem.loss) is not Squared or abs(offset) <= 1e3 * np.ptp(problem.risk.y):
+        return problem, 0.0
+    return changed(problem, y=problem.y - offset), offset
+
+
+def changed(problem: BaseProblem, **changes: object) -> BaseProblem:
+    """A problem with the same statement, cuts included, but for these arguments of `Problem`."""
+    same = "X y loss penalty max_efs min_support closed linear sample_weight monotone names column_of".split()
+    arguments = {key: getattr(problem, key) for key in same} | {"discretizer": Given(problem.cuts)}
+    return Problem(**(arguments | changes))
