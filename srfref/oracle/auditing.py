@@ -141,7 +141,9 @@ def _audit(judge: Judge, kept: list[Rule], strict: bool, budget: Budget, enumera
         from_model = _least_scores(best, gap, radius, [rules[k] for k in unsure], np.sign(scores[unsure]))
         least[unsure] = np.maximum(least[unsure], from_model)
     proven = tied & (least >= thresholds * (1 - PROVEN_TIE))
-    found = [LostRule(rules[k], float(scores[k]), float(thresholds[k]), bool(proven[k])) for k in np.flatnonzero(missing)]
+    found = [
+        LostRule(rules[k], float(scores[k]), float(thresholds[k]), bool(proven[k])) for k in np.flatnonzero(missing)
+    ]
     return Audit((e for e in found if e.proven), (e for e in found if not e.proven), judge.method)
 
 
@@ -157,7 +159,9 @@ def _covered(
             for sign in {-1, 1} - {-demand for demand in directions(problem, rule)}:
                 key = np.packbits(rule.holds(X)).tobytes(), sign
                 cheapest[key] = min(threshold, cheapest.get(key, np.inf))
-    keys = ((np.packbits(rule.holds(X)).tobytes(), int(np.sign(score))) for rule, score in zip(rules, scores, strict=True))
+    keys = (
+        (np.packbits(rule.holds(X)).tobytes(), int(np.sign(score))) for rule, score in zip(rules, scores, strict=True)
+    )
     stand_ins = np.array([cheapest.get(key, np.inf) for key in keys])
     return np.array([rule in named for rule in rules], dtype=bool) | (stand_ins <= thresholds)
 

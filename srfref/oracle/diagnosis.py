@@ -41,7 +41,9 @@ def _wrong_weights(problem: BaseProblem, lam: float, priced: Priced, theta: Vect
         )
         return
     step = 1e-3 * float(np.abs(priced.weights).max())
-    stepped = problem.penalty.prox(allowed(priced.weights + step * scores, priced.signs), np.full(len(scores), step), priced.terms)
+    stepped = problem.penalty.prox(
+        allowed(priced.weights + step * scores, priced.signs), np.full(len(scores), step), priced.terms
+    )
     drift = (stepped - priced.weights) / (step * thresholds)
     if abs(drift[k := int(np.abs(drift).argmax())]) > tol:
         yield (
@@ -63,7 +65,9 @@ def _violations(
         state = "needs more weight" if present else "is missing from the model"
         yield ratio, f"most violated rule: '{worst}' scores {ratio:.8g} times its threshold and {state}"
     terms = problem.terms_of(feature_flags([], problem.X.shape[1]), problem.linear_features)
-    scores = usable(problem, problem.linear_columns @ theta, required_signs(problem, [], problem.linear_features), terms)
+    scores = usable(
+        problem, problem.linear_columns @ theta, required_signs(problem, [], problem.linear_features), terms
+    )
     ratios = np.abs(scores) / problem.penalty.thresholds(terms)
     ratios[np.isin(problem.linear_features, np.flatnonzero(model.linear))] = 0.0
     if (ratio := float(ratios.max(initial=0.0))) > 1 + tol:
@@ -80,5 +84,7 @@ def most_violated(
         np.array([weights.get(rule, 0.0) for rule in high]),
         np.array([theta @ rule.holds(X) for rule in high]),
     )
-    growth = np.abs(problem.penalty.prox(allowed(now + scores, required_signs(problem, high)), np.ones(len(high)), terms)) - np.abs(now)
+    growth = np.abs(
+        problem.penalty.prox(allowed(now + scores, required_signs(problem, high)), np.ones(len(high)), terms)
+    ) - np.abs(now)
     return high[int(growth.argmax())] if growth.max(initial=0.0) > tol else None

@@ -197,7 +197,8 @@ class Penalty:
                 score = (exact(space.X[:, j]) * as_decimals).sum()
                 if score * int(space.monotone[j]) >= 0:
                     divisor = max(divisor, UP.divide(abs(score), self.tau_linear))
-            for features, _, scores in space.search(theta, lambda on: min(int(self.threshold(on) * divisor), 2**62)):
+            found = space.search(theta, lambda on: min(int(self.threshold(on) * divisor), 2**62))  # rises with divisor
+            for features, _, scores in found:
                 highest = int(np.abs(scores).max(initial=0))
                 divisor = max(divisor, UP.divide(highest, self.threshold(features) + self.radius))
                 groups[self.group(features)] += np.abs(scores).tolist() if self.radius else []

@@ -35,8 +35,8 @@ EXACT_NAMES: dict[type, str] = {
 }
 # What counts as quick. These are amounts of work, not seconds, so that a verdict is the same on every machine.
 QUICK_SEARCH = 10**9  # array entries touched in one search
-QUICK_CELLS = 2_000_000  # rows times features
-QUICK_ROWS = {"squared": 50_000, "squared_hinge": 50_000, "logistic": 5_000}  # for losses in exact arithmetic
+QUICK_CELLS = 1_000_000  # rows times features
+QUICK_ROWS = {"squared": 20_000, "squared_hinge": 20_000, "logistic": 5_000}  # for losses in exact arithmetic
 MAX_LISTED = 200_000
 Result = TypeVar("Result")
 
@@ -125,7 +125,8 @@ class Independent(Judge):
             return float(problem.penalty.thresholds(terms)[0]) * float(unit), down, up
 
         found: list[tuple[float, float, Any]] = []
-        for features, boxes, scores in self.space.search(whole, lambda on: int(min(floor * limits_of(on)[0], 2**62))):
+        batches = self.space.search(whole, lambda on: int(min(floor * limits_of(on)[0], 2**62)))  # sees `floor` rise
+        for features, boxes, scores in batches:
             threshold, down, up = limits_of(features)
             kept = np.where(scores > 0, up, down)
             found += zip(np.abs(scores[kept]) / threshold, scores[kept] / float(unit), boxes[kept], strict=True)
@@ -133,7 +134,9 @@ class Independent(Judge):
                 found = sorted(found, key=lambda entry: -entry[0])[:limit]
                 floor = found[-1][0]
         found = sorted(found, key=lambda entry: -entry[0])[:limit]
-        sides = ([[edges[k] for edges, k in zip(self.space.edges, side, strict=True)] for side in box] for *_, box in found)
+        sides = (
+            [[edges[k] for edges, k in zip(self.space.edges, side, strict=True)] for side in box] for *_, box in found
+        )
         return [Rule(*bounds) for bounds in sides], np.array([score for _, score, _ in found])
 
 
@@ -197,7 +200,12 @@ class Shared(Judge):
 
 
 def with_best_judge(
-    work: Callable[[Judge], Result], problem: BaseProblem, lam: float, budget: Budget, enumerator: str | Enumerator, is_exact: bool
+    work: Callable[[Judge], Result],
+    problem: BaseProblem,
+    lam: float,
+    budget: Budget,
+    enumerator: str | Enumerator,
+    is_exact: bool,
 ) -> Result:
     """Do the work with the judge that was asked for, or else with the most independent one that is quick."""
     if not isinstance(problem, BaseProblem):

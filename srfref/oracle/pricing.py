@@ -74,4 +74,4 @@ def outside(problem: BaseProblem, model: RuleModel) -> Iterator[str]:
         ((priced.weights < least) | (priced.weights > greatest), "the penalty"),
     ]:
         for k in np.flatnonzero(broken):
-            yield f"outside the model class: {priced.names[k]} has the weight {priced.weights[k]:.6g}, which {what} forbids"
+            yield f"outside the model class: {what} forbids {priced.names[k]} a weight of {priced.weights[k]:.6g}"

@@ -110,7 +110,9 @@ def within_linear_limits(problem: BaseProblem, theta: Vector) -> Vector:
     directions = np.vstack([columns / np.abs(columns).max(axis=1, keepdims=True), np.ones(len(theta))])
     for _ in range(2):  # the second pass mends the rounding of the first
         scores = columns @ theta
-        excess = np.where(scores * problem.monotone[problem.linear_features[huge]] < 0, 0, scores - scores.clip(-room, room))
+        excess = np.where(
+            scores * problem.monotone[problem.linear_features[huge]] < 0, 0, scores - scores.clip(-room, room)
+        )
         weighted = directions * np.abs(theta)  # each entry changes in proportion, and so keeps its sign
         targets = np.append(excess / np.abs(columns).max(axis=1), theta.sum())
         theta = theta - np.linalg.lstsq(weighted @ directions.T, targets)[0] @ weighted
@@ -127,6 +129,6 @@ def _centred(problem: BaseProblem) -> tuple[BaseProblem, float]:
 
 def changed(problem: BaseProblem, **changes: object) -> BaseProblem:
     """A problem with the same statement, cuts included, but for these arguments of `Problem`."""
-    same = "X y loss penalty max_efs min_support closed linear sample_weight monotone names column_of".split()
-    arguments = {key: getattr(problem, key) for key in same} | {"discretizer": Given(problem.cuts)}
+    same = "X y loss penalty max_efs min_support closed linear sample_weight monotone names column_of"
+    arguments = {key: getattr(problem, key) for key in same.split()} | {"discretizer": Given(problem.cuts)}
     return Problem(**(arguments | changes))
