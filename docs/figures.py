@@ -10,7 +10,8 @@ from matplotlib.patches import Circle, Rectangle
 
 import srfref
 from srfref.screening import Paper
-from srfref.textbook.tree import children, root_node
+from srfref.textbook import Setting
+from srfref.textbook.tree import children, mss_ub, root_node, ss_ub
 
 # The example of docs/guide.md.
 X = np.array([[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3], [3, 1], [3, 2], [3, 3]], dtype=float)
@@ -19,23 +20,22 @@ problem = srfref.Problem(X, y, discretizer="midpoints", linear=False)
 previous, lam = srfref.fit(problem, 4.0).model, 3.0
 reference, optimum = srfref.verify(problem, lam, previous), srfref.fit(problem, lam, tol=1e-12)
 theta, radius = reference.theta, Paper().radius(reference.gap, lam, 1.0)
-RED, BLUE, GREY = "#c0392b", "#2166ac", "#c8c8c8"
+# A colour always gives the fate of a rule. All else is black.
+COLOURS = {"kept": "#0072b2", "dropped by SS": "#e69f00", "pruned by mSS": "#cc79a7", "never visited": "#c8c8c8"}
 
 
 def draw_grid(ax):
     for cut in problem.cuts[0]:
-        ax.axvline(cut, color=GREY)
+        ax.axvline(cut, color="k", ls=":", lw=0.8)
     for cut in problem.cuts[1]:
-        ax.axhline(cut, color=GREY)
+        ax.axhline(cut, color="k", ls=":", lw=0.8)
     for row, target in zip(X, y, strict=True):
         ax.plot(*row, "ko")
         ax.annotate(f"y = {target:g}", row, (0, 7), textcoords="offset points", ha="center")
     for k, (rule, weight) in enumerate(zip(optimum.model.rules, optimum.model.weights, strict=True)):
         low, high = np.maximum(rule.lower, 0.55 + 0.05 * k), np.minimum(rule.upper, 3.45 - 0.05 * k)
-        colour = RED if weight > 0 else BLUE
-        ax.add_patch(
-            Rectangle(low, *(high - low), fc=(colour, 0.15), ec=colour, lw=2, label=f"{weight:+.2f} if {rule}")
-        )
+        style = {"fc": (COLOURS["kept"], 0.15), "ec": COLOURS["kept"], "lw": 2, "ls": "-" if weight > 0 else "--"}
+        ax.add_patch(Rectangle(low, *(high - low), label=f"{weight:+.2f} if {rule}", **style))
     ax.set(xlim=(0.5, 3.5), ylim=(0.5, 3.5), xticks=[1, 2, 3], yticks=[1, 2, 3], xlabel="x0", ylabel="x1", aspect=1)
     ax.set_title(f"The grid, and the optimum at lambda = {lam:g}")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False)
@@ -43,36 +43,29 @@ def draw_grid(ax):
 
 def draw_tree(ax):
     """Each node is a small picture of its box."""
-    space, leaves = problem.space, iter(range(100))
-    bins = space.cell_bins[space.cell_of_row]
-    colours = {"candidate": RED, "dropped by SS": "#e0a030", "pruned by mSS": BLUE, "never visited": GREY}
+    setting, leaves = Setting(X, y, problem.cuts, problem.loss, problem.penalty), iter(range(100))
 
     def place(node, depth, visited):
-        t, support = theta[node.instances], len(node.instances)
-        mss = Paper().subtree(t[t > 0].sum(), -t[t < 0].sum(), support, len(y), radius)
-        ss = Paper().term(t.sum(), np.sqrt(support * (1 - support / len(y))), radius)
-        fate = (
-            "never visited"
-            if not visited
-            else "pruned by mSS"
-            if mss < 1
-            else "dropped by SS"
-            if ss < 1
-            else "candidate"
-        )
-        below = [place(child, depth + 1, visited and mss >= 1) for child in children(node, bins, False)]
+        if not visited:
+            fate = "never visited"
+        elif mss_ub(theta, node.instances, radius) < 1:
+            fate = "pruned by mSS"
+        else:
+            fate = "dropped by SS" if ss_ub(theta, node.instances, radius) < 1 else "kept"
+        goes_on = fate in ("kept", "dropped by SS")
+        below = [place(child, depth + 1, goes_on) for child in children(node, setting.bins, only_closed=False)]
         x, level = np.mean(below) if below else next(leaves), -1.5 * depth
         for child_x in below:
-            ax.plot([x, child_x], [level - 0.36, level - 1.14], color="0.5", lw=0.8)
+            ax.plot([x, child_x], [level - 0.36, level - 1.14], color="k", lw=0.8)
         corner = np.array([x, level]) - 0.36
         ax.add_patch(
-            Rectangle(corner + 0.24 * node.rule[0], *(0.24 * (node.rule[1] - node.rule[0])), color=colours[fate])
+            Rectangle(corner + 0.24 * node.rule[0], *(0.24 * (node.rule[1] - node.rule[0])), color=COLOURS[fate])
         )
         ax.add_patch(Rectangle(corner, 0.72, 0.72, fill=False, lw=0.8))
         return x
 
-    place(root_node(space.whole, bins, False), 0, True)
-    keys = [Line2D([], [], marker="s", ls="", color=colour, label=fate) for fate, colour in colours.items()]
+    place(root_node(setting.whole, setting.bins, only_closed=False), 0, True)
+    keys = [Line2D([], [], marker="s", ls="", color=colour, label=fate) for fate, colour in COLOURS.items()]
     ax.legend(handles=keys, loc="upper left", frameon=False)
     ax.set(aspect=1, title="Algorithm 1 on all 36 boxes")
     ax.axis("off")
@@ -84,17 +77,17 @@ def draw_sphere(ax):
     columns = np.array([rule.holds(X) - rule.holds(X).mean() for rule in rules])
     plane = np.linalg.qr(columns.T)[0]
     centre, best = theta @ plane, optimum.certificate.theta @ plane
-    ax.add_patch(Circle(centre, radius, fc="#e8e8e8", ec="0.4", label="safe sphere"))
+    ax.add_patch(Circle(centre, radius, fill=False, ec="k", label="safe sphere"))
     ax.plot(*centre, "ko", label="scaled dual point from lambda = 4")
-    ax.plot(*best, "*", color=RED, ms=13, label="dual optimum")
-    for rule, normal, colour in zip(rules, columns @ plane, (RED, BLUE), strict=True):
-        fate = "dropped" if Paper().term(centre @ normal, np.linalg.norm(normal), radius) < 1 else "kept"
+    ax.plot(*best, "k*", ms=13, label="dual optimum")
+    for rule, normal in zip(rules, columns @ plane, strict=True):
+        fate = "dropped by SS" if Paper().term(centre @ normal, np.linalg.norm(normal), radius) < 1 else "kept"
         foot = np.sign(centre @ normal) * normal / (normal @ normal)
-        ax.axline(foot, foot + normal[::-1] * [1, -1], color=colour, label=f"|score| = 1 for {rule}: {fate}")
+        ax.axline(foot, foot + normal[::-1] * [1, -1], color=COLOURS[fate], label=f"|score| = 1 for {rule}: {fate}")
     ax.set(
         xlim=centre[0] + np.array([-0.9, 0.9]), ylim=centre[1] + np.array([-0.7, 0.7]), aspect=1, xticks=[], yticks=[]
     )
-    ax.set_title("A rule stays if its line meets the sphere")
+    ax.set_title("A rule is kept if its line meets the sphere")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False)
 
 

@@ -64,7 +64,7 @@ def gap_margin(setting: Setting, lam: float, P: float, D: float, theta: Vector, 
     of_linear = np.ptp(X, axis=0) / setting.penalty.thresholds(terms)
     leverage = float(of_linear.max(initial=1 / setting.least_threshold))  # how far one unit of penalty can move f
     sizes = abs(P) + abs(D) + lam * float(np.abs(theta) @ np.abs(f))
-    return 4 * (setting.n + 16) * EPS * sizes + P * leverage * score_margin(theta)
+    return 4 * (len(theta) + 16) * EPS * sizes + P * leverage * score_margin(theta)
 
 
 def safe_radius(setting: Setting, lam: float, P: float, D: float, theta: Vector, f: Vector) -> float:

@@ -1,5 +1,6 @@
 """The docs' examples run, and what they name exists."""
 
+import ast
 import doctest
 import os
 import pkgutil
@@ -8,16 +9,25 @@ import runpy
 import shlex
 import subprocess
 import sys
+import textwrap
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+import srfref
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEST_NAMES = {
     name for path in (ROOT / "tests").rglob("*.py") for name in re.findall(r"def (test_\w+)", path.read_text("utf-8"))
 }
+MODULES_WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted((ROOT / "srfref").rglob("*.py"))
+    if ">>> " in path.read_text("utf-8")
+]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -76,7 +86,7 @@ def test_names_and_links_exist(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub("[()]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_notation_page_has_every_numbered_item():
@@ -100,3 +110,36 @@ def test_the_pictures_show_the_guide_s_example(tmp_path):
     guide = (ROOT / "docs" / "guide.md").read_text("utf-8")
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(re.findall(r"images/(\w+\.png)", guide))
     assert all(str(script[name].astype(int).tolist()) in guide for name in ("X", "y"))
+
+
+def definitions(path):
+    """The source of each function and class in a file, by name."""
+    lines = path.read_text("utf-8").splitlines()
+    found = (node for node in ast.walk(ast.parse("\n".join(lines))) if isinstance(node, ast.FunctionDef | ast.ClassDef))
+    return {node.name: textwrap.dedent("\n".join(lines[node.lineno - 1 : node.end_lineno])) for node in found}
+
+
+def test_the_guide_quotes_the_real_source():
+    guide, quoted = (ROOT / "docs" / "guide.md").read_text("utf-8"), {}
+    blocks = re.findall(r"^```py\n# (\S+)\n(.*?)\n```", guide, re.MULTILINE | re.DOTALL)
+    assert len(blocks) == guide.count("```py\n") > 0
+    for path, block in blocks:
+        names, real = re.findall(r"^(?:def|class) (\w+)", block, re.MULTILINE), definitions(ROOT / path)
+        assert block == "\n\n\n".join(real[name] for name in names)
+        quoted |= {name: real[name] for name in names}
+    steps = re.findall(r"^\| .* \| `(\w+)` \| `(.*)` \|$", guide, re.MULTILINE)
+    assert steps
+    assert [(name, line) for name, line in steps if line not in quoted[name]] == []
+
+
+@pytest.mark.parametrize("module", MODULES_WITH_EXAMPLES)
+def test_the_examples_in_docstrings_run(module, tmp_path, monkeypatch):
+    """Each example starts with no names, as it would for someone who copies it from help()."""
+    monkeypatch.chdir(tmp_path)
+    result = doctest.testmod(import_module(module), globs={"__name__": "__main__"}, optionflags=doctest.ELLIPSIS)
+    assert result.attempted
+    assert not result.failed
+
+
+def test_the_citation_has_the_current_version():
+    assert f"\nversion: {srfref.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -1,0 +1,60 @@
+"""Build the manual with `sphinx-build -W docs build/site`. Neither the build nor the site needs a network."""
+
+import inspect
+import re
+
+from docutils import nodes
+from math_core import LatexToMathML
+
+import srfref
+
+project, release = "srfref", srfref.__version__
+extensions = ["myst_parser", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
+templates_path, exclude_patterns = ["_templates"], ["_templates"]
+default_role = "literal"
+
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_digits = myst_dmath_allow_space = False  # so that prices in dollars stay text
+myst_heading_anchors = 4
+
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # the docstrings give the types in words
+napoleon_google_docstring, napoleon_use_ivar, napoleon_use_rtype = False, True, False
+
+html_theme, html_title, html_math_renderer = "furo", f"srfref {release}", "mathml"
+html_show_copyright = False
+html_static_path, html_css_files = ["_static"], ["manual.css"]
+
+
+def write_math(translator, node):
+    """Typeset a formula as MathML, which browsers draw without a script. Bad LaTeX fails the build."""
+    is_block = isinstance(node, nodes.math_block)
+    mathml = LatexToMathML().convert_with_local_state(node.astext(), displaystyle=is_block)
+    translator.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
+    raise nodes.SkipNode
+
+
+def escape_prose(app, what, name, obj, options, lines):
+    """Docstrings are written for help(), where |score| and n_terms_ are plain text and not reStructuredText."""
+    in_example = False
+    for number, line in enumerate(lines):
+        in_example = bool(line.strip()) and (in_example or line.lstrip().startswith(">>>"))
+        if not in_example:
+            lines[number] = re.sub(r"(`+[^`]+`+)(?=(\w?))|\||(?<=\w)_\b", escaped, line)
+
+
+def escaped(match):
+    return match[1] + "\\ " * bool(match[2]) if match[1] else "\\" + match[0]
+
+
+def skip_foreign(app, what, name, obj, skip, options):
+    """Leave out submodules, type aliases, and what a class inherits from another library."""
+    home = getattr(getattr(obj, "fget", obj), "__module__", None) or ""
+    is_foreign = (callable(obj) or isinstance(obj, property)) and not home.startswith("srfref")
+    return True if is_foreign or inspect.ismodule(obj) else None
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
+    app.connect("autodoc-process-docstring", escape_prose, priority=400)  # before napoleon adds real markup
+    app.connect("autodoc-skip-member", skip_foreign)
