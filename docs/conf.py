@@ -19,7 +19,9 @@ myst_heading_anchors = 4
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
-napoleon_google_docstring, napoleon_use_ivar, napoleon_use_rtype = False, True, False
+napoleon_google_docstring, napoleon_use_ivar = False, True
+napoleon_use_param = napoleon_use_rtype = False  # a type given in words is no name to link to
+suppress_warnings = ["ref.python"]  # the same for attributes, which have no such switch
 
 html_theme, html_title, html_math_renderer = "furo", f"srfref {release}", "mathml"
 html_show_copyright = False

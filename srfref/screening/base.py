@@ -6,24 +6,49 @@ from srfref.support.arrays import Matrix, Vector
 
 
 class Bound(ABC):
-    """Upper bounds on scores at the dual optimum, from a feasible dual point and its gap.
+    """The base class of screening bounds: upper bounds on the scores at the dual optimum.
 
-    `support` is a number of rows, out of `n`. The caller adds the margin for rounding.
+    A term's *score* is the product of its column with a dual point. A bound starts from a feasible dual point and
+    its duality gap. The caller adds a margin for rounding. `term` and `subtree` work entry by entry on arrays.
+
+    Examples
+    --------
+    A larger sphere is still safe. It gives the same optimum from more candidates.
+
+    >>> import srfref
+    >>> class Cautious(srfref.screening.Paper):
+    ...     def radius(self, gap, lam, gamma):
+    ...         return 2 * super().radius(gap, lam, gamma)
+    >>> problem = srfref.Problem([[1], [2]], [0, 4])
+    >>> round(srfref.fit(problem, 1.0, strategy="safe_screening", bound=Cautious()).certificate.primal, 6)
+    3.0
     """
 
     @abstractmethod
     def radius(self, gap: float, lam: float, gamma: float) -> float:
-        """The dual optimum lies within this distance of the dual point."""
+        """The greatest distance from a dual point with this duality `gap` to the dual optimum at `lam`.
+
+        The second derivative of the loss is at most 1 / `gamma`.
+        """
 
     @abstractmethod
     def term(self, score: Vector, spread: Vector, radius: float) -> Vector:
-        """SS: bound |score| for one column, whose norm after centring is `spread`."""
+        """SS: a bound on the size of one column's score, anywhere within `radius` of the dual point.
+
+        `score` is its value at the dual point, and `spread` is the norm of the column less its mean.
+        """
 
     @abstractmethod
     def subtree(self, positive: Vector, negative: Vector, support: Vector, n: int, radius: float) -> Vector:
-        """mSS: bound `term` for every rule inside a box, in which no rule scores above `positive` or
-        below `-negative`. The bound must not fall when an argument grows."""
+        """mSS: a bound on `term` for every rule inside a box that holds `support` of the `n` rows.
+
+        At the dual point, no such rule scores above `positive` or below `-negative`. The bound must not fall
+        when `positive`, `negative`, `support` or `radius` grows.
+        """
 
     @abstractmethod
     def group_spread(self, columns: Matrix) -> float:
-        """Bound how far the scores of these columns move together, per unit of radius."""
+        """A bound on how far the vector of a group's scores moves when the dual point moves a distance of 1.
+
+        `columns` has one row for each row of the data, and one column for each rule of the group.
+        """

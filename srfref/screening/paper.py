@@ -11,12 +11,20 @@ from srfref.support.arrays import Matrix, Vector
 
 @attrs.frozen
 class Paper(Bound):
-    """The gap safe sphere, with the SS, mSS and group bounds of the paper."""
+    """The gap safe sphere, with the SS, mSS and group bounds of the paper. `Bound` explains the methods' arguments.
+
+    Examples
+    --------
+    >>> from srfref.screening import Paper
+    >>> radius = Paper().radius(gap=0.5, lam=4.0, gamma=1.0)
+    >>> radius, float(Paper().subtree(positive=0.25, negative=0.125, support=4, n=8, radius=radius))
+    (0.25, 0.75)
+    """
 
     def radius(self, gap: float, lam: float, gamma: float) -> float:
         """r = sqrt(2 gap / gamma) / lambda (eq. 7).
 
-        The dual is (gamma lambda^2)-strongly concave, so a point within `gap` of its top is this near it.
+        At a distance r from its optimum, the dual objective has fallen by at least gamma (lambda r)^2 / 2.
         """
         return math.sqrt(2 * gap / gamma) / lam
 

@@ -9,7 +9,17 @@ from srfref.support.arrays import Matrix, Vector
 
 @attrs.frozen
 class Tight(Paper):
-    """The paper's sphere, with centring used in the mSS and group bounds as well."""
+    """The default bound: the paper's sphere, with centred columns in the mSS and group bounds as well as in SS.
+
+    It is never larger than `Paper`. `Bound` explains the methods' arguments.
+
+    Examples
+    --------
+    >>> from srfref.screening import Paper, Tight
+    >>> box = dict(positive=0.25, negative=0.125, support=2, n=4, radius=0.5)
+    >>> round(float(Paper().subtree(**box)), 2), round(float(Tight().subtree(**box)), 2)
+    (0.96, 0.75)
+    """
 
     def subtree(self, positive: Vector, negative: Vector, support: Vector, n: int, radius: float) -> Vector:
         """eta + r sqrt(t (1 - t / n)), with t = min(support, n / 2).
@@ -20,5 +30,5 @@ class Tight(Paper):
         return np.maximum(positive, negative) + radius * np.sqrt(t * (1 - t / n))
 
     def group_spread(self, columns: Matrix) -> float:
-        """The spectral norm with each column less its own mean, which no other shift can undercut."""
+        """The spectral norm with each column less its own mean. No other choice of constants gives a smaller one."""
         return float(np.linalg.norm(columns - columns.mean(axis=0), 2))

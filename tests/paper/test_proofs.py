@@ -40,7 +40,7 @@ def signs_asked(rule, monotone):
     return {*lower, *upper} - {0}
 
 
-@pytest.mark.parametrize("monotone", [(1, 0), (1, -1), None])
+@pytest.mark.parametrize("monotone", [(-1, 0), (1, -1), None])
 def test_screening_under_sign_limits(monotone):
     """cvxpy gives the optimum, and the limits are written out here. None stands for the non-negative lasso."""
     problem, lam, pruned = seeded(d=2, discretizer="quantile:m=4", linear=False), 2.0, 0
