@@ -50,10 +50,11 @@ def escaped(match):
 
 
 def skip_foreign(app, what, name, obj, skip, options):
-    """Leave out submodules, type aliases, and what a class inherits from another library."""
+    """Leave out submodules, type aliases, the fields of named tuples, and what comes from another library."""
     home = getattr(getattr(obj, "fget", obj), "__module__", None) or ""
     is_foreign = (callable(obj) or isinstance(obj, property)) and not home.startswith("srfref")
-    return True if is_foreign or inspect.ismodule(obj) else None
+    is_field = type(obj).__name__ == "_tuplegetter"
+    return True if is_foreign or is_field or inspect.ismodule(obj) else None
 
 
 def setup(app):
