@@ -4,7 +4,8 @@ import attrs
 
 from srfref.core.problem import BaseProblem
 from srfref.enumerators.base import Enumerator, Scan
-from srfref.enumerators.grid import Grid, largest_shape, strip_size
+from srfref.enumerators.batch import strip_size
+from srfref.enumerators.grid import Grid, largest_shape
 from srfref.enumerators.sweep import Sweep
 from srfref.support.limits import MAX_BYTES, TooLargeError
 
@@ -14,6 +15,8 @@ MAX_SWEEP_FEATURES = 64
 @attrs.frozen
 class Auto(Enumerator):
     """`grid` where scoring every box is cheap, and `sweep` where only pruning can help."""
+
+    knows_signs = True
 
     def prepare(self, problem: BaseProblem) -> Scan:
         space = problem.space

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from enum import Enum
 from functools import cache
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import attrs
 import numpy as np
@@ -50,6 +50,18 @@ Scan: TypeAlias = Callable[[Screen], Iterator[Boxes]]
 
 
 class Enumerator(ABC):
+    """A way to search the rule space. Subclass it and write `prepare`.
+
+    Attributes
+    ----------
+    knows_signs : bool, default False
+        Where a monotone constraint or the penalty forbids a sign (`problem.one_sided`), one rule may stand for
+        another only by its usable score (`problem.usable_scores`). Set this if the scan minds that. Otherwise
+        such a problem always asks it for `Want.EVERY`.
+    """
+
+    knows_signs: ClassVar[bool] = False
+
     @abstractmethod
     def prepare(self, problem: BaseProblem) -> Scan:
         """Do the work that all searches on this problem share, and return the search itself.

@@ -15,6 +15,7 @@ import numpy as np
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Bits, Boxes, RuleSpace, overlap
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want, intervals, strongest_first
+from srfref.enumerators.signs import interval_signs
 from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows
 from srfref.support.limits import require_memory
 
@@ -25,6 +26,8 @@ FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less 
 @attrs.frozen
 class Sweep(Enumerator):
     """A batched depth-first search, pruned by mSS. The search to use when max_efs is large or None."""
+
+    knows_signs = True
 
     def prepare(self, problem: BaseProblem) -> Scan:
         space = problem.space
@@ -61,11 +64,12 @@ class Sweeper:
 
     def __init__(self, problem: BaseProblem, distinct: bool) -> None:
         space = self.space = problem.space
-        self.problem, self.distinct = problem, distinct
+        self.problem, self.distinct, self.monotone = problem, distinct, problem.monotone.any()
         order = [j for j in np.argsort(space.n_bins, kind="stable").tolist() if space.n_bins[j] > 1]
         # If length is free, each set of rows can be left to its one closed rule.
         dearest = problem.rule_thresholds(np.ones((1, space.n_features), dtype=bool))[0]
         any_rule_will_do = distinct and space.max_efs >= len(order) and dearest == problem.least_threshold
+        any_rule_will_do &= not problem.one_sided  # the closed rule, or a mirrored copy, may allow other signs
         self.closed_only = space.closed or (any_rule_will_do and space.n_words <= FEW_WORDS)
         if any_rule_will_do and not space.closed:
             order = _without_copies(space, order)
@@ -140,6 +144,8 @@ class Sweeper:
             support = self._support(screen, bits)
             alive = screen.subtree_bound(positive[kept], negative[kept], support) >= screen.floor * threshold[kept]
             alive &= support >= space.min_rows
+            if self.monotone:
+                alive &= self._may_be_monotone(screen, boxes, positive[kept], negative[kept], support, threshold[kept])
             if self.closed_only:
                 alive &= space.is_closed(boxes, bits, [earlier.feature for earlier in self.levels[:depth]])
             kept = kept[alive]
@@ -148,6 +154,14 @@ class Sweeper:
                 score[kept],
                 support[alive],
             )
+
+    def _may_be_monotone(
+        self, screen: Screen, boxes: Boxes, positive: Vector, negative: Vector, support: Vector, thresholds: Vector
+    ) -> Mask:
+        """mSS on the allowed side alone. A deeper rule keeps these bounds, and so the sign that they demand."""
+        rises, falls = self.space.directions(boxes)
+        bounds = screen.subtree_bound(positive * ~falls, negative * ~rises, support)
+        return ~(rises & falls) & (bounds >= screen.floor * thresholds)
 
     def _support(self, screen: Screen, bits: Bits) -> Vector:
         """The rows in each node. Where the number cannot matter, n stands in for it."""
@@ -165,10 +179,13 @@ class Sweeper:
         below = np.zeros((len(bits), len(level.above)), dtype=np.int32)
         np.cumsum(occupied, axis=1, out=below[:, 1:])
         held = below[:, upper] - below[:, lower]
+        if direction := self.problem.monotone[level.feature]:  # tightening an interval could add a forbidden bound
+            return np.asarray((held > 0) & interval_signs(direction, lower > 0, upper < upper[0]).any(axis=0))
         if not self.distinct:
             return np.asarray(held > 0)
         # A tight interval that excludes nothing gives way to the free one, which costs no feature.
-        tight &= held < below[:, -1:]
+        if not self.problem.one_sided:  # a penalty may allow a sign only with this feature
+            tight &= held < below[:, -1:]
         tight[:, 0] = True
         return tight
 

@@ -14,6 +14,7 @@ from srfref.path.search import Found, Search
 from srfref.support.arrays import Vector
 
 POOL_SIZE = 3000
+POOL_WORDS = 2**22  # the most that the pool's bit sets may take
 POOL_STEPS = 12  # the lambdas that a pool should last
 SLOW_PACE = 0.05  # if ratios move by more than this per lambda, no pool would last
 LOWEST_FLOOR = 0.7
@@ -33,6 +34,7 @@ class Pool:
     def __init__(self, search: Search) -> None:
         self.search, self.space = search, search.problem.space
         self.limit = 200 if search.merges else 400  # rules to list beyond those in use
+        self._size = min(POOL_SIZE, POOL_WORDS // self.space.n_words)
         self._kept: _Kept | None = None
         self._last: Vector | None = None
         self._pace = np.inf
@@ -51,7 +53,8 @@ class Pool:
         cell_theta = self.space.cell_sums(theta)
         stretch, drift = self._split(cell_theta, kept.origin)
         scores, level = self.space.sums(kept.bits, cell_theta), stretch * kept.found.level + drift
-        return attrs.evolve(kept.found, scores=scores, ratios=np.abs(scores) / kept.thresholds, level=level)
+        ratios = np.abs(self.search.problem.usable_scores(kept.found.boxes, scores)) / kept.thresholds
+        return attrs.evolve(kept.found, scores=scores, ratios=ratios, level=level)
 
     def refill(self, theta: Vector, floor: float, n_used: int) -> Found:
         """Search all rules, down to `floor` at least."""
@@ -61,7 +64,7 @@ class Pool:
         # Searching far below where the last pool filled up would be wasted.
         reachable = last.found.level - 0.02 if last else 0.9
         floor = min(floor, max(LOWEST_FLOOR, reachable, 1 - POOL_STEPS * self._pace))
-        found = search(theta, search.listing, floor=floor, limit=n_used + max(POOL_SIZE, self.limit))
+        found = search(theta, search.listing, floor=floor, limit=n_used + max(self._size, self.limit))
         thresholds = search.problem.rule_thresholds(self.space.features(found.boxes))
         self._kept = _Kept(self.space.cell_sums(theta), found, self.space.bits(found.boxes), thresholds)
         return found

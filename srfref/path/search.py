@@ -1,5 +1,6 @@
 """One pass over the rule space: run an enumerator, test what it yields, and keep the best."""
 
+import hashlib
 import time
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from srfref.support.arrays import Index, Mask, Vector, row_keys
 from srfref.support.limits import Budget, Counts, require_memory
 
 WORDS_AT_ONCE = 2**20
+LONGEST_KEY = 256  # in words; a longer set of cells is known by its digest
 GRACE_SECONDS = 0.2  # past the time limit, a quick search may still finish and give a meaningful gap
 
 
@@ -65,6 +67,9 @@ class Search:
         margin = score_margin(theta)
         # The enumerator gets twice the margin, so that its rounding never decides a borderline rule.
         screen = Screen(theta, self.bound, radius, 2 * margin, floor, want)
+        if self.problem.one_sided and not self.knows_signs:
+            screen.want = Want.EVERY  # or it could drop a rule for one whose sign is forbidden
+        merge = want is not Want.EVERY
         cell_theta = self.problem.space.cell_sums(theta)
         self.counts.searches += 1
         batches: list[Found] = []
@@ -72,20 +77,19 @@ class Search:
         for boxes in self.scan(screen):
             self.counts.nodes, screen.nodes = self.counts.nodes + screen.nodes, 0
             if len(boxes):
-                batches.append(self._test(boxes, screen, cell_theta, margin))
+                batches.append(self._test(boxes, screen, cell_theta, margin, merge))
                 held += len(batches[-1])
                 remedy = "raise lambda, take smaller steps along a path, or use the working_set strategy"
                 require_memory(3 * held * (boxes[0].nbytes + batches[-1].keys.itemsize), "the candidates", remedy)
                 if limit is not None and held > 1.5 * limit:
-                    batches = [self._best(batches, screen, limit)]
+                    batches = [self._best(batches, screen, limit, merge)]
                     held = len(batches[0])
             if self.budget.expired() and time.monotonic() - started > GRACE_SECONDS:
                 finished = False
                 break
         self.counts.nodes += screen.nodes
-        found = self._best(
-            batches or [self._test(self.problem.space.whole_boxes(0), screen, cell_theta, 0)], screen, limit
-        )
+        batches = batches or [self._test(self.problem.space.whole_boxes(0), screen, cell_theta, margin, merge)]
+        found = self._best(batches, screen, limit, merge)
         level = max(screen.floor, found.ratios.max(initial=0.0)) if want is Want.BEST else screen.floor
         level = float(level) if finished else self.ceiling(cell_theta, radius)
         return attrs.evolve(found, level=level, finished=finished)
@@ -98,42 +102,54 @@ class Search:
     def keys_of(self, boxes: Boxes) -> list[bytes]:
         space = self.problem.space
         thresholds = self.problem.rule_thresholds(space.features(boxes))
-        return list(_keys(boxes, space.bits(boxes), thresholds, self.merges).tolist())
+        return list(self._keys(boxes, space.bits(boxes), thresholds, self.merges).tolist())
 
-    def _test(self, boxes: Boxes, screen: Screen, cell_theta: Vector, margin: float) -> Found:
+    def _test(self, boxes: Boxes, screen: Screen, cell_theta: Vector, margin: float, merge: bool) -> Found:
         """Keep the boxes that are rules of the space and pass SS (eq. 10 and 11), each computed afresh."""
-        space = self.problem.space
+        problem, space = self.problem, self.problem.space
         if boxes.shape[1:] != space.whole.shape:
             raise ValueError(f"an enumerator must yield arrays of shape (boxes, 2, features), not {boxes.shape}")
-        boxes = boxes.astype(np.int32, copy=False)
-        step = max(1, WORDS_AT_ONCE // (space.n_features * space.n_words))
-        parts = [boxes[start : start + step] for start in range(0, max(len(boxes), 1), step)]
-        bits = [space.bits(part) for part in parts]
-        admitted = np.concatenate([space.admits(*pair) for pair in zip(parts, bits, strict=True)])
-        boxes, cells = boxes[admitted], np.concatenate(bits)[admitted]
-        thresholds = self.problem.rule_thresholds(space.features(boxes))
-        keys = _keys(boxes, cells, thresholds, merge=screen.want is not Want.EVERY)
-        scores = space.sums(cells, cell_theta)
-        bounds = np.abs(scores)
-        if screen.radius:
-            bounds = screen.rule_bound(scores, space.sums(cells, space.cell_sizes)) - screen.margin
-        found = Found(boxes, keys, scores, bounds / thresholds, screen.floor)
-        return found[bounds + margin >= screen.floor * thresholds]
+        step, parts = max(1, WORDS_AT_ONCE // (space.n_features * space.n_words)), []
+        for start in range(0, max(len(boxes), 1), step):
+            part = boxes[start : start + step].astype(np.int32, copy=False)
+            bits = space.bits(part)
+            if not (admitted := space.admits(part, bits)).all():
+                part, bits = part[admitted], bits[admitted]
+            thresholds = problem.rule_thresholds(space.features(part))
+            scores = space.sums(bits, cell_theta)
+            bounds = np.abs(problem.usable_scores(part, scores))
+            if screen.radius:
+                bounds = screen.rule_bound(bounds, space.sums(bits, space.cell_sizes)) - screen.margin
+            found = Found(part, self._keys(part, bits, thresholds, merge), scores, bounds / thresholds, screen.floor)
+            parts.append(found[bounds + margin >= screen.floor * thresholds])
+        return _joined(parts)
 
-    def _best(self, batches: list[Found], screen: Screen, limit: int | None) -> Found:
+    def _keys(self, boxes: Boxes, bits: Bits, thresholds: Vector, merge: bool) -> NDArray[Any]:
+        """With `merge`, rules share a key if they have the same rows, threshold and allowed signs."""
+        if not merge:
+            return row_keys(boxes)
+        if bits.shape[1] > LONGEST_KEY:
+            digests = b"".join(hashlib.sha256(cells.tobytes()).digest() for cells in bits)
+            bits = np.frombuffer(digests, dtype=np.uint64).reshape(-1, 4)
+        parts = [bits, thresholds.astype(np.float64).view(np.uint64)]
+        if self.problem.one_sided:
+            parts += [self.problem.usable_scores(boxes, np.full(len(boxes), sign)) != 0 for sign in (1.0, -1.0)]
+        return row_keys(np.column_stack(parts))
+
+    def _best(self, batches: list[Found], screen: Screen, limit: int | None, merge: bool) -> Found:
         """Join the batches without repeats, best first. A full list raises the floor (section 3.3.1)."""
-        found = batches[0]
-        if len(batches) > 1:
-            parts = zip(*((b.boxes, b.keys, b.scores, b.ratios) for b in batches), strict=True)
-            boxes, keys, scores, ratios = map(np.concatenate, parts)
-            found = Found(boxes, keys, scores, ratios, screen.floor)
+        found = _joined(batches)
         order = np.argsort(-found.ratios, kind="stable")
-        if screen.want is not Want.EVERY:
+        if merge:
             order = order[np.sort(np.unique(found.keys[order], return_index=True)[1])]
         if limit is not None and len(order) > limit:
             screen.floor = max(screen.floor, float(found.ratios[order[limit - 1]]))
         return found[order[:limit]]
 
 
-def _keys(boxes: Boxes, bits: Bits, thresholds: Vector, merge: bool) -> NDArray[Any]:
-    return row_keys(np.column_stack([bits, thresholds.astype(np.float64).view(np.uint64)]) if merge else boxes)
+def _joined(lists: list[Found]) -> Found:
+    if len(lists) == 1:
+        return lists[0]
+    parts = zip(*((found.boxes, found.keys, found.scores, found.ratios) for found in lists), strict=True)
+    boxes, keys, scores, ratios = map(np.concatenate, parts)
+    return Found(boxes, keys, scores, ratios, lists[-1].level)

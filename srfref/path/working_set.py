@@ -12,7 +12,6 @@ from srfref.path.certify import certify
 from srfref.path.pool import Pool
 from srfref.path.search import Found, Search
 from srfref.path.strategy import Strategy
-from srfref.penalties.terms import Terms
 from srfref.solvers.base import Solver
 from srfref.support.arrays import Vector
 
@@ -103,7 +102,7 @@ class WorkingSet(Strategy):
         useful = slots < 0
         if not problem.penalty.separable:
             weights = np.append(self.point.weights[problem.n_linear :], 0.0)[slots]
-            terms = Terms.of(problem.space.features(near.boxes))
+            terms = problem.terms_of(problem.space.features(near.boxes))
             useful &= problem.penalty.prox(weights + near.scores / self._lookahead, np.ones(len(near)), terms) != 0
         chosen = np.flatnonzero(useful)
         return near[chosen[np.argsort(-near.ratios[chosen], kind="stable")[: self._batch()]]]

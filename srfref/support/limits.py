@@ -6,6 +6,7 @@ from collections.abc import Callable
 import attrs
 
 MAX_BYTES = 4 * 2**30
+MAX_SEARCH_SECONDS = 7200  # for one search over all rules, by a fixed estimate
 
 
 class ConvergenceWarning(UserWarning):
@@ -13,7 +14,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class TooLargeError(ValueError):
-    """The request needs more memory than srfref allows itself."""
+    """The request needs more memory or time than srfref allows itself."""
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
@@ -21,6 +22,14 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
         needed = min(n_bytes, 1e300) / 2**30
         raise TooLargeError(
             f"{what} would need {needed:.3g} GiB of memory, over the limit of {MAX_BYTES / 2**30:.3g} GiB; {remedy}"
+        )
+
+
+def require_time(seconds: float, what: str, remedy: str) -> None:
+    if seconds > MAX_SEARCH_SECONDS:
+        raise TooLargeError(
+            f"{what} would need about {seconds / 3600:.3g} hours, over the limit of "
+            f"{MAX_SEARCH_SECONDS / 3600:.3g}; {remedy}"
         )
 
 

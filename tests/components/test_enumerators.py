@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import srfref
 from srfref.api import make_search
-from srfref.enumerators import Want, grid, sweep
+from srfref.enumerators import Want, batch, grid, sweep
 from srfref.oracle import BruteForce
 
 
@@ -53,8 +53,10 @@ def mixed_problem(**settings):
 @pytest.mark.parametrize("small_blocks", [False, True])
 def test_fast_searches_miss_no_set_of_rows(enumerator, settings, small_blocks, monkeypatch):
     if small_blocks:
-        monkeypatch.setattr(grid, "BATCH_SIZE", 2000)
-        monkeypatch.setattr(grid, "BATCH_OVERHEAD", 0)
+        monkeypatch.setattr(batch, "BATCH_SIZE", 2000)
+        monkeypatch.setattr(batch, "BATCH_OVERHEAD", 0)
+        monkeypatch.setattr(grid, "KEPT_PLACES", 0)
+        monkeypatch.setattr(grid, "BOXES_AT_ONCE", 100)
         monkeypatch.setattr(sweep, "BLOCK_SIZE", 500)
         monkeypatch.setattr(sweep, "FEW_WORDS", 0)
     problem = mixed_problem(**settings)
