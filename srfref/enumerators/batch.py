@@ -47,7 +47,7 @@ def by_shape(space: RuleSpace, sets: Index) -> Iterator[tuple[Shape, Index]]:
         hosts.setdefault(host if cheap else shape, []).append(groups[shape])
     for shape, parts in hosts.items():
         joined = np.concatenate(parts)
-        share = max((strip_size(shape) + space.n_features / 8) / BATCH_SIZE, space.n_cells / BATCH_VISITS)
+        share = max((strip_size(shape) + 2 * space.n_features) / BATCH_SIZE, space.n_cells / BATCH_VISITS)
         yield from ((shape, part) for part in np.array_split(joined, min(len(joined), math.ceil(len(joined) * share))))
 
 
@@ -81,7 +81,7 @@ class Batch:
 
     def _places(self, which: slice) -> Index:
         """Sets by cells: where the cell lies in the grid. The last feature goes first, after an empty bin."""
-        bins, sets = self.space.cell_bins.T, self.sets[which]
+        bins, sets = self.space.bins, self.sets[which]
         places = bins[sets[:, -1]].astype(np.int16 if self.n_places < 2**15 else np.int32) + 1
         for features, b in zip(sets.T[:-1], self.shape[:-1], strict=True):
             real = features < self.space.n_features

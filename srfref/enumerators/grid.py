@@ -102,7 +102,7 @@ class GridScan:
                 continue
             boxes, unsettled = _best_of_each_set(batch, theta, screen)
             best.append(boxes)
-            if sum(map(len, best)) > 500:
+            if sum(map(len, best)) > min(500, 2**18 // self.space.n_features):
                 yield np.concatenate(best)
                 best = [nothing]
             if len(unsettled):

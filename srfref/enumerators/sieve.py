@@ -26,7 +26,8 @@ from srfref.support.arrays import Index, Vector
 Shorts: TypeAlias = NDArray[np.int16]
 Singles: TypeAlias = NDArray[np.float32]
 
-LARGEST_SUM = 32_000  # leaves room in 16 bits for the errors of 8 corners
+CORNERS = 8.0  # of a box on three features
+LARGEST_SUM = 32_000  # leaves room in 16 bits for the errors of the corners
 TILE_EDGES = 128  # the most bin edges in a group of features
 ROWS_AT_ONCE = 2048
 BLOCK_SIZE = 400_000  # integers in the slabs of one block
@@ -54,7 +55,7 @@ class Sieve:
         self.problem, self.space, self.features, self.width = problem, problem.space, features, width
         self.groups: list[Group] = []
         bins, start = self.space.n_bins[features].tolist(), 0
-        for end in range(1, len(features) + 1):
+        for end in range(1, len(features) + 1) if width > 1 else ():
             if end == len(features) or bins[end] > 1.3 * bins[start] or sum(bins[start:end]) - end + start > TILE_EDGES:
                 self.groups.append(Group(problem, features[start:end], start))
                 start = end
@@ -93,17 +94,18 @@ class Sieve:
         rounded, unit, error = _rounded(theta)
         singles = np.full((len(self.features), self.width), self.space.n_features)
         singles[:, -1] = self.features
-        yield singles, np.full(len(singles), float(np.abs(theta).sum()))
+        sums = (np.bincount(self.space.bins[j], theta).cumsum() for j in self.features)
+        yield singles, np.array([max(prefix.max(), 0.0) - min(prefix.min(), 0.0) for prefix in sums])
         # The pairs come first. They are the triples whose first feature has a single bin.
         for position in range(-1, len(self.features) - 2 if self.width == 3 else 0):
             first = self.features[position] if position >= 0 else self.space.n_features
-            bins = self.space.cell_bins[:, first] if position >= 0 else np.zeros(len(theta), dtype=np.intp)
-            cells = [np.flatnonzero(bins == b) for b in range(bins.max() + 1)]
+            bins = self.space.bins[first] if position >= 0 else np.zeros(len(theta), dtype=np.intp)
+            cells = [np.flatnonzero(bins == b) for b in range(int(bins.max()) + 1)]
             later = [group for group in self.groups if group.start + len(group.features) > position + 1]
             for left, right in combinations_with_replacement(later, 2):
                 for second, third, tops in _tile(left, right, position + 1, cells, rounded):
                     sets = np.column_stack([np.full(len(tops), first), second, third])
-                    yield sets[:, -self.width :], (tops + 8.0) * unit + error
+                    yield sets[:, -self.width :], (tops + CORNERS) * unit + error
 
 
 def _rounded(theta: Vector) -> tuple[Singles, float, float]:

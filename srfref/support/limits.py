@@ -6,7 +6,7 @@ from collections.abc import Callable
 import attrs
 
 MAX_BYTES = 4 * 2**30
-MAX_SEARCH_SECONDS = 7200  # for one search over all rules, by a fixed estimate
+MAX_SEARCH_SECONDS = 3600  # for one search over all rules, by a fixed estimate
 
 
 class ConvergenceWarning(UserWarning):
@@ -27,10 +27,7 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 def require_time(seconds: float, what: str, remedy: str) -> None:
     if seconds > MAX_SEARCH_SECONDS:
-        raise TooLargeError(
-            f"{what} would need about {seconds / 3600:.3g} hours, over the limit of "
-            f"{MAX_SEARCH_SECONDS / 3600:.3g}; {remedy}"
-        )
+        raise TooLargeError(f"{what} would need about {seconds / 3600:.3g} hours, over the limit of one hour; {remedy}")
 
 
 @attrs.define
