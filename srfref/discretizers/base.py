@@ -47,11 +47,14 @@ class Discretizer(ABC):
 def find_cuts(discretizer: Discretizer, X: Matrix, weights: Vector, y: Vector) -> list[Vector]:
     """Ask a discretizer for its cuts. It gets y if its method `cuts` has a parameter of that name."""
     cuts: Callable[..., list[Vector]] = discretizer.cuts
-    names = list(inspect.signature(cuts).parameters)
+    names = list(parameters := inspect.signature(cuts).parameters)
     if "y" not in names:
         return cuts(X, weights)
     if names.index("y") == 1:  # scikit-learn's order, with or without the weights after y
-        return cuts(X, y=y, **dict.fromkeys(names[2:3], weights))
+        wanted = [
+            name for name in names[2:3] if "weight" in name or parameters[name].default is inspect.Parameter.empty
+        ]
+        return cuts(X, y=y, **dict.fromkeys(wanted, weights))
     return cuts(X, weights, y=y)
 
 

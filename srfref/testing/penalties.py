@@ -106,7 +106,7 @@ def fenchel_young_equality(subject: Subject) -> Iterator[str]:
         s = (v - x) / steps
         if not (scale := penalty.feasible_scale(s, terms)) <= 1 + CLOSE:
             yield _show(terms, scores=s, feasible_scale=scale, expected_at_most=1)
-        if _differ(claimed := penalty.conjugate(s, terms), expected := s @ x - penalty.value(x, terms)):
+        if _differ(claimed := penalty.conjugate(s, terms), expected := float(s @ x) - penalty.value(x, terms)):
             yield _show(terms, scores=s, conjugate=claimed, expected=expected)
 
 
@@ -163,7 +163,7 @@ def threshold_order(subject: Subject) -> Iterator[str]:
         prices = thresholds(terms)
         for k in np.flatnonzero(~(np.isfinite(prices) & (prices > 0))):
             yield f"{_show(terms[k : k + 1], threshold=prices[k])}; it must be positive and finite"
-        for k in range(0, len(terms), 1 + len(terms) // 100):
+        for k in np.arange(0, len(terms), 1 + len(terms) // 100):
             if _differ(alone := thresholds(terms[k : k + 1])[0], prices[k]):
                 yield _show(terms[k : k + 1], threshold_alone=alone, threshold_among_other_terms=prices[k])
         for j, name in enumerate(names):

@@ -42,7 +42,8 @@ class Subject:
         if (given := self.given) is None:
             return None
         shared = "loss", "penalty", "max_efs", "min_support", "closed", "linear", "sample_weight", "monotone", "names"
-        settings = {key: getattr(given, key) for key in shared} | {"discretizer": Given(given.cuts)}
+        settings = {key: getattr(given, key) for key in shared}
+        settings["discretizer"] = Given(given.cuts)
         if self.kind in settings:
             settings[self.kind] = self.component
         return api.Problem(given.X, given.y, column_of=given.column_of.tolist(), **settings)

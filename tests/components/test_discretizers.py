@@ -48,6 +48,7 @@ def test_a_few_heavy_rows_equal_repeated_rows(seed):
         (lambda self, X, w, other=None, *, y=None: [X, w, y], "Xwy"),
         (lambda self, X, y, sample_weight: [X, sample_weight, y], "Xwy"),
         (lambda self, X, y: [X, y], "Xy"),
+        (lambda self, X, y, depth="3": [X, y, depth], "Xy3"),
     ],
 )
 def test_a_parameter_named_y_gets_the_targets(method, expected):

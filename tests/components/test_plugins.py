@@ -230,7 +230,7 @@ def test_a_new_built_in_name_gives_way_to_a_plugin(tmp_path, monkeypatch, capsys
     main(["plugins"])
     listing = capsys.readouterr().out
     assert "clash" not in listing
-    assert [["poisson", "srfref-extras"]] == [line.split()[1:3] for line in listing.splitlines() if " poisson " in line]
+    assert [line.split()[1:3] for line in listing.splitlines() if " poisson " in line] == [["poisson", "srfref-extras"]]
 
     built_in = srfref.plugins.registry._Registry()
     monkeypatch.setattr(srfref.plugins.registry, "_registry", lambda: built_in)

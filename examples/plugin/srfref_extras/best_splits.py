@@ -13,7 +13,7 @@ class BestSplits(Discretizer):
 
     depth: int = 2
 
-    def cuts(self, X: Matrix, weights: Vector, y: Vector) -> list[Vector]:
+    def cuts(self, X: Matrix, weights: Vector, y: Vector) -> list[Vector]:  # type: ignore[override]
         orders = np.argsort(X, axis=0).T
         return [np.array(split(x[o], weights[o], y[o], self.depth)) for x, o in zip(X.T, orders, strict=True)]
 
