@@ -15,8 +15,21 @@ BOUNDS = ["paper", "tight"]
 RATIOS = [1.0, 0.999, 0.7, 0.5, 0.25, 0.1, 0.03]
 
 
+class NonNegative(srfref.penalties.L1):
+    """A one-sided lasso that changes only the prox, and inherits weighted_l1."""
+
+    def prox(self, values, steps, terms):
+        return np.maximum(super().prox(values, steps, terms), 0.0)
+
+
+class NonNegativeRules(NonNegative):
+    def prox(self, values, steps, terms):
+        free = srfref.penalties.L1.prox(self, values, steps, terms)
+        return np.where(terms.is_rule, np.maximum(free, 0.0), free)
+
+
 @st.composite
-def problems(draw, losses=LOSSES, penalties=PENALTIES, max_rows=10):
+def problems(draw, losses=LOSSES, penalties=PENALTIES, max_rows=10, monotone=False):
     """Few distinct values make ties and repeated rows the rule. Some features copy or mirror the first."""
     n, d = draw(st.integers(2, max_rows)), draw(st.integers(1, 3))
     levels = draw(st.integers(2, 4 if d < 3 else 3))
@@ -42,6 +55,8 @@ def problems(draw, losses=LOSSES, penalties=PENALTIES, max_rows=10):
         "closed": draw(st.booleans()),
         "linear": draw(st.booleans()),
     }
+    if monotone:
+        settings["monotone"] = [draw(st.sampled_from([1, -1, 0])) for _ in range(d)]
     problem = srfref.Problem(X, y, loss, discretizer="midpoints", sample_weight=weights, **settings)
     return problem, (srfref.lambda_max(problem) or 1.0) * draw(st.sampled_from(RATIOS))
 

@@ -1,0 +1,139 @@
+"""What a penalty sees of the user's columns, and the broken promises that a fit refuses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from generators import seeded
+from sklearn.linear_model import Lasso
+
+import srfref
+from srfref.losses import Squared
+from srfref.penalties import L1, SparseGroup, soft_threshold
+
+
+def priced(thresholds):
+    return type("Priced", (L1,), {"thresholds": lambda self, terms: thresholds(terms)})()
+
+
+def test_terms_are_described_by_the_users_columns():
+    problem = seeded(d=4, names=["unused", "age", "city"], column_of=[2, 1, 2, 2])
+    terms = problem.terms_of(np.array([[1, 0, 1, 0], [0, 0, 0, 1], [1, 1, 0, 0]], dtype=bool), np.array([0, 2]))
+    assert terms.names == problem.names == ("unused", "age", "city")
+    assert terms.features.tolist() == [[False, False, True]] * 4 + [[False, True, True]]
+    assert terms.size.tolist() == [1, 1, 1, 1, 2]
+    assert sorted(group.tolist() for group in terms.groups) == [[0], [1], [2, 3], [4]]
+    assert terms.uses("age").tolist() == terms.uses(1).tolist() == [False] * 4 + [True]
+    assert terms[np.array([4, 0])].features.tolist() == [[False, True, True], [False, False, True]]
+    for unknown in ("town", 3, 1.0):
+        with pytest.raises(ValueError, match=f"column {unknown!r}, but the 3 columns are 'unused', 'age', 'city'"):
+            terms.uses(unknown)
+
+
+def test_names_come_from_a_data_frame():
+    base = seeded()
+    assert base.names == srfref.Problem(pd.DataFrame(base.X), base.y).names == ("x0", "x1", "x2")
+    assert srfref.Problem(pd.DataFrame(base.X, columns=list("abc")), base.y).names == ("a", "b", "c")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"names": "abc"},
+        {"names": list("ab")},
+        {"names": list("abcd")},
+        {"column_of": [0, 1]},
+        {"column_of": [0, -1, 1]},
+    ],
+)
+def test_bad_columns_are_refused(settings):
+    with pytest.raises(ValueError, match=f"^{next(iter(settings))} "):
+        seeded(**settings)
+
+
+def test_a_price_reaches_every_feature_of_its_column():
+    penalty = priced(lambda terms: 1.0 + 2.0 * terms.uses("b"))
+    problem = seeded(penalty=penalty, max_efs=1, names=["a", "b"], column_of=[1, 0, 1], discretizer="quantile:m=2")
+    prices = np.array([3.0, 1, 3] * 2)
+    Z = np.column_stack([problem.X, np.concatenate(problem.cuts) < problem.X]) / prices
+    expected = Lasso(0.5 / 30, tol=1e-12, max_iter=10**5).fit(Z, problem.y).predict(Z)
+    np.testing.assert_allclose(srfref.fit(problem, 0.5, 1e-12).model.decision_function(problem.X), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("d", "max_efs"), [(9, 3), (30, None), (700, 2)])
+def test_thresholds_that_fall_when_one_feature_joins_are_refused(d, max_efs):
+    penalty = priced(lambda terms: 1.0 - 0.5 * (terms.uses(7) & (terms.size == (max_efs or 12))))
+    with pytest.raises(ValueError, match=r"never fall .* has 1, which falls to 0\.5 when 'x\d+' joins"):
+        srfref.fit(seeded(d=d, max_efs=max_efs, penalty=penalty), 1.0)
+
+
+def test_one_cheap_triple_is_found_but_only_within_max_efs():
+    penalty = priced(lambda terms: 1.0 - 0.5 * terms.features[:, [2, 11, 17]].all(axis=1))
+    with pytest.raises(ValueError, match="a rule on 'x11', 'x17' has 1, which falls to 0.5 when 'x2' joins"):
+        srfref.lambda_max(seeded(d=20, penalty=penalty))
+    assert srfref.fit(seeded(d=20, penalty=penalty, max_efs=2), 3.0).certificate.certified
+
+
+class Ridged(L1):
+    def value(self, weights, terms):
+        return super().value(weights, terms) + weights @ weights
+
+
+class Capped(L1):
+    def prox(self, values, steps, terms):
+        return np.clip(super().prox(values, steps, terms), -1e3, 1e3)
+
+
+class Concave(L1):
+    weighted_l1 = False
+
+    def value(self, weights, terms):
+        return float(np.log1p(np.abs(weights)).sum())
+
+
+class EagerProx(L1):
+    weighted_l1 = False
+
+    def prox(self, values, steps, terms):
+        return soft_threshold(values, steps / 2)
+
+
+class LowScale(SparseGroup):
+    def feasible_scale(self, scores, terms):
+        return 0.5 * super().feasible_scale(scores, terms)
+
+
+class NotSeparable(SparseGroup):
+    separable = True
+
+
+class LowConjugate(Squared):
+    def conjugate(self, y, v):
+        return super().conjugate(y, v) - 0.01
+
+
+class LowConjugateLater(Squared):
+    """Right at the constant model, and too low once the residuals have moved."""
+
+    def conjugate(self, y, v):
+        return super().conjugate(y, v) - (np.ptp(y + v) > 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"penalty": priced(lambda terms: 1.0 - 1.0 * terms.uses(1))}, "positive and finite, but a rule on 'x1' has 0"),
+        ({"penalty": priced(lambda terms: 1.0)}, "one threshold for each"),
+        ({"penalty": priced(lambda terms: np.full(len(terms), len(terms)))}, "its own term alone"),
+        ({"penalty": Ridged()}, "claims weighted_l1.*its value"),
+        ({"penalty": Capped()}, "claims weighted_l1.*its prox"),
+        ({"penalty": Concave()}, "not convex"),
+        ({"penalty": EagerProx()}, "scores under its threshold"),
+        ({"penalty": LowScale()}, "feasible_scale is too low"),
+        ({"penalty": NotSeparable()}, "claims to be separable"),
+        ({"loss": LowConjugate()}, "its conjugate at y = "),
+        ({"loss": LowConjugateLater()}, "dual objective .* is above the primal"),
+    ],
+)
+def test_a_broken_promise_is_refused_with_its_cause(settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        srfref.fit(seeded(**settings), 1.0)
