@@ -4,6 +4,8 @@ The dual point is theta = -w * loss'(y, f) / lambda, and the *score* of a term w
 Written this way, the paper's sign vector xi drops out of every formula.
 """
 
+import math
+
 import attrs
 import numpy as np
 
@@ -42,7 +44,7 @@ def relative_gap(primal: float, dual: float) -> float:
 
     Beyond rounding, D can exceed P only if a component breaks its contract, and that must not pass.
     """
-    if not (np.isfinite(primal) and np.isfinite(dual)):
+    if not (math.isfinite(primal) and math.isfinite(dual)):
         return np.inf
     return 0.0 if primal == 0 else abs(primal - dual) / abs(primal)
 
@@ -50,7 +52,7 @@ def relative_gap(primal: float, dual: float) -> float:
 def require_weak_duality(problem: BaseProblem, primal: float, dual: float, residual: Vector, f: Vector) -> None:
     """Refuse a dual value that exceeds the primal by more than rounding could explain."""
     risk = problem.risk
-    sizes = float(np.abs(residual) @ (np.abs(f) + np.abs(risk.y)) + risk.sample_weight @ (1 + np.abs(risk.y)))
+    sizes = float(np.abs(residual) @ (np.abs(f) + risk.f_sizes) + risk.sample_weight @ (1 + np.abs(risk.y)))
     if dual - primal > 1e-6 * abs(primal) + 1e-11 * sizes:
         raise ValueError(
             f"the dual objective {dual:.9g} is above the primal {primal:.9g}, which is impossible: the conjugate of "

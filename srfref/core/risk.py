@@ -1,6 +1,7 @@
 """The loss summed over the rows: the smooth half of eq. 3, and its conjugate in eq. 4."""
 
 import math
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -24,6 +25,12 @@ class Risk:
         """R is (1 / gamma)-smooth. None if no such constant exists."""
         return None if self.loss.gamma is None else self.loss.gamma / float(self.sample_weight.max())
 
+    @cached_property
+    def f_sizes(self) -> Vector:
+        """About how large a good fitted value is on each row. Rounding in the dual objective grows with it."""
+        sizes = np.abs(self.y)
+        return sizes if self.loss.link == "identity" else 1 + np.abs(np.log(np.where(sizes > 0, sizes, 1.0)))
+
     def value(self, f: Vector) -> float:
         return float(self.sample_weight @ self.loss.value(self.y, f))
 
@@ -44,7 +51,8 @@ class Risk:
         Newton's method on the sum of the residuals, kept inside a bracket of its root. Where its steps stop
         shrinking, as in the tail of an exponential, it doubles them until it has a bracket, and then bisects.
         """
-        shift, low, high, last_step, reach, residual = 0.0, -np.inf, np.inf, np.inf, 0.0, self.residual(f)
+        shift, residual, low, high = 0.0, self.residual(f), -np.inf, np.inf
+        last_newton, last_step, reach = np.inf, 0.0, 0.0
         for _ in range(MAX_SHIFTS):
             total = float(residual.sum())
             if math.isnan(total) or abs(total) <= 32 * EPS * float(np.abs(residual).sum()) < np.inf:
@@ -55,7 +63,8 @@ class Risk:
             step = min(reach, abs(total) / slope) if 0 < slope < np.inf else reach
             if step <= EPS / 4 * abs(f[0] + shift):
                 break  # f + shift cannot resolve a finer step
-            if step > 0.7 * last_step:
+            slow, last_newton = step > 0.7 * last_newton, step
+            if slow:
                 step = (high - low) / 2 if high - low < np.inf else max(step, 2 * last_step)
             trial = shift + math.copysign(step, total)
             if trial != shift and not low < trial < high:

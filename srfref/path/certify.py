@@ -44,7 +44,9 @@ def certify(problem: BaseProblem, lam: float, primal: float, theta: Vector, foun
     """Scale theta by what a search at theta found, and bound the optimum from below."""
     scores, terms = scored_terms(problem, theta, found)
     scale, dual = scaled_dual(problem, lam, theta, scores, terms, found.level)
-    dual -= EPS * lam * float(np.abs(theta / scale) @ np.abs(problem.risk.y))  # rounding, if y is far from zero
-    feasible = np.zeros(len(problem.y))
-    feasible[problem.kept] = theta / scale
+    feasible = theta / scale
+    dual -= EPS * lam * float(np.abs(feasible) @ problem.risk.f_sizes)  # rounding, if y is far from zero
+    if len(theta) < len(problem.y):
+        feasible = np.zeros(len(problem.y))
+        feasible[problem.kept] = theta / scale
     return Certificate(primal, dual, tol, feasible)

@@ -11,7 +11,7 @@ from srfref.solvers.hessian import Hessian
 from srfref.support.arrays import EPS, Vector
 
 MAX_STEPS = 200
-LEAST_DAMPING = 1e-7
+USUAL_DAMPING = 1e-7  # the curvature that a flat row keeps, as a share of the largest
 MAX_IDLE_COLUMNS = 600  # beyond this many columns of weight zero, a Hessian over all is a waste
 
 
@@ -34,7 +34,7 @@ class Newton(Solver):
             if not hessian.update(restricted, goal.budget):
                 break
             target = self.minimise_model(restricted, hessian, point, goal, gap)
-            before, point = point.objective(goal.lam), _line_search(restricted, hessian, point, target, goal.lam)
+            before, point = point.objective(goal.lam), _line_search(restricted, hessian, point, target, goal)
             last_gap, gap = gap, restricted.relative_gap(point, goal.lam)
             # An old Hessian serves as long as it shrinks the gap fast, for its size: a new one costs more.
             slow = gap > last_gap * min(0.3, len(target) / 1000)
@@ -44,13 +44,7 @@ class Newton(Solver):
     def _hessian(self, restricted: Restricted, point: Point, refresh: bool) -> Hessian:
         hessian: Hessian | None = restricted.memory.get("hessian")
         if hessian is None or refresh:
-            risk = restricted.problem.risk
-            curvature = risk.curvature(point.f)
-            # Rows on a flat or straight part of the loss keep a little, so that H sees every column.
-            damping = restricted.memory.get("damping", LEAST_DAMPING) * (np.max(curvature / risk.sample_weight) or 1.0)
-            curvature = np.where(
-                curvature > 0, np.maximum(curvature, 1e-10 * curvature.max()), damping * risk.sample_weight
-            )
+            curvature = _damped_curvature(restricted, point)
             if hessian is None or not np.array_equal(curvature, hessian.curvature):
                 hessian = restricted.memory["hessian"] = Hessian(restricted, curvature)
         return hessian
@@ -77,20 +71,47 @@ class Newton(Solver):
         return point
 
 
-def _line_search(restricted: Restricted, hessian: Hessian, point: Point, target: Vector, lam: float) -> Point:
-    """Halve the step until the objective falls by a share of what the model promised (Armijo's rule)."""
-    step, length = target - point.weights, 1.0
-    objective = point.objective(lam)
-    promised = float(point.correlations @ step) - lam * (restricted.penalty(target) - point.penalty)
-    noise = 16 * EPS * (abs(objective) + np.abs(point.residual) @ np.abs(point.f))
-    for _ in range(60):
+def _damped_curvature(restricted: Restricted, point: Point) -> Vector:
+    """Rows on a flat or straight part of the loss keep a little curvature, so that H sees every column."""
+    risk, damping = restricted.problem.risk, restricted.memory.get("damping", USUAL_DAMPING)
+    curvature = risk.curvature(point.f)
+    least = min(damping, 1e-10) * curvature.max()
+    if curvature.min() > least:
+        return curvature
+    of_flat_rows = damping * (np.max(curvature / risk.sample_weight) or 1.0) * risk.sample_weight
+    return np.where(curvature > 0, np.maximum(curvature, least), of_flat_rows)
+
+
+def _line_search(restricted: Restricted, hessian: Hessian, point: Point, target: Vector, goal: Goal) -> Point:
+    """Halve the step until the objective falls by a share of what the model promised (Armijo's rule).
+
+    A step that was too long is halved for as long as that helps: it may land far out, where the loss is flat.
+    """
+    lam, step = goal.lam, target - point.weights
+    objective, shift = point.objective(lam), float(hessian.means @ step)
+    promised = max(float(point.correlations @ step) - lam * (restricted.penalty(target) - point.penalty), 0.0)
+    noise = 16 * EPS * (abs(objective) + float(np.abs(point.residual) @ np.abs(point.f)))
+    best, taken = point, 0.0
+    for halvings in range(200):
+        length = 0.5**halvings
+        weights = point.weights + length * step if halvings else target
+        if point.loss >= 0 and lam * restricted.penalty(weights) > 2 * objective:
+            continue  # the penalty alone rules it out
         with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss
-            weights = target if length == 1 else point.weights + length * step
-            trial = restricted.point(weights, point.intercept - length * float(hessian.means @ step))
-        if trial.objective(lam) <= objective - 0.01 * length * max(promised, 0.0) + noise:
-            # Steps that overshoot call for more curvature on the flat rows, as in Levenberg-Marquardt.
-            damping = restricted.memory.get("damping", LEAST_DAMPING) * (0.2 if length == 1 else 1 / length)
-            restricted.memory["damping"] = min(max(damping, LEAST_DAMPING), 1.0)
-            return trial
-        length /= 2
-    return point
+            trial = restricted.point(weights, point.intercept - length * shift)
+        to_beat = best.objective(lam) - noise if taken else objective - 0.01 * length * promised + noise
+        if improved := trial.objective(lam) <= to_beat:
+            best, taken = trial, length
+        if taken == 1 or (taken and not improved) or goal.budget.expired():
+            break
+
+    # As in Levenberg-Marquardt, overshooting calls for more curvature on the flat rows, and creeping for less.
+    damping = restricted.memory.get("damping", USUAL_DAMPING)
+    if taken < 1:
+        damping = min(damping / max(taken, 1e-3), 1.0)
+    elif objective - best.objective(lam) > 0.99 * promised + noise:
+        damping = max(damping / 100, 1e-16)
+    elif damping > USUAL_DAMPING:
+        damping = max(damping / 5, USUAL_DAMPING)
+    restricted.memory["damping"] = damping
+    return best
