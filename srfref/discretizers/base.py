@@ -47,12 +47,13 @@ class Discretizer(ABC):
 def find_cuts(discretizer: Discretizer, X: Matrix, weights: Vector, y: Vector) -> list[Vector]:
     """Ask a discretizer for its cuts. It gets y if its method `cuts` has a parameter of that name."""
     cuts: Callable[..., list[Vector]] = discretizer.cuts
-    names = list(parameters := inspect.signature(cuts).parameters)
+    signature = inspect.signature(cuts)
+    names = list(signature.parameters)
     if "y" not in names:
         return cuts(X, weights)
     if names.index("y") == 1:  # scikit-learn's order, with or without the weights after y
         wanted = [
-            name for name in names[2:3] if "weight" in name or parameters[name].default is inspect.Parameter.empty
+            n for n in names[2:3] if "weight" in n or signature.parameters[n].default is signature.empty
         ]
         return cuts(X, y=y, **dict.fromkeys(wanted, weights))
     return cuts(X, weights, y=y)

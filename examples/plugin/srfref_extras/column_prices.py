@@ -10,7 +10,7 @@ from srfref.penalties import L1, Terms, Vector
 class ColumnPrices(L1):
     """The lasso with a surcharge on some columns, such as prices={"biopsy": 4}."""
 
-    prices: dict[str, float] = attrs.field(default={}, converter=dict[str, float], kw_only=True)
+    prices: dict[str, float] = attrs.field(default={}, converter=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

@@ -21,7 +21,7 @@ class Probit(Loss):
 
     def derivative(self, y: Vector, f: Vector) -> Vector:
         # The density over Phi, in a form that is accurate in both tails.
-        return -y * (2 / np.pi) ** 0.5 / erfcx(-y * f / 2**0.5)
+        return np.asarray(-y * np.sqrt(2 / np.pi) / erfcx(-y * f / np.sqrt(2)))
 
     def second_derivative(self, y: Vector, f: Vector) -> Vector:
         slope = self.derivative(y, f)
