@@ -198,7 +198,7 @@ def test_a_time_limit_ends_a_hopeless_search_that_reports_progress():
 
 @pytest.mark.parametrize(
     ("shape", "settings"),
-    [((300, 600), {}), ((300, 100), {"max_efs": None}), ((8000, 3), {"discretizer": "midpoints"})],
+    [((20, 5000), {}), ((300, 100), {"max_efs": None}), ((8000, 3), {"discretizer": "midpoints"})],
 )
 def test_a_request_that_cannot_fit_is_refused(shape, settings):
     problem = srfref.Problem(np.random.default_rng(0).normal(size=shape), np.arange(shape[0]), **settings)

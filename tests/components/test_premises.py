@@ -68,7 +68,7 @@ def test_thresholds_that_fall_when_one_feature_joins_are_refused(d, max_efs):
 
 def test_one_cheap_triple_is_found_but_only_within_max_efs():
     penalty = priced(lambda terms: 1.0 - 0.5 * terms.features[:, [2, 11, 17]].all(axis=1))
-    with pytest.raises(ValueError, match="a rule on 'x11', 'x17' has 1, which falls to 0.5 when 'x2' joins"):
+    with pytest.raises(ValueError, match=r"a rule on 'x11', 'x17' has 1, which falls to 0\.5 when 'x2' joins"):
         srfref.lambda_max(seeded(d=20, penalty=penalty))
     assert srfref.fit(seeded(d=20, penalty=penalty, max_efs=2), 3.0).certificate.certified
 
