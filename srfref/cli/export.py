@@ -4,9 +4,12 @@ import argparse
 import sys
 from typing import Any
 
-from srfref.cli.common import PASSED, add_command, check_outputs
+from srfref.cli.common import PASSED, add_command, check_outputs, say
 from srfref.support.files import write_text
 from srfref.tables import load
+from srfref.tables.columns.conditions import columns_of
+
+STORED_AS = {"date": "text such as 2024-03-01 14:30", "time": "text such as 09:30", "duration": "numbers of seconds"}
 
 
 def add_commands(commands: Any) -> None:
@@ -41,9 +44,13 @@ def add_commands(commands: Any) -> None:
 
 def _export(options: argparse.Namespace) -> int:
     check_outputs([options.output], [options.model])
-    expression = load(options.model).to_sql(
+    model = load(options.model)
+    expression = model.to_sql(
         options.wanted or "prediction", label=options.label, table=options.table, rename=dict(options.rename)
     )
+    for heading in model.headings:
+        if heading.kind in STORED_AS and heading.name in columns_of(model.terms):
+            say(f"note: in the database, column {heading.name!r} must hold {STORED_AS[heading.kind]}")
     if options.output:
         write_text(options.output, f"{expression}\n")
     elif hasattr(sys.stdout, "buffer"):  # another encoding or other line ends would change names and levels

@@ -46,13 +46,18 @@ def test_numbers_with_missing_cells_and_values_on_a_cut(declared):
     assert run(model.to_sql(), table, declared) == model.predict(table).tolist()
 
 
+def misread(numbers, spell):
+    with closing(sqlite3.connect(":memory:")) as database:
+        read = database.execute(f"VALUES {', '.join(f'({spell(number)})' for number in numbers)}").fetchall()
+    return [number for number, (found,) in zip(numbers, read, strict=True) if found != number]
+
+
 def test_sqlite_reads_each_cut_as_the_same_float():
     rng = np.random.default_rng(0)
-    short = rng.integers(-(10**9), 10**9, 20_000) / 10.0 ** rng.integers(0, 16, 20_000)
-    long = rng.normal(size=1000) * 10.0 ** rng.integers(-300, 100, 1000)
-    cuts = [*short.tolist(), *long.tolist(), 0.0, 5e-324, 1e100, 1e22, 2.0**53, 2.0**63, 1e15]
-    with closing(sqlite3.connect(":memory:")) as database:
-        assert [c for c in cuts if database.execute(f"SELECT {exact_real(c)}").fetchone()[0] != c] == []
+    short = (rng.integers(-(10**9), 10**9, 50_000) / 10.0 ** rng.integers(0, 16, 50_000)).tolist()
+    long = (rng.normal(size=300) * 10.0 ** rng.integers(-300, 100, 300)).tolist()
+    hard = misread(short, repr)  # which these are depends on the version of SQLite and on the processor
+    assert misread([*hard, *short[:1000], *long, 0.0, 5e-324, 1e100, 1e22, 2.0**53, 2.0**63, 1e15], exact_real) == []
     assert list(map(exact_real, (40.0, 2.5, -0.1, 1e-7))) == ["40", "2.5", "-0.1", "0.0000001"]
 
 
@@ -97,9 +102,12 @@ def test_dates_times_and_durations():
         "start": ["09:30", "09:30:00.000000", "21:30", "00:00", "12:30", None],
         "wait": [90, 120, 150, 0, 30, None],
     }
-    assert run(steps.to_sql(), table) == [0, 4, 7, 0, 2, 2]
+    durations = {"wait": np.array(table["wait"], dtype="timedelta64[s]")}
+    assert run(steps.to_sql(), table) == steps.predict(table | durations).tolist() == [0, 4, 7, 0, 2, 2]
     expected = [[0, 0, 0.5, 0, -1, 0], [0, 0, 12, -9.5, 3, 0], [-0.5, 0, 0.5, -2, -1.5, 0]]
-    assert [run(model_of(steps.headings, {term: 1.0}).to_sql(), table) for term in slopes] == expected
+    for term, values in zip(slopes, expected, strict=True):
+        model = model_of(steps.headings, {term: 1.0})
+        assert run(model.to_sql(), table) == model.predict(table | durations).tolist() == values
 
 
 @pytest.mark.parametrize("odd", ODD)
