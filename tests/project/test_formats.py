@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from built_models import AGE, DAY, GRADE, STORE, above, model_of, rule, three_classes
 from generators import mixed_table, seeded
 
 import srfref
@@ -14,10 +15,12 @@ from srfref.cli import main
 from srfref.estimators import SafeRuleFitClassifier
 from srfref.oracle import Case, FormatError, read_answer, read_case, write_case
 from srfref.support import files
+from srfref.tables.columns.conditions import Condition, LinearTerm
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 READERS = {
     "v1.model.json": srfref.load,
+    "v2.model.json": srfref.load,
     "v1.problem.json": read_case,
     "v1.answer.json": lambda path: read_answer(path, read_case(SAMPLES / "v1.problem.json").problem),
 }
@@ -31,6 +34,53 @@ def test_model_version_1():
     written = [term["text"] for term in json.loads((SAMPLES / "v1.model.json").read_text())["terms"]]
     assert [str(term.term) for term in model.terms] == written
     assert (model.record.refit, model.record.notes) == (0.5, ("a note",))
+
+
+def test_model_version_2():
+    model = srfref.load(SAMPLES / "v2.model.json")
+    table = {
+        "day": ["2024-03-01", "2024-03-05", "2025-01-01"],
+        "grade": ["top", "high", "mid"],
+        "sex": ["M", "F", None],
+        "start": ["09:00", "12:00", "17:30"],
+        "wait": np.array([20, 148, None], dtype="timedelta64[m]"),
+    }
+    assert model.decision_function(table).tolist() == [
+        [0.25, 0, -0.25],
+        [0.25 + 2 + 0.25, -0.5 - 4 / 8 + 0.25 + 128 / 64, -0.25 - 1.5 + 4 / 8 - 0.5 - 128 / 64],
+        [0.25 - 1 + 0.25, 1 - 10 / 8 + 0.25, -0.25 + 10 / 8 - 0.5],
+    ]
+    assert model.predict(table).tolist() == ["bus", "bus", "walk"]
+    written = [term["text"] for term in json.loads((SAMPLES / "v2.model.json").read_text())["terms"]]
+    assert [str(term.term) for term in model.terms] == written
+
+
+@pytest.mark.parametrize("name", ["v1.model.json", "v2.model.json"])
+def test_a_sample_is_saved_as_it_was_read(name, tmp_path):
+    srfref.load(SAMPLES / name).save(tmp_path / name)
+    assert json.loads((tmp_path / name).read_text()) == json.loads((SAMPLES / name).read_text())
+
+
+@pytest.mark.parametrize(
+    ("model", "version"),
+    [
+        (model_of([STORE], {rule(Condition.among(STORE, range(300), True, True)): 1.0}), 1),
+        (model_of([AGE, DAY, GRADE], {LinearTerm.on(AGE, 2, lower=2): 1.0}, link="log"), 1),
+        (model_of([AGE, DAY], {rule(above(DAY, 0)): 1.0}), 2),
+        (model_of([GRADE], {rule(above(GRADE, 0)): 1.0}), 2),
+        (model_of([AGE], {}, 0.0, "ab", "probit"), 2),
+        (model_of([AGE], {}, 0.0, "ab", "log"), 2),
+        (model_of([AGE], {}, link="logit"), 2),
+        (three_classes("logit"), 2),
+    ],
+)
+def test_only_what_is_new_takes_version_2(model, version, tmp_path):
+    model.save(path := tmp_path / "model.json")
+    assert (json.loads(path.read_text())["version"], srfref.load(path).terms) == (version, model.terms)
+    if version == 2:
+        path.write_text(path.read_text().replace('"version": 2', '"version": 1'))
+        with pytest.raises(FormatError, match=r"kind|link|classes"):
+            srfref.load(path)
 
 
 def test_problem_and_answer_version_1():
@@ -85,7 +135,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         (lambda text: text.replace('"srfref-', '"other-'), "not a srfref-"),
         (lambda text: text.replace("{", '{"version": 1,', 1), "appears twice"),
         (lambda text: text.replace("{", '{"extra": 1,', 1), "extra is not a known key"),
-        (lambda text: text.replace("0.5", "NaN", 1), "NaN is no JSON number"),
+        (lambda text: re.sub(r"-?0\.5", "NaN", text, count=1), "NaN is no JSON number"),
         (lambda text: text.replace("0.5", "1e999", 1), "finite"),
         (lambda text: "[" * 10**6, "nested too deeply"),
         (lambda text: "[]", "must be a JSON object"),
@@ -101,7 +151,7 @@ def test_a_damaged_file_is_refused(name, damage, message, tmp_path, monkeypatch)
 
 def mutations(value):
     """The JSON value with one part, anywhere in it, removed or replaced."""
-    yield from (None, "__import__('os')", -1, 10**400, 0.5, True, [], [[1]], {})
+    yield from (None, "__import__('os')", -1, 10**400, 1e300, 0.5, True, [], [[1]], {})
     for key in value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ():
         without = value.copy()
         del without[key]
@@ -116,6 +166,7 @@ def mutations(value):
 def test_any_malformed_part_gives_a_format_error_or_a_usable_object(name, tmp_path):
     refused = tried = 0
     for document in mutations(json.loads((SAMPLES / name).read_text())):
+        (tmp_path / name).unlink(missing_ok=True)  # some file systems flush a file that is overwritten
         (tmp_path / name).write_text(json.dumps(document))
         tried += 1
         try:

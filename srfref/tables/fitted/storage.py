@@ -26,7 +26,9 @@ from srfref.tables.fitted.record_file import read_record, record_json
 from srfref.tables.fitted.responses import links_for
 
 FORMAT, VERSION = "srfref-model", 2
-FIRST_KINDS, FIRST_LINKS = ("number", "flag", "category"), ("identity", "log", "logit", "margin")  # of version 1
+FIRST_KINDS = ("number", "flag", "category")  # those of version 1
+FIRST_LINKS = {0: ("identity", "log"), 2: ("logit", "margin")}  # likewise, by the number of classes
+MOST_SECONDS = 1e19  # beyond every date that numpy counts in seconds
 
 
 def write(path: PathLike, model: Contents) -> None:
@@ -34,7 +36,7 @@ def write(path: PathLike, model: Contents) -> None:
         raise ValueError(f"a file cannot hold the link {model.link!r}; it must be one of {', '.join(links)}")
     used, headings = columns_of(model.terms), model.headings
     new_kinds = any(heading.kind not in FIRST_KINDS for heading in headings if heading.name in used)
-    version = 2 if new_kinds or model.multiclass or model.link not in FIRST_LINKS else 1
+    version = 2 if new_kinds or model.link not in FIRST_LINKS.get(len(model.classes), ()) else 1
     if version == 1:  # a column that no term reads only has to keep its name and its place
         headings = tuple(h if h.kind in FIRST_KINDS else Heading(h.name, "category") for h in headings)
     content = {
@@ -83,7 +85,7 @@ def read(path: PathLike) -> dict[str, Any]:
     by_name = {heading.name: heading for heading in headings}
     if len(by_name) < len(headings):
         fields.refuse("columns", "must have different names")
-    links = [link for link in links_for(len(classes)) if version > 1 or link in FIRST_LINKS]
+    links = FIRST_LINKS[len(classes)] if version == 1 else links_for(len(classes))
     return {
         "target": fields.get("target", str),
         "classes": classes,
@@ -134,7 +136,7 @@ def _linear(fields: Fields, headings: dict[str, Heading]) -> LinearTerm:
     if not (timed := heading.kind in TIME_KINDS) and heading.kind != "number":
         fields.refuse("column", "must name a numeric column")
     fields.only("column", "centre", "lower", "upper", *["unit"] * timed)
-    term = LinearTerm.on(heading, fields.get("centre", float), *_limits(fields))
+    term = LinearTerm.on(heading, _value(fields, "centre", heading), *_limits(fields, heading))
     return attrs.evolve(term, unit=fields.choice("unit", *SECONDS_IN)) if timed else term
 
 
@@ -146,7 +148,7 @@ def _condition(fields: Fields, headings: dict[str, Heading]) -> Condition:
         levels = tuple(fields.items("levels", str))
         return Condition(heading.name, levels=levels, negated=fields.get("negated", bool, False), missing=missing)
     fields.only("column", "lower", "upper", "missing")
-    return Condition.between(heading, *_limits(fields), missing)
+    return Condition.between(heading, *_limits(fields, heading), missing)
 
 
 def _column(fields: Fields, headings: dict[str, Heading]) -> Heading:
@@ -155,8 +157,15 @@ def _column(fields: Fields, headings: dict[str, Heading]) -> Heading:
     return headings[name]
 
 
-def _limits(fields: Fields) -> tuple[float, float]:
-    lower, upper = fields.get("lower", float, -math.inf), fields.get("upper", float, math.inf)
+def _value(fields: Fields, key: str, heading: Heading, *default: float) -> float:
+    value: float = fields.get(key, float, *default)
+    if heading.kind in TIME_KINDS and MOST_SECONDS < abs(value) < math.inf:
+        fields.refuse(key, f"must be within {MOST_SECONDS:g} seconds")
+    return value
+
+
+def _limits(fields: Fields, heading: Heading) -> tuple[float, float]:
+    lower, upper = _value(fields, "lower", heading, -math.inf), _value(fields, "upper", heading, math.inf)
     if not lower < upper:
         fields.refuse("lower", "must be less than upper")
     return lower, upper
