@@ -1,5 +1,6 @@
 """A progress bar on standard error."""
 
+import sys
 from typing import Any, Self
 
 from tqdm import tqdm
@@ -10,10 +11,33 @@ __all__ = ["ProgressBar"]
 
 
 class ProgressBar:
-    """Pass one as `progress=` to `fit` or `fit_path`, inside a `with` block."""
+    """A progress bar to pass as `progress=` to `fit` or `fit_path`, inside a `with` block.
+
+    It is drawn only in a terminal or a notebook, so a file that receives standard error stays free of it.
+
+    Parameters
+    ----------
+    description : str, default="fitting"
+        The word before the bar.
+    unit : str, default="lambdas"
+        What is being counted.
+    disable : bool, default=False
+        Whether to draw nothing.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> from srfref.progress import ProgressBar
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 1, 1])
+    >>> with ProgressBar() as bar:
+    ...     solution = srfref.fit(problem, 0.1, progress=bar)
+    >>> solution.certificate.certified
+    True
+    """
 
     def __init__(self, description: str = "fitting", unit: str = "lambdas", *, disable: bool = False) -> None:
         layout = "{desc} {bar:30} {n_fmt}/{total_fmt} " + unit + " [{elapsed}{postfix}]"
+        disable = disable or not _is_watched(sys.stderr)
         self._bar = tqdm(
             desc=description, total=1, bar_format=layout, leave=False, miniters=0, mininterval=0.25, disable=disable
         )
@@ -22,6 +46,7 @@ class ProgressBar:
         self.show(progress.solved, progress.total, f"{progress.nodes:,} nodes")
 
     def show(self, done: int, total: int, remark: str = "") -> None:
+        """Draw the bar at `done` out of `total`, with a remark after it."""
         self._bar.total = max(total, 1)
         self._bar.set_postfix_str(remark, refresh=False)
         self._bar.update(done - self._bar.n)
@@ -31,3 +56,7 @@ class ProgressBar:
 
     def __exit__(self, *_: Any) -> None:
         self._bar.close()
+
+
+def _is_watched(stream: Any) -> bool:
+    return type(stream).__module__.startswith("ipykernel") or (hasattr(stream, "isatty") and stream.isatty())

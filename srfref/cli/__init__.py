@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 import srfref
-from srfref.cli import checking, fitting, using
+from srfref.cli import checking, export, fitting, using
 from srfref.cli.common import INTERRUPTED, UNUSABLE, say
 
 
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"srfref {srfref.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fitting, using, checking):
+    for module in (fitting, using, export, checking):
         module.add_commands(commands)
     options = parser.parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from srfref.tables.columns.conditions import printable
+from srfref.tables.columns.time_reading import DATE_ORDERS
 from srfref.tables.csv.reader import CsvFile
+from srfref.tables.csv.text import Watch
 
 PASSED, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
 
@@ -38,6 +40,14 @@ def add_csv_options(parser: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         help="a further word for a missing cell; can be repeated",
     )
+    group.add_argument(
+        "--date-order", choices=DATE_ORDERS, help="the order of day, month and year in dates such as 01/02/24"
+    )
+    group.add_argument(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether a row holds the column names; without one, the columns are numbered from 1",
+    )
 
 
 def _delimiter(text: str) -> str:
@@ -46,7 +56,7 @@ def _delimiter(text: str) -> str:
     return text
 
 
-def open_csv(options: argparse.Namespace, expected: Sequence[str]) -> CsvFile:
+def open_csv(options: argparse.Namespace, expected: Sequence[str], watch: Watch, *, streamed: bool = False) -> CsvFile:
     return CsvFile(
         options.file,
         expected,
@@ -54,6 +64,10 @@ def open_csv(options: argparse.Namespace, expected: Sequence[str]) -> CsvFile:
         delimiter=options.delimiter,
         decimal=options.decimal,
         missing=options.missing,
+        date_order=options.date_order,
+        header=options.header,
+        streamed=streamed,
+        watch=watch,
     )
 
 

@@ -1,20 +1,26 @@
 """`srfref predict` and `srfref show`."""
 
 import argparse
-import csv
-import io
-import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from srfref.cli.common import PASSED, add_command, add_csv_options, check_outputs, open_csv, say
-from srfref.support.files import write_text
+from srfref.cli.predictions import output_file, prediction_header, prediction_rows
+from srfref.progress import ProgressBar
+from srfref.support.arrays import Index
 from srfref.tables import load
-from srfref.tables.columns.column import Source
+from srfref.tables.columns.column import Column, Heading, Source
 from srfref.tables.columns.conditions import columns_of
+from srfref.tables.csv.numerals import is_missing
+from srfref.tables.csv.reader import CsvFile
+from srfref.tables.csv.values import AmbiguityError
 from srfref.tables.fitted.table_model import TableModel
+
+LOOK_AHEAD = 2**25  # bytes that are read in search of a cell that settles an ambiguous column
 
 
 def add_commands(commands: Any) -> None:
@@ -23,19 +29,21 @@ def add_commands(commands: Any) -> None:
         "predict",
         _predict,
         "predict each row of a CSV file, as CSV",
-        "Columns are found by name; others are ignored.",
+        "Columns are found by name; others are ignored. The output is in UTF-8.",
     )
     predict.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
     predict.add_argument("file", metavar="FILE.csv")
     predict.add_argument("--output", "-o", metavar="OUT.csv", help="default: standard output")
     predict.add_argument("--contributions", action="store_true", help="add a column for what each term contributes")
+    predict.add_argument("--quiet", "-q", action="store_true", help="show no progress")
     add_csv_options(predict)
     show = add_command(commands, "show", _show, "print a saved model")
     show.add_argument("model", metavar="MODEL.json")
+    show.add_argument("--full", action="store_true", help="print long sets of levels in full")
 
 
 def _show(options: argparse.Namespace) -> int:
-    print(load(options.model))
+    print(load(options.model).to_text(full=options.full))
     return PASSED
 
 
@@ -43,41 +51,94 @@ def _predict(options: argparse.Namespace) -> int:
     check_outputs([options.output], [options.model, options.file])
     model = load(options.model)
     used = columns_of(model.terms)
-    names = [heading.name for heading in model.headings if heading.name in used]
-    file = open_csv(options, names)
-    rows = np.ones(len(file.lines), dtype=bool)
-    if file.lines[-1] - file.lines[0] >= len(rows):
-        file.notes.append("blank rows get no prediction, so the output has fewer lines than the file")
-    if model.goes_by_name(file.names):
-        source = file.source([file.find(name) for name in names], names, rows)
-    else:
-        file.notes.append("the model was fitted without column names, so columns are taken in their order")
-        source = file.source(range(len(file.names)), file.names, rows)
-    columns: list[tuple[str, list[Any]]] = [("prediction", model.predict(source).tolist())]
-    if model.classes:
-        columns.append((f"probability of {model.classes[1]}", model.predict_proba(source)[:, 1].tolist()))
-    if options.contributions:
-        columns.append(("intercept", [model.intercept] * len(rows)))
-        columns += zip((str(t.term) for t in model.terms), model.contributions(source).T.tolist(), strict=True)
-    text = io.StringIO()
-    table = zip(*([name, *values] for name, values in columns), strict=True)
-    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in table)
-    for note in (*file.notes, *_new_levels(model, source)):
-        say(f"note: {note}")
-    if options.output:
-        write_text(options.output, text.getvalue())
-    else:
-        sys.stdout.write(text.getvalue())
+    headings = [heading for heading in model.headings if heading.name in used]
+    with output_file(options.output) as output:
+        with ProgressBar("predicting", "MB", disable=options.quiet) as bar:
+            file = open_csv(
+                options,
+                [heading.name for heading in headings],
+                lambda done, size: bar.show(done // 10**6, size // 10**6),
+                streamed=True,
+            )
+            places, findings = _places(model, headings, file), _Findings(headings)
+            if all(map(is_missing, file.row(0))):
+                findings.blank_line = int(file.lines[0])
+            output.write(prediction_header(model, options.contributions))
+            for columns in _stretches(file, places, headings):
+                trained = findings.add(columns, file.lines)
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "column .* held only 0 and 1")  # the findings have it
+                    output.writelines(prediction_rows(model, trained, len(file.lines), options.contributions))
+        if file.has_gaps:
+            file.notes.append("blank rows get no prediction, so the output has fewer lines than the file")
+        for note in (*file.notes, *findings.notes()):
+            say(f"note: {note}")
     return PASSED
 
 
-def _new_levels(model: TableModel, source: Source) -> Iterator[str]:
-    known = {h.name: h.levels for h in model.headings if h.kind == "category" and h.levels}
-    for name, column in model.read_columns(source, set(known))[0].items():
-        if new := [level for level in column.heading.levels if level not in known[name]]:
-            yield f"column {name!r} has levels that the model never saw, such as {new[0]!r}"
+def _places(model: TableModel, headings: list[Heading], file: CsvFile) -> list[int]:
+    """Where the file has each of these columns."""
+    numbered = all(heading.name.startswith("column ") for heading in model.headings)
+    if model.goes_by_name(file.names) and (file.has_header or numbered):
+        return [file.find(heading.name) for heading in headings]
+    file.require_header()
+    reason = "the model was fitted without column names" if file.has_header else "the file has no header"
+    if len(file.names) != len(model.headings):
+        raise ValueError(
+            f"{file.path} has {len(file.names)} columns, but the model was fitted on {len(model.headings)}; "
+            f"{reason}, so they must match"
+        )
+    file.notes.append(f"{reason}, so columns are taken in their order")
+    return [model.headings.index(heading) for heading in headings]
 
 
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+def _stretches(file: CsvFile, places: list[int], headings: list[Heading]) -> Iterator[list[Column]]:
+    """These columns as the file has them, for one stretch of rows after another."""
+    while True:
+        try:
+            columns = [file.column(j, heading.kind) for j, heading in zip(places, headings, strict=True)]
+        except AmbiguityError:
+            if file.n_bytes > LOOK_AHEAD or not file.advance(keep=True):
+                raise
+            continue
+        yield columns
+        if not file.advance():
+            return
+
+
+@attrs.define
+class _Findings:
+    """What is odd about the rows, gathered over all stretches so that each thing is said once."""
+
+    headings: list[Heading]
+    blank_line: int | None = None  # the first with no value that the model uses
+    _filled: set[str] = attrs.field(factory=set)
+    _remarks: dict[str, str] = attrs.field(factory=dict)  # by column
+
+    def add(self, columns: list[Column], lines: Index) -> list[Column]:
+        """Look over a stretch, and return its columns as the model was trained on them."""
+        trained, blank = [], np.full(len(lines), len(columns) > 1)
+        for column, heading in zip(columns, self.headings, strict=True):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                trained.append(Source.of([column]).as_trained(0, heading))
+            for warning in caught or ():
+                self._remarks.setdefault(heading.name, str(warning.message))
+            if heading.levels and (new := trained[-1].heading.levels[len(heading.levels) :]):
+                remark = f"column {heading.name!r} has levels that the model never saw, such as {new[0]!r:.60}"
+                self._remarks.setdefault(heading.name, remark)
+            blank &= (missing := np.isnan(column.values))
+            self._filled |= set() if missing.all() else {heading.name}
+        if self.blank_line is None and blank.any():
+            self.blank_line = int(lines[blank.argmax()])
+        return trained
+
+    def notes(self) -> Iterator[str]:
+        yield from self._remarks.values()
+        for heading in self.headings:
+            if heading.name not in self._filled:
+                yield f"column {heading.name!r} is empty, so every row is predicted as if its cell were missing"
+        if self.blank_line is not None:
+            yield (
+                f"line {self.blank_line} has no value that the model uses, but gets a prediction; "
+                "if it is a row of units or a remark, remove it"
+            )

@@ -4,8 +4,12 @@ import json
 import math
 import os
 import secrets
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,24 +25,57 @@ class FormatError(ValueError):
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Write beside the target, then rename: the target is either old or complete."""
-    target = Path(os.path.realpath(path))
-    if Path(path).exists() and not Path(path).is_file():  # a device or pipe must not be replaced
-        Path(path).write_text(text, encoding="utf-8", newline="")
-        return
-    scratch = target.with_name(f".srfref-{secrets.token_hex(6)}.tmp")
+    """Write UTF-8 text. The target is either as it was or complete."""
+    with writing(path) as file:
+        file.write(text.encode("utf-8", "backslashreplace"))
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A scratch file that becomes the target when the block ends well, and is discarded otherwise."""
     try:
-        with scratch.open("x", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
+        descriptor = _descriptor(path)
+        if descriptor is not None or (Path(path).exists() and not Path(path).is_file()):
+            # A device or a pipe must not be replaced. Opening /dev/stdout anew would erase a file that it appends to.
+            with held_back(lambda: open(path if descriptor is None else os.dup(descriptor), "wb")) as file:
+                yield file
+            return
+        target = Path(os.path.realpath(path))
+        scratch = target.with_name(f".srfref-{secrets.token_hex(6)}.tmp")
+        try:
+            with scratch.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def held_back(stream: Callable[[], AbstractContextManager[IO[bytes]]]) -> Iterator[IO[bytes]]:
+    """A scratch file that is copied to `stream()` when the block ends well."""
+    with tempfile.SpooledTemporaryFile(2**24) as scratch:
+        yield scratch
+        scratch.seek(0)
+        with stream() as file:
+            shutil.copyfileobj(scratch, file)
+
+
+def _descriptor(path: PathLike) -> int | None:
+    """The open file of this process that a path such as /dev/stdout or /dev/fd/3 stands for."""
+    link = Path(path).absolute()
+    for _ in range(8):
+        if link.name.isdecimal() and os.path.realpath(link.parent) == os.path.realpath("/dev/fd"):
+            return int(link.name)
+        if not link.is_symlink():
+            break
+        link = link.parent / link.readlink()
+    return None
 
 
 def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """Tables as named columns, from arrays, sparse matrices, data frames or dictionaries."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -40,15 +40,17 @@ class Source:
     n_rows: int
     read: Callable[[int, Kind | None], Column]
     notes: list[str] = attrs.field(factory=list)  # on how the table was read; reading a column may add more
+    numeric: frozenset[str] = frozenset()  # the columns that the user has declared to be amounts, and not codes
 
     @classmethod
-    def of(cls, columns: Sequence[Column], notes: Sequence[str] = ()) -> "Source":
+    def of(cls, columns: Sequence[Column], notes: Sequence[str] = (), numeric: Iterable[str] = ()) -> "Source":
         """A table of columns that are already read."""
 
         def read(j: int, kind: Kind | None) -> Column:
             return as_category(columns[j]) if kind == "category" else columns[j]
 
-        return cls(tuple(column.heading.name for column in columns), True, len(columns[0].values), read, list(notes))
+        names = tuple(column.heading.name for column in columns)
+        return cls(names, True, len(columns[0].values), read, list(notes), frozenset(numeric))
 
     def columns(self) -> list[Column]:
         require_room(self.n_rows, len(self.names))

@@ -1,152 +1,142 @@
-"""From the bytes of a delimited text file to a header and rows of cells."""
+"""The layout of a delimited file, judged by its first rows: the delimiter, the header, and what stands around it."""
 
-import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from contextlib import suppress
+from itertools import chain, islice
+from typing import NamedTuple
 
 import attrs
 
-from srfref.support.files import FormatError, PathLike, read_bytes
-from srfref.tables.csv.numerals import read_numerals
+from srfref.support.files import FormatError, PathLike
+from srfref.tables.csv.numerals import is_missing, read_numerals
+from srfref.tables.csv.rows import Splitter, long_cells
 
-MAX_CSV_BYTES = 256 * 2**20
 DELIMITERS = "\t;|,"  # on a tie the first wins, since commas also occur inside numbers
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-TOTAL = re.compile(r"((grand |sub)?totals?|sum):?", re.IGNORECASE)
-Row = tuple[int, list[str]]  # a line number, and the cells without their surrounding spaces
+JUDGED_COLUMNS = 50
+
+
+class Row(NamedTuple):
+    line: int
+    last_line: int
+    cells: list[str]
 
 
 @attrs.frozen
 class Layout:
-    names: list[str]
-    lines: list[int]
-    cells: list[tuple[str, ...]]  # per column
-    delimiter: str
-    notes: list[str]
+    splitter: Splitter
+    header_is_data: bool  # whether the row that is taken for the header looks like the rows below it
 
 
 def loose(name: str) -> str:
     """A name without the differences that people do not notice."""
-    return re.sub(r"[\s_]+", " ", name).strip().casefold()
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFC", name)).strip().casefold()
 
 
-def read_layout(path: PathLike, expected: Sequence[str], encoding: str | None, delimiter: str | None) -> Layout:
+def read_layout(
+    path: PathLike,
+    pieces: Iterator[str],
+    expected: Sequence[str],
+    delimiter: str | None,
+    has_header: bool,
+    notes: list[str],
+) -> Layout:
     """`expected` are column names that help to tell the header from any title above it."""
-    notes: list[str] = []
-    text = _decode(path, encoding, notes).lstrip("\ufeff").rstrip("\x1a")
+    text = "".join(islice(pieces, 2)).lstrip("\ufeff")
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text):  # Excel's way to name the delimiter
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = delimiter or max(DELIMITERS, key=lambda candidate: _regularity(text, candidate))
-    rows = list(_rows(path, text, delimiter))
-    if not rows:
+    lines = list(io.StringIO(text, newline=""))
+    delimiter = delimiter or max(DELIMITERS, key=lambda candidate: _regularity(lines, candidate))
+    if not (rows := _first_rows(lines, delimiter, 200)):
         raise FormatError(f"{path}: the file is empty")
-    start = _header_position(rows, expected)
-    (header_line, names), body = rows[start], rows[start + 1 :]
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    widths = [len(row.cells) for row in rows]
+    start = _header_position(rows, width, expected) if has_header else widths.index(width)
+    first, body = rows[start], [row.cells[:JUDGED_COLUMNS] for row in rows[start + 1 :]]
     if start:
-        notes.append(f"the header is taken from line {header_line}, and what stands above it is skipped")
-    if not body:
-        raise FormatError(f"{path}: there are no rows below the header on line {header_line}")
-    _check_body(path, body, names, header_line, delimiter)
-    body = [(line, cells + [""] * (len(names) - len(cells))) for line, cells in body]
-    columns = list(zip(*(cells for _, cells in body), strict=False))
-    kept = [j for j, name in enumerate(names) if name or any(columns[j])]
-    names = [names[j] or f"unnamed {j + 1}" for j in kept]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise FormatError(f"{path}, line {header_line}: the column name {repeated[0]!r} occurs more than once")
-    return Layout(names, [line for line, _ in body], [columns[j] for j in kept], delimiter, notes)
+        what = "the header is taken from" if has_header else "the table begins on"
+        notes.append(f"{what} line {first.line}, and what stands above it is skipped")
+    header, skipped = first.cells, first.last_line
+    if not has_header:
+        header, skipped = [f"column {j + 1}" for j in range(width)], first.line - 1
+    elif len(body) > 2 and _holds_units(body[0], list(zip(*body[1:], strict=False))):
+        notes.append(f"line {rows[start + 1].line} looks like a row of units, and is skipped")
+        skipped = rows[start + 1].last_line
+    pieces = chain(filter(None, ["".join(lines[skipped:])]), pieces)
+    splitter = Splitter(path, pieces, delimiter, header, first.line if has_header else None, skipped + 1, notes)
+    return Layout(splitter, has_header and _is_data(header, list(zip(*body, strict=False))))
 
 
-def _check_body(path: PathLike, body: list[Row], names: list[str], header_line: int, delimiter: str) -> None:
-    """Refuse rows that are not rows of this table."""
-    named_width = max(j + 1 for j, name in enumerate(names) if name)
-    for line, cells in body:
-        if any(cell.partition("\n")[2].count(delimiter) >= named_width - 1 for cell in cells if "\n" in cell):
-            raise FormatError(f"{path}, line {line}: a quote opens here and swallows the next row; close or remove it")
-        if len(cells) < named_width or any(cells[len(names) :]):
-            raise FormatError(
-                f"{path}, line {line}: {len(cells)} cells, but the header on line {header_line} has "
-                f"{len(names)} when split at {delimiter!r}; correct or remove this line"
-            )
-        if cells == names:
-            raise FormatError(f"{path}, line {line}: the header is repeated here; remove this line")
-    for line, cells in body[2:][-3:]:
-        for cell in filter(TOTAL.fullmatch, cells):
-            if sum(cell in others for _, others in body) == 1:  # if it recurs, it is a level
-                raise FormatError(f"{path}, line {line}: {cell!r} looks like a summary row; remove it")
-
-
-def _decode(path: PathLike, encoding: str | None, notes: list[str]) -> str:
-    data = read_bytes(path, MAX_CSV_BYTES)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")):
-        raise FormatError(f"{path}: this is a workbook, archive or other binary file; save the table as CSV")
-    chosen = encoding or next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if chosen is None and data[:200].count(0) > len(data[:200]) / 4:
-        chosen = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        try:
-            text = data.decode(chosen or "utf-8")
-        except UnicodeDecodeError as error:
-            if chosen is not None or not data.decode("utf-8", "ignore").isascii():  # part of it is UTF-8
-                raise
-            line, text = data.count(b"\n", 0, error.start) + 1, data.decode("cp1252")
-            notes.append(
-                f"line {line} is not UTF-8, so the file is read as Windows-1252; if names look wrong, pass --encoding"
-            )
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise FormatError(
-            f"{path}, line {line}: not valid {chosen or 'UTF-8 or Windows-1252'}; pass --encoding"
-        ) from None
-    except LookupError:
-        raise FormatError(f"unknown encoding {encoding!r}") from None
-    if "\0" in text:
-        raise FormatError(
-            f"{path}, line {text.count(chr(10), 0, text.index(chr(0))) + 1}: a NUL byte; this is not a text file"
-        )
-    return text
-
-
-def _rows(path: PathLike, text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank."""
-    reader, line = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True), 1
-    try:
+def _first_rows(lines: list[str], delimiter: str, count: int) -> list[Row]:
+    """Rows that are not blank. Whatever is wrong with them is reported later, when they are read in earnest."""
+    reader, rows, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), list[Row](), 1
+    n_cells = 0
+    with long_cells(), suppress(csv.Error):
         for cells in reader:
-            stripped = [cell.strip() for cell in cells]
-            if any(stripped):
-                yield line, stripped
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise FormatError(f"{path}, line {line}: {error}; is a quote left open?") from None
+            if any(stripped := list(map(str.strip, cells))):
+                rows.append(Row(line, reader.line_num, stripped))
+            line, n_cells = reader.line_num + 1, n_cells + len(cells)
+            if len(rows) == count or (len(rows) > 20 and n_cells > 50_000):
+                break
+    return rows
 
 
-def _regularity(text: str, delimiter: str) -> int:
-    """How many of the first rows split into the same number of cells, if that is more than one."""
-    try:
-        widths = Counter(len(cells) for _, cells in islice(_rows("", text[:200_000], delimiter), 100))
-    except FormatError:
-        return 0
-    return max((count for width, count in widths.items() if width > 1), default=0)
+def _regularity(lines: list[str], delimiter: str) -> float:
+    """The share of the first lines that belong to rows of one width, if that is more than one cell."""
+    covered = Counter[int]()
+    for row in _first_rows(lines, delimiter, 100):
+        covered[len(row.cells)] += sum(not line.isspace() for line in lines[row.line - 1 : row.last_line])
+    return max((count / covered.total() for width, count in covered.items() if width > 1), default=0)
 
 
-def _header_position(rows: list[Row], expected: Sequence[str]) -> int:
+def _header_position(rows: list[Row], width: int, expected: Sequence[str]) -> int:
     """The first row that is about as full as the rest. A title or a line of metadata is not."""
-    sample = [sum(map(bool, cells)) for _, cells in rows[:200]]
-    width = Counter(len(cells) for _, cells in rows[:200]).most_common(1)[0][0]
+    sample = [sum(map(bool, row.cells)) for row in rows]
     full = [k for k, count in enumerate(sample) if count >= min(2, max(sample)) and 2 * count > max(sample)]
-    wanted = set(map(loose, expected))
+    wanted = {loose(name) for name in expected}
     for k in full[:20]:
-        if wanted & set(map(loose, rows[k][1])) and len(rows[k][1]) >= width - 1:
+        cells = rows[k].cells
+        if wanted & set(map(loose, cells)) and len(cells) >= width - 1:
             return k
-        if read_numerals(rows[k][1], ".") and len(rows[k][1]) == width and sample[k] == max(sample):
+        if read_numerals(cells, ".") and len(cells) == width and sample[k] == max(sample):
             break  # the data has begun
     return full[0]
+
+
+def _numbers(cells: Sequence[str]) -> list[float]:
+    """The values of a column's cells if nearly all of them are numbers, and otherwise nothing."""
+    present = {cell for cell in cells if not is_missing(cell)}
+    values = max(read_numerals(present, "."), read_numerals(present, ","), key=len)
+    return list(values.values()) if len(values) >= 0.9 * len(present) else []
+
+
+def _holds_units(row: list[str], columns: list[tuple[str, ...]]) -> bool:
+    """Words such as 'kg' or '[m/s]' above the columns of numbers, in a row that has no number."""
+    if any(cell[:1].isdigit() or _numbers([cell]) for cell in row):
+        return False
+    units = [cell for cell, below in zip(row, columns, strict=False) if not is_missing(cell) and _numbers(below)]
+    return len(set(units)) > 1 or any(cell[0] + cell[-1] in ("()", "[]") for cell in units)
+
+
+def _is_data(header: list[str], columns: list[tuple[str, ...]]) -> bool:
+    """Whether the cells of the header are like those below them: numbers of their size, or levels that recur."""
+    if len(header) > 2 and header in ([str(j + first) for j in range(len(header))] for first in (0, 1)):
+        return False
+    alike = unlike = 0
+    for cell, below in zip(header, columns, strict=False):
+        if is_missing(cell):
+            continue
+        if not (numbers := _numbers(below)):
+            alike += cell in below
+            unlike += cell not in below and 2 * len(set(below)) < len(below)
+        elif not (own := _numbers([cell])):
+            return False
+        else:
+            span = max(numbers) - min(numbers)
+            near = min(numbers) - span <= own[0] <= max(numbers) + span
+            alike, unlike = alike + near, unlike + (not near)
+    return alike > max(1, 2 * unlike)

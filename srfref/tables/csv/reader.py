@@ -1,30 +1,33 @@
-"""A CSV file as columns. What is ambiguous gets a message with its line, never a silent guess."""
+"""A CSV file as named columns: all of its rows, or one stretch of them after another."""
 
 import difflib
-import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
 
 import numpy as np
 
-from srfref.core.problem import LARGEST_VALUE
-from srfref.support.arrays import Mask
+from srfref.support.arrays import Index
 from srfref.support.files import FormatError, PathLike
-from srfref.tables.columns.column import Column, Kind, Source, category_column
-from srfref.tables.columns.heading import number_column
-from srfref.tables.columns.levels import mostly_numbers
+from srfref.tables.columns.heading import Column, Kind
+from srfref.tables.columns.names import COPY, RENAMED, distinct_names
+from srfref.tables.csv.block import Block
 from srfref.tables.csv.layout import loose, read_layout
-from srfref.tables.csv.numerals import read_numerals, units
+from srfref.tables.csv.numerals import MISSING, read_numerals
+from srfref.tables.csv.text import Watch, read_text
+from srfref.tables.csv.values import Values
 
-MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
-MISSING_AMONG_NUMBERS = frozenset({"na", "n.a.", "nan", "none", "null", "-", "--", ".", "\u2013", "\u2014"})
-DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b")
-BOOLEANS = {"false": 0.0, "true": 1.0}
+MAX_CSV_BYTES = 256 * 2**20
+TOTAL = re.compile(r"((grand |sub)?totals?|sum):?", re.IGNORECASE)
+NO_HEADER = "pass --no-header to number the columns from 1"
 
 
 class CsvFile:
+    """The rows in hand are those of the whole file or, if it is `streamed`, a stretch that `advance` moves on.
+
+    `expected` are names that help to find the header. `header` says whether there is one; None leaves it to
+    `require_header`. `watch` is told of the progress. The other arguments settle what a file may leave open.
+    """
+
     def __init__(
         self,
         path: PathLike,
@@ -34,111 +37,121 @@ class CsvFile:
         delimiter: str | None = None,
         decimal: str | None = None,
         missing: Iterable[str] = (),
+        date_order: str | None = None,
+        header: bool | None = None,
+        streamed: bool = False,
+        watch: Watch | None = None,
     ) -> None:
-        self.path, self._decimal, self._missing = path, decimal, MISSING | set(missing)
-        self._layout = read_layout(path, expected, encoding, delimiter)
-        self.names, self.lines, self.notes = self._layout.names, self._layout.lines, list(self._layout.notes)
+        self.path, self.notes, self.has_header = path, list[str](), header is not False
+        pieces = read_text(path, encoding, None if streamed else MAX_CSV_BYTES, watch, self.notes)
+        layout = read_layout(path, pieces, expected, delimiter, self.has_header, self.notes)
+        self._splitter, self._header_is_data = layout.splitter, layout.header_is_data and header is None
+        self._blocks = self._splitter.blocks()
+        if (block := next(self._blocks, None)) is None:
+            raise FormatError(f"{path}: there are no rows below the header on line {self._splitter.header_line}")
+        block = block if streamed else Block.joined([block, *self._blocks])
+        self._ahead = next(self._blocks, None)
+        labels = [label or f"unnamed {j + 1}" for j, label in enumerate(self._splitter.header)]
+        names, missing = distinct_names(labels), MISSING | set(missing)
+        self._values = Values(path, block, names, self._splitter.delimiter, decimal, date_order, missing, self.notes)
+        self._kept = [j for j in range(len(names)) if self._keeps(j, labels, drop_copies=not streamed)]
+        self.names = [names[j] for j in self._kept]
+        self._check_summary(whole=True)
+
+    @property
+    def lines(self) -> Index:
+        """The line on which each row in hand begins."""
+        return self._values.block.lines
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether blank rows were skipped between others."""
+        return self._splitter.has_gaps
+
+    @property
+    def n_bytes(self) -> int:
+        """The size of the rows in hand."""
+        return len(self._values.block.data)
+
+    def advance(self, *, keep: bool = False) -> bool:
+        """Take the next stretch of rows in hand, or with `keep` as many again as there are. False at the end."""
+        if self._ahead is None:
+            return False
+        blocks = [self._values.block] if keep else []
+        wanted = 2 * self.n_bytes if keep else 1
+        while self._ahead is not None and sum(len(block.data) for block in blocks) < wanted:
+            blocks.append(self._ahead)
+            self._ahead = next(self._blocks, None)
+        self._values.block = Block.joined(blocks)
+        self._check_summary(whole=False)
+        return True
+
+    def require_header(self) -> None:
+        """Refuse to take a row of data for the names."""
+        if self._header_is_data:
+            raise FormatError(
+                f"{self.path}, line {self._splitter.header_line}: this looks like a row of data, and not like a header; "
+                f"{NO_HEADER}, or --header if it does hold the names"
+            )
 
     def find(self, name: str) -> int:
         """The column of this name. Letter case and spacing matter only where they tell two apart."""
+        spellings = {loose(name)} if self.has_header else {loose(name), f"column {loose(name)}"}
         matches = [j for j, known in enumerate(self.names) if known == name]
-        matches = matches or [j for j, known in enumerate(self.names) if loose(known) == loose(name)]
+        matches = matches or [j for j, known in enumerate(self.names) if loose(known) in spellings]
         if len(matches) == 1:
             return matches[0]
         if matches:
             raise FormatError(f"{self.path}: {name!r} could mean {' or '.join(repr(self.names[j]) for j in matches)}")
         close = difflib.get_close_matches(name, self.names, 1)
         hint = f"did you mean {close[0]!r}? " if close else ""
-        if 2 * len(read_numerals(self.names, ".")) > len(self.names):
-            hint = "the first row should hold the column names. "
+        if self._header_is_data or 2 * len(read_numerals(self._splitter.header, ".")) > len(self.names):
+            hint = f"the first row should hold the column names; if there is no header, {NO_HEADER}. "
         listed = ", ".join(map(repr, self.names[:40])) + ", ..." * (len(self.names) > 40)
         raise FormatError(f"{self.path}: there is no column {name!r}; {hint}The columns are {listed}")
 
-    def source(
-        self, positions: Sequence[int], names: Sequence[str], rows: Mask, categorical: Sequence[int] = ()
-    ) -> Source:
-        """These rows of these columns, under these names. Each is parsed once per kind."""
-
-        @cache
-        def read(j: int, kind: Kind | None) -> Column:
-            return self.column(positions[j], "category" if positions[j] in categorical else kind)[rows]
-
-        return Source(tuple(names), True, int(rows.sum()), read)
-
     def column(self, j: int, kind: Kind | None = None) -> Column:
-        name, cells = self.names[j], self._layout.cells[j]
-        counts = Counter(cell for cell in cells if cell not in self._missing)
-        if kind != "category":
-            candidates = [cell for cell in counts if cell.casefold() not in MISSING_AMONG_NUMBERS]
-            values = {cell: BOOLEANS[cell.casefold()] for cell in candidates if cell.casefold() in BOOLEANS}
-            boolean = len(values) == len(candidates)
-            values = values if boolean else self._numbers(j, candidates)
-            words = [cell for cell in candidates if cell not in values]
-            if not words:
-                codes = set(read_numerals(self._missing, self._decimal or ".").values())  # such as -999
-                values = {cell: value for cell, value in values.items() if value not in codes}
-                return number_column(name, np.array([values.get(cell, math.nan) for cell in cells]), boolean=boolean)
-            if kind is not None or mostly_numbers(sum(counts[w] for w in words), sum(counts[c] for c in candidates)):
-                remedy = "" if kind else f", or --categorical {name!r} if the column holds categories"
-                raise self.error(
-                    j, words[0], f"is not a number; correct it, or pass --missing {words[0]!r:.60}{remedy}"
-                )
-        if counts and all(map(DATE.match, counts)):
-            self.notes.append(
-                f"column {name!r} holds dates, which count as text; turn them into numbers to use their order"
-            )
-        if len({cell.casefold() for cell in counts}) < len(counts):
-            self.notes.append(f"column {name!r} has levels that differ only in letter case; they are kept apart")
-        return category_column(name, [cell if cell in counts else None for cell in cells])
+        """Column j of the rows in hand, in this kind or else in the kind that its cells have."""
+        return self._values.column(self._kept[j], kind)
 
-    def error(self, j: int, cell: str, reason: str) -> FormatError:
-        line = self.lines[self._layout.cells[j].index(cell)]
-        return FormatError(f"{self.path}, line {line}, column {self.names[j]!r}: {cell!r:.60} {reason}")
+    def row(self, row: int) -> list[str]:
+        """The cells of one of the rows in hand, as text."""
+        return [self._values.block.texts(j, np.array([row]))[0] for j in self._kept]
 
-    def _numbers(self, j: int, cells: list[str]) -> dict[str, float]:
-        """Read a column under the one decimal mark that fits it, or else the one that the file uses."""
-        values = read_numerals(cells, self._decimal or ".")
-        if self._decimal is None and not (len(values) == len(cells) and self._plain_dots(cells)):
-            values = self._by_evidence(j, values, read_numerals(cells, ","))
-        if huge := [cell for cell, value in values.items() if abs(value) > LARGEST_VALUE]:
-            raise self.error(j, huge[0], f"is beyond the limit of {LARGEST_VALUE:g}")
-        if signs := units(values):
-            first = units([next(iter(values))])
-            if other := [cell for cell in values if units([cell]) != first and (len(signs) > 1 or "%" in signs)]:
-                raise self.error(j, other[0], "has another unit than the cells above it")
-            self.notes.append(f"column {self.names[j]!r} is read without its {signs.pop()} signs")
-        return values
+    def _keeps(self, j: int, labels: list[str], drop_copies: bool) -> bool:
+        """Whether column j is neither an empty one without a name, nor a copy of one with its name."""
+        block, name = self._values.block, self._values.names[j]
+        if not self._splitter.header[j]:
+            return block.distinct(j)[0] != [""]
+        if name == labels[j] or self._header_is_data:
+            return True
+        earlier = (k for k in range(j) if drop_copies and labels[k] == labels[j])
+        copy = any(block.texts(k, slice(9)) == block.texts(j, slice(9)) and block.texts(k) == block.texts(j) for k in earlier)
+        self._values.note(COPY.format(labels[j]) if copy else RENAMED.format(labels[j], name))
+        return not copy
 
-    def _by_evidence(self, j: int, by_dot: dict[str, float], by_comma: dict[str, float]) -> dict[str, float]:
-        tied = len(by_dot) == len(by_comma)
-        comma = self._file_mark == "," if tied and by_dot != by_comma else len(by_comma) > len(by_dot)
-        chosen, other, separator = (by_comma, by_dot, ".") if comma else (by_dot, by_comma, ",")
-        unclear = [cell for cell, value in chosen.items() if other.get(cell, value) != value]
-        if tied:
-            unclear = unclear if self._file_mark is None else []
-        elif any(separator in cell for cell in chosen if cell not in other):
-            unclear = []  # a cell such as 1.234,5 shows that thousands are grouped
-        else:
-            unclear = [cell for cell in unclear if separator in cell]  # one stray 3,5 must not make 1.125 a thousand
-        if unclear:
-            reason = "could have a decimal mark or a thousands separator; pass --decimal . or --decimal ,"
-            raise self.error(j, unclear[0], reason)
-        return chosen
+    def _check_summary(self, *, whole: bool) -> None:
+        """A row near the end with the only 'Total' of a column is refused if it sums up the rows above it."""
+        block, n_rows = self._values.block, len(self.lines)
+        if self._ahead is not None:
+            return
+        for j in self._kept[:200]:
+            last = np.arange(max(2, n_rows - 3), n_rows)
+            for row, cell in zip(last.tolist(), block.texts(j, last), strict=True):
+                if TOTAL.fullmatch(cell) and block.texts(j).count(cell) == 1:  # if it recurs, it is a level
+                    if whole and any(_sums_up(block.texts(k, slice(row + 1))) for k in self._kept):
+                        raise FormatError(f"{self.path}, line {self.lines[row]}: {cell!r} looks like a summary row; remove it")
+                    self._values.note(f"line {self.lines[row]} has {cell!r}; if it is a summary row, remove it")
 
-    def _plain_dots(self, cells: list[str]) -> bool:
-        """In a comma-separated file with no decimal commas, 1.234 is a little over one."""
-        return self._layout.delimiter == "," and "," not in "".join(cells) and not self._comma_in_numbers
 
-    @cached_property
-    def _comma_in_numbers(self) -> bool:
-        return any(read_numerals({c for c in cells if "," in c}, ",") for cells in self._layout.cells)
-
-    @cached_property
-    def _file_mark(self) -> str | None:
-        """The decimal mark, if the columns that leave no doubt all agree."""
-        marks = set()
-        for cells in map(set, self._layout.cells):
-            by_dot, by_comma = len(read_numerals(cells, ".")), len(read_numerals(cells, ","))
-            if by_dot != by_comma and 2 * max(by_dot, by_comma) > len(cells):
-                marks.add("." if by_dot > by_comma else ",")
-        return marks.pop() if len(marks) == 1 else None
+def _sums_up(cells: list[str]) -> bool:
+    """Whether the last cell is the sum of the others, but for rounding, or is the only empty one."""
+    if not cells[-1]:
+        return all(cells[:-1])
+    for mark in ".,":
+        if read_numerals(cells[-1:], mark):
+            numbers = read_numerals(set(cells), mark)
+            *above, last = (numbers.get(cell, 0.0) for cell in cells)
+            if abs(last) > max(map(abs, above)) and abs(last - sum(above)) <= 0.005 * abs(last):
+                return True
+    return False

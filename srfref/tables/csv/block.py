@@ -1,0 +1,134 @@
+"""Rows of cells, held as UTF-8 bytes and the places where cells end.
+
+A Python string for every cell would take ten times the memory of the file, and most of the time of reading it.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from srfref.support.arrays import Index
+
+Bytes = NDArray[np.uint8]
+Rows = Index | slice
+WINDOW = 32  # cells of up to this many bytes are handled by numpy
+PADDING = bytes(WINDOW)  # stands before the first cell, so that every cell has a whole window
+QUOTE, SPACE, NEWLINE = b'" \n'
+ALL = slice(None)
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """One byte follows each cell. A cell may still have its quotes, and spaces around it."""
+
+    data: bytes
+    starts: Index  # of each row in `data`
+    ends: NDArray[np.unsignedinteger[Any]]  # rows by columns, counted from the start of the row
+    lines: Index  # the number in the file of each row's first line
+
+    @classmethod
+    def at(cls, data: bytes, ends: Index, lines: Index) -> "Block":
+        """`data` begins with the padding, and `ends` are places in it, rows by columns."""
+        starts = np.append(WINDOW, ends[:-1, -1] + 1)
+        within = ends - starts[:, None]
+        return cls(data, starts, within.astype(np.min_scalar_type(within[:, -1].max())), lines)
+
+    @classmethod
+    def of(cls, cells: Sequence[str], lines: Sequence[int]) -> "Block":
+        """From the cells of whole rows, in reading order."""
+        text = "\0".join(cells)
+        if '"' in text:
+            text = "\0".join('"' + cell.replace('"', '""') + '"' if cell[:1] == '"' else cell for cell in cells)
+        data = PADDING + text.encode("utf-8", "replace") + b"\0"
+        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == 0)[WINDOW:]
+        return cls.at(data, ends.reshape(len(lines), -1), np.array(lines))
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        offsets = np.cumsum([0, *(len(block.data) for block in blocks)])
+        return cls(
+            b"".join(block.data for block in blocks),
+            np.concatenate([block.starts + offset for block, offset in zip(blocks, offsets, strict=False)]),
+            np.concatenate([block.ends for block in blocks]),
+            np.concatenate([block.lines for block in blocks]),
+        )
+
+    @property
+    def array(self) -> Bytes:
+        return np.frombuffer(self.data, np.uint8)
+
+    def bounds(self, j: int, rows: Rows = ALL) -> tuple[Index, Index]:
+        """Where the cells of column j start and end in `data`."""
+        starts = self.starts[rows]
+        ends = starts + self.ends[rows, j].astype(np.intp)
+        return starts + self.ends[rows, j - 1].astype(np.intp) + 1 if j else starts, ends
+
+    def inner_bounds(self, j: int, rows: Rows = ALL) -> tuple[Index, Index]:
+        """The same without the quotes, and without the spaces around a cell unless they are very many."""
+        (starts, ends), data = self.bounds(j, rows), self.array
+        quoted = data[starts] == QUOTE
+        starts, ends = starts + quoted, ends - quoted
+        for _ in range(WINDOW):
+            before = (data[starts] == SPACE) & (starts < ends)
+            after = (data[ends - 1] == SPACE) & (starts + before < ends)
+            if not (before | after).any():
+                break
+            starts, ends = starts + before, ends - after
+        return starts, ends
+
+    def texts(self, j: int, rows: Rows = ALL) -> list[str]:
+        """The cells of column j, without their quotes and surrounding spaces."""
+        return _texts(self._slices(*self.bounds(j, rows)))
+
+    def distinct(self, j: int, rows: Rows = ALL) -> tuple[list[str], Index]:
+        """The different texts in column j in order of appearance, and each row's position among them."""
+        starts, ends = self.bounds(j, rows)
+        size = int((ends - starts).max(initial=1))
+        if size <= WINDOW:
+            cells = windows(self.data, ends, size)
+            cells *= np.arange(size, 0, -1, dtype=np.uint8) <= (ends - starts).astype(np.uint8)[:, None]
+            raw, codes = _factorised(cells.view(f"S{size}")[:, 0].tolist())
+            raw = [cell.lstrip(b"\0") for cell in raw]
+        else:
+            raw, codes = _factorised(self._slices(starts, ends))
+        texts, merged = _factorised(_texts(raw))
+        return texts, merged[codes]
+
+    def may_hold(self, row: Sequence[str]) -> bool:
+        """Whether some row could be this one, to judge by the lengths and the first bytes of its cells."""
+        rows = np.arange(len(self.starts))
+        for j, text in enumerate(row):
+            (starts, ends), wanted = self.inner_bounds(j, rows), text.encode("utf-8", "replace")
+            alike = ends - starts == len(wanted)
+            if not len(rows := rows[alike & (self.array[starts] == wanted[0]) if wanted else alike]):
+                return False
+        return True
+
+    def _slices(self, starts: Index, ends: Index) -> list[bytes]:
+        data = self.data
+        return [data[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+
+
+def windows(data: bytes, ends: Index, size: int) -> Bytes:
+    """The `size` bytes before each end, as the rows of a new array."""
+    overlapping: NDArray[np.void] = np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
+    return overlapping[ends - size].view(np.uint8).reshape(-1, size)
+
+
+def _texts(raw: list[bytes]) -> list[str]:
+    text = b"\0".join(raw).decode()
+    cells = text.split("\0") if raw else []
+    if '"' in text:
+        cells = [cell[1:-1].replace('""', '"') if cell[:1] == '"' else cell for cell in cells]
+    return list(map(str.strip, cells))
+
+
+def _factorised(items: list[Any]) -> tuple[list[Any], Index]:
+    position = dict.fromkeys(items, 0)
+    if len(position) == len(items):
+        return items, np.arange(len(items))
+    position = dict(zip(position, range(len(position)), strict=True))
+    return list(position), np.fromiter(map(position.__getitem__, items), np.intp, len(items))
