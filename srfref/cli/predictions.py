@@ -58,7 +58,7 @@ def prediction_rows(model: TableModel, columns: list[Column], n_rows: int, contr
     batch = max(1, BATCH_CELLS // (len(intercept) * (2 + contributions * len(model.terms))))
     for first in range(0, n_rows, batch):
         rows = np.arange(first, min(first + batch, n_rows))
-        source = Source.of([column[rows] for column in columns] or [Column(Heading("", "number"), 0.0 * rows)])
+        source = Source.of([column[rows] for column in columns] or [Column(Heading("", "number"), np.zeros(len(rows)))])
         predicted = model.predict(source)
         cells = [list(map(labels.__getitem__, predicted.tolist())) if labels else _numbers(predicted)]
         if model.classes:

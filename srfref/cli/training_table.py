@@ -56,13 +56,10 @@ def add_table_options(fit: argparse.ArgumentParser) -> None:
 
 
 def read_training_table(options: argparse.Namespace) -> TrainingTable:
-    """Read the file that the options name. Options that a command does not have count as not given."""
-    parser = argparse.ArgumentParser()
-    add_table_options(parser)
-    defaults = vars(parser.parse_args(["file", "--target", "y"])) | {"loss": None, "quiet": False, "time_limit": None}
-    options = argparse.Namespace(**defaults | vars(options))
+    """Read the file as `add_table_options` and `loss` say. `quiet` and `time_limit` count if the command has them."""
+    quiet = getattr(options, "quiet", False)
     task, check_time = _task(options), _timer(options)
-    with ProgressBar("reading", "MB", disable=options.quiet) as bar:
+    with ProgressBar("reading", "MB", disable=quiet) as bar:
 
         def watch(done: int, size: int) -> None:
             bar.show(done // 10**6, size // 10**6)
@@ -82,7 +79,7 @@ def read_training_table(options: argparse.Namespace) -> TrainingTable:
     groups = None if options.group is None else _groups(file, file.find(options.group), rows)
     require_room(int(rows.sum()), len(features))
     columns, notes = [], []
-    with ProgressBar("reading", "columns", disable=options.quiet) as bar:
+    with ProgressBar("reading", "columns", disable=quiet) as bar:
         for done, j in enumerate(features):
             bar.show(done, len(features))
             check_time(file.n_bytes)
@@ -111,12 +108,12 @@ def _task(options: argparse.Namespace) -> str | None:
 
 def _timer(options: argparse.Namespace) -> Callable[[int], None]:
     """A check of the time limit, which is told how many bytes have been read."""
-    started = time.monotonic()
+    started, limit = time.monotonic(), getattr(options, "time_limit", None)
 
     def check(n_bytes: int) -> None:
-        if options.time_limit is not None and n_bytes > SMALL_FILE and time.monotonic() - started > options.time_limit:
+        if limit is not None and n_bytes > SMALL_FILE and time.monotonic() - started > limit:
             raise ValueError(
-                f"the time limit of {options.time_limit:g} seconds ran out while {options.file} was being read; "
+                f"the time limit of {limit:g} seconds ran out while {options.file} was being read; "
                 "raise --time-limit, or use fewer rows or columns"
             )
 

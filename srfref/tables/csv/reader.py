@@ -90,7 +90,7 @@ class CsvFile:
         """Refuse to take a row of data for the names."""
         if self._header_is_data:
             raise FormatError(
-                f"{self.path}, line {self._splitter.header_line}: this looks like a row of data, and not like a header; "
+                f"{self.path}, line {self._splitter.header_line}: this looks like data, and not like a header; "
                 f"{NO_HEADER}, or --header if it does hold the names"
             )
 
@@ -126,7 +126,9 @@ class CsvFile:
         if name == labels[j] or self._header_is_data:
             return True
         earlier = (k for k in range(j) if drop_copies and labels[k] == labels[j])
-        copy = any(block.texts(k, slice(9)) == block.texts(j, slice(9)) and block.texts(k) == block.texts(j) for k in earlier)
+        copy = any(
+            block.texts(k, slice(9)) == block.texts(j, slice(9)) and block.texts(k) == block.texts(j) for k in earlier
+        )
         self._values.note(COPY.format(labels[j]) if copy else RENAMED.format(labels[j], name))
         return not copy
 
@@ -140,7 +142,9 @@ class CsvFile:
             for row, cell in zip(last.tolist(), block.texts(j, last), strict=True):
                 if TOTAL.fullmatch(cell) and block.texts(j).count(cell) == 1:  # if it recurs, it is a level
                     if whole and any(_sums_up(block.texts(k, slice(row + 1))) for k in self._kept):
-                        raise FormatError(f"{self.path}, line {self.lines[row]}: {cell!r} looks like a summary row; remove it")
+                        raise FormatError(
+                            f"{self.path}, line {self.lines[row]}: {cell!r} looks like a summary row; remove it"
+                        )
                     self._values.note(f"line {self.lines[row]} has {cell!r}; if it is a summary row, remove it")
 
 

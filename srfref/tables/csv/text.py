@@ -43,7 +43,9 @@ def _chunks(path: PathLike, limit: int | None, watch: Watch | None) -> Iterator[
             size, done = os.fstat(file.fileno()).st_size, 0
             while chunk := file.read(CHUNK_BYTES):
                 if not done and chunk.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")):
-                    raise FormatError(f"{path}: this is a workbook, archive or other binary file; save the table as CSV")
+                    raise FormatError(
+                        f"{path}: this is a workbook, archive or other binary file; save the table as CSV"
+                    )
                 done += len(chunk)
                 if limit is not None and max(size, done) > limit:
                     raise FormatError(f"{path}: the file is over the limit of {limit // 2**20} MiB; use fewer rows")

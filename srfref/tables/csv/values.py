@@ -99,7 +99,9 @@ class Values:
         name = self.names[j]
         if all(cell.casefold() in BOOLEANS for cell in present):
             return number_column(name, _look_up({c: BOOLEANS[c.casefold()] for c in present}, texts), boolean=True)
-        by_dot, by_comma = ({} if self.decimal == other else read_numerals(present, mark) for mark, other in (".,", ",."))
+        by_dot, by_comma = (
+            {} if self.decimal == other else read_numerals(present, mark) for mark, other in (".,", ",.")
+        )
         words = {cell: count for cell, count in present.items() if cell not in by_dot and cell not in by_comma}
         if kind is None:
             if not mostly_numbers(sum(words.values()), n_present := sum(present.values())):

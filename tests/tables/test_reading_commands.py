@@ -1,0 +1,174 @@
+"""What `srfref fit` takes from a file, and what `srfref predict` writes."""
+
+import argparse
+import csv
+import io
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import srfref
+from srfref.cli import main, training_table
+from srfref.cli.training_table import add_table_options, read_training_table
+from srfref.progress import ProgressBar
+from srfref.tables.csv import text
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def write(name, rows):
+    with open(name, "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(rows)
+
+
+def table(rows, flags="--target y", **more):
+    write("t.csv", rows)
+    parser = argparse.ArgumentParser()
+    add_table_options(parser)
+    return read_training_table(parser.parse_args(["t.csv", *flags.split()], argparse.Namespace(loss=None, **more)))
+
+
+def fit(rows, flags=""):
+    write("t.csv", rows)
+    assert main(f"fit t.csv --target y --cv none --max-terms 3 -o m.json {flags}".split()) == 0
+    return srfref.load("m.json")
+
+
+def predicted(flags=""):
+    assert main(f"predict m.json new.csv -o out.csv {flags}".split()) == 0
+    with open("out.csv", encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))
+
+
+def test_groups_and_ordered_levels():
+    rows = [("who", "size", "y"), ("b", "Large", 1), ("a", "small", 2), ("c", "", ""), ("b", "small", 4)]
+    read = table(rows, "--target y --group who --ordered size=small,medium,large")
+    (size,) = read.source.columns()
+    assert (size.heading.kind, size.values.tolist(), read.groups.tolist()) == ("ordinal", [2, 0, 0], [1, 0, 1])
+    with pytest.raises(ValueError, match=r"line 2.*'Large' is not among the levels"):
+        table(rows, "--target y --ordered size=small,medium")
+    with pytest.raises(ValueError, match="each level once"):
+        table(rows, "--target y --ordered size")
+
+
+def test_the_task_follows_the_target():
+    def target(labels, flags=""):
+        read = table([("x", "y"), *enumerate(labels * 4)], f"--target y {flags}")
+        return read.y[: len(labels)].tolist(), read.classes
+
+    assert target(["b", "c", "a"]) == ([1, 2, 0], ("a", "b", "c"))
+    assert target(["b", "c", "a"], "--positive C") == ([-1, 1, -1], ("not c", "c"))
+    assert target([10, 2, 7]) == target(["10", "02", "07"]) == ([10, 2, 7], ())
+    assert target([10, 2, 7], "--task classification") == ([2, 0, 1], (2, 7, 10))
+    with pytest.raises(ValueError, match="29 different values in 30 rows"):
+        table([("x", "y"), *((k, f"name {max(k, 1)}") for k in range(30))])
+
+
+@pytest.mark.parametrize("rows", [[(k % 3, k / 4, "ab"[k % 2]) for k in range(1, 30)], [("1", "x", "p"), ("0", "x", "q")] * 9])
+def test_a_file_without_a_header(rows):
+    with pytest.raises(ValueError, match=r"line 1: this looks like data.*--no-header"):
+        table(rows, "--target 1")
+    read = table(rows, "--target 1 --no-header")
+    assert (read.target, read.source.names, len(read.y)) == ("column 1", ("column 2", "column 3"), len(rows))
+    assert len(table(rows, "--target 1 --header").y) == len(rows) - 1
+
+
+def test_numbers_can_be_names():
+    body = [(k % 3, k % 2, k % 5) for k in range(30)]
+    for header in (("0", "1", "2"), ("2019", "2020", "2021"), ("1", "3", "y")):
+        assert table([header, *body], f"--target {header[2]}").source.names == header[:2]
+
+
+def test_the_time_limit_stops_the_reading_of_a_large_file_only(monkeypatch):
+    rows = [("x", "y"), *((k, k) for k in range(300))]
+    assert len(table(rows, time_limit=0).y) == 300
+    monkeypatch.setattr(training_table, "SMALL_FILE", 1000)
+    with pytest.raises(ValueError, match=r"ran out while t\.csv was being read"):
+        table(rows, time_limit=0)
+
+
+def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch, capsys):
+    fit([("x", "y"), *((k, 2 * k) for k in range(40))])
+    monkeypatch.setattr(text, "CHUNK_BYTES", 2**14)
+    x = np.random.default_rng(0).uniform(0, 40, 20_000)
+    rows = [("x", "remark"), *((value, "z" * 200) for value in x.tolist())]
+    write("new.csv", rows)
+    tracemalloc.start()
+    assert main(["predict", "m.json", "new.csv", "-o", "out.csv"]) == 0
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < os.path.getsize("new.csv") / 4
+    write("new.csv", [*rows, ("oops", "z")])
+    capsys.readouterr()
+    for flags in ([], ["-o", "out.csv"]):
+        assert main(["predict", "m.json", "new.csv", *flags]) == 2
+        out, err = capsys.readouterr()
+        assert (out, "line 20002" in err) == ("", True)
+    np.testing.assert_array_equal(np.loadtxt("out.csv", skiprows=1), srfref.load("m.json").predict({"x": x}))
+    assert sorted(os.listdir()) == ["m.json", "new.csv", "out.csv", "t.csv"]
+
+
+def test_a_late_row_settles_the_order_of_a_date_for_all_stretches(monkeypatch):
+    model = fit([("day", "y"), *((f"2024-{k % 12 + 1:02}-01", int(k % 12 > 5) * 3 + k % 2 / 9) for k in range(48))])
+    monkeypatch.setattr(text, "CHUNK_BYTES", 256)
+    write("new.csv", [("day",), *[("01/11/2024",)] * 200, ("25/01/2024",), *[("01/11/2024",)] * 900])
+    late, early = model.predict({"day": ["2024-11-01", "2024-01-25"]}).tolist()
+    assert late > early + 2
+    assert [float(cell) for (cell,) in predicted()[1:]] == [late] * 200 + [early] + [late] * 900
+
+
+def test_predict_notes_what_is_odd(capsys):
+    fit([("x", "c", "y"), *((k % 7, "ab"[k % 2], k % 7 + 5 * (k % 2)) for k in range(40))])
+    for rows, note in (
+        ([("-", "-"), (1, "a")], "line 2 has no value"),
+        ([(1, ""), (2, "")], "column 'c' is empty"),
+        ([(1, "a"), (2, "z")], "never saw, such as 'z'"),
+        ([(1, "a"), (), (2, "b")], "blank rows get no prediction"),
+    ):
+        write("new.csv", [("x", "c"), *rows])
+        capsys.readouterr()
+        assert len(predicted()) == 3
+        assert note in capsys.readouterr().err
+    write("new.csv", [(1, "a"), (2, "b")])
+    assert len(predicted("--no-header")) == 3
+
+
+def test_several_classes_get_a_column_each():
+    model = fit([("x", "y"), *((k, "abc"[k // 15]) for k in range(45))])
+    write("new.csv", [("x",), (3,), (20,), (40,)])
+    header, *rows = predicted("--contributions")
+    assert header[:5] == ["prediction", *(f"probability of {label}" for label in "abc"), "intercept for a"]
+    assert [row[0] for row in rows] == ["a", "b", "c"]
+    numbers = np.array([row[1:] for row in rows], dtype=float)
+    scores = numbers[:, 3:].reshape(3, 1 + len(model.terms), 3).sum(axis=1)
+    np.testing.assert_allclose(numbers[:, :3], np.exp(scores) / np.exp(scores).sum(axis=1, keepdims=True))
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/stdout"), reason="needs /dev/stdout")
+def test_odd_labels_read_back_whole_from_a_log_that_is_appended_to():
+    labels = ["はい\x1b[2J", "no\r=1+1"]
+    fit([("x", "y"), *((k, labels[k // 20]) for k in range(40))])
+    write("new.csv", [("x",), (1,), (39,)])
+    write("log", [("before",)])
+    script = "from srfref.cli import main\nfor o in [], ['-o', '/dev/stdout']: main(['predict', 'm.json', 'new.csv', *o])"
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    with open("log", "a") as log:
+        subprocess.run([sys.executable, "-c", script], stdout=log, env=environment, check=True)
+    with open("log", encoding="utf-8", newline="") as log:
+        assert [row[0] for row in csv.reader(log)] == ["before", *["prediction", *labels] * 2]
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_is_drawn_on_a_terminal_only(terminal, monkeypatch):
+    stream = type("Stream", (io.StringIO,), {"isatty": lambda self: terminal})()
+    monkeypatch.setattr(sys, "stderr", stream)
+    with ProgressBar("reading") as bar:
+        bar.show(1, 2)
+    assert ("reading" in stream.getvalue()) == terminal
