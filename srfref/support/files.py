@@ -8,6 +8,8 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
@@ -97,7 +99,8 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     try:
         if Path(path).stat().st_size <= limit:
             with open(path, "rb") as file:
-                if len(data := file.read(limit + 1)) <= limit:
+                chunks = islice(iter(partial(file.read, 2**16), b""), limit // 2**16 + 1)  # a pipe has no size
+                if len(data := b"".join(chunks)) <= limit:
                     return data
     except OSError as error:
         raise FormatError(f"{path}: {error.strerror}") from None

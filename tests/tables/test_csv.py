@@ -76,7 +76,7 @@ def test_guesses_are_noted(tmp_path):
         (CLEAN + CLEAN, "line 6: the header is repeated"),
         ("t,y\na,1\nb,2\nTotal,3\n", "line 4: 'Total' looks like a summary row"),
         ("d,y\n01/02/2024,1\n03/02/2024,2\n", "line 2, column 'd'.*day or the month first.*--date-order"),
-        ("d,y\n13/02/2024,1\n02/13/2024,2\n", "line 2, column 'd'.*day or the month first"),
+        ("d,y\n13/02/2024,1\n02/13/2024,2\n02/02/2024,3\n", "line 2, column 'd'.*day or the month first"),
         ("d,y\n2024-02-28,1\n2024-02-29,2\n2024-02-30,2\n", "line 4, column 'd': '2024-02-30' is not a date"),
         ('x,y\n1,"a\n2,"b"\n3,c\n', "line 2: a quote opens here"),
         ("x,y\n" + "".join(f"{k},0\n" for k in range(50)) + "A7,1\n", "line 52, column 'x': 'A7' is not a number"),
@@ -179,7 +179,9 @@ def random_table(rng, n_rows, mark):
     seconds = [1_600_000_000, *rng.integers(0, 2 * 10**9, n_rows - 1).tolist()]  # the first is on a 13th
     dates = [dt.datetime.fromtimestamp(s, dt.UTC).strftime(pattern) for s in seconds]
     moments = [dt.datetime.strptime(date, pattern).replace(tzinfo=dt.UTC).timestamp() for date in dates]
-    awkward = pick([], ["a,b", "c;d", "e\tf", "g|h"], ['5" disk', '"so"'], ["one,\ntwo, three", "x\r\n\r\ny"], ["é" * 40])
+    awkward = pick(
+        [], ["a,b", "c;d", "e\tf", "g|h"], ['5" disk', '"so"'], ["one,\ntwo, three", "x\r\n\r\ny"], ["é" * 40]
+    )
     words = [pick("Köln", "New York", "total", *awkward) for _ in range(n_rows)]
     words[:2] = ["total"] * 2
     whole, flags = rng.integers(-99, 999, n_rows).tolist(), rng.integers(0, 2, n_rows).tolist()

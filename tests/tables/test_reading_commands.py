@@ -71,7 +71,9 @@ def test_the_task_follows_the_target():
         table([("x", "y"), *((k, f"name {max(k, 1)}") for k in range(30))])
 
 
-@pytest.mark.parametrize("rows", [[(k % 3, k / 4, "ab"[k % 2]) for k in range(1, 30)], [("1", "x", "p"), ("0", "x", "q")] * 9])
+@pytest.mark.parametrize(
+    "rows", [[(k % 3, k / 4, "ab"[k % 2]) for k in range(1, 30)], [("1", "x", "p"), ("0", "x", "q")] * 9]
+)
 def test_a_file_without_a_header(rows):
     with pytest.raises(ValueError, match=r"line 1: this looks like data.*--no-header"):
         table(rows, "--target 1")
@@ -157,7 +159,9 @@ def test_odd_labels_read_back_whole_from_a_log_that_is_appended_to():
     fit([("x", "y"), *((k, labels[k // 20]) for k in range(40))])
     write("new.csv", [("x",), (1,), (39,)])
     write("log", [("before",)])
-    script = "from srfref.cli import main\nfor o in [], ['-o', '/dev/stdout']: main(['predict', 'm.json', 'new.csv', *o])"
+    script = (
+        "from srfref.cli import main\nfor o in [], ['-o', '/dev/stdout']: main(['predict', 'm.json', 'new.csv', *o])"
+    )
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     with open("log", "a") as log:
         subprocess.run([sys.executable, "-c", script], stdout=log, env=environment, check=True)

@@ -10,8 +10,6 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
-import attrs
-
 from srfref.support.files import FormatError, PathLike
 from srfref.tables.csv.numerals import is_missing, read_numerals
 from srfref.tables.csv.rows import Splitter, long_cells
@@ -26,12 +24,6 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-@attrs.frozen
-class Layout:
-    splitter: Splitter
-    header_is_data: bool  # whether the row that is taken for the header looks like the rows below it
-
-
 def loose(name: str) -> str:
     """A name without the differences that people do not notice."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFC", name)).strip().casefold()
@@ -44,8 +36,8 @@ def read_layout(
     delimiter: str | None,
     has_header: bool,
     notes: list[str],
-) -> Layout:
-    """`expected` are column names that help to tell the header from any title above it."""
+) -> Splitter:
+    """What splits the rows below the header. `expected` are column names that help to tell it from a title."""
     text = "".join(islice(pieces, 2)).lstrip("\ufeff")
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text):  # Excel's way to name the delimiter
         delimiter, text = delimiter or declared[1], text[declared.end() :]
@@ -67,8 +59,8 @@ def read_layout(
         notes.append(f"line {rows[start + 1].line} looks like a row of units, and is skipped")
         skipped = rows[start + 1].last_line
     pieces = chain(filter(None, ["".join(lines[skipped:])]), pieces)
-    splitter = Splitter(path, pieces, delimiter, header, first.line if has_header else None, skipped + 1, notes)
-    return Layout(splitter, has_header and _is_data(header, list(zip(*body, strict=False))))
+    is_data = has_header and _is_data(header, list(zip(*body, strict=False)))
+    return Splitter(path, pieces, delimiter, header, first.line if has_header else None, is_data, skipped + 1, notes)
 
 
 def _first_rows(lines: list[str], delimiter: str, count: int) -> list[Row]:

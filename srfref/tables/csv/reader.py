@@ -44,8 +44,8 @@ class CsvFile:
     ) -> None:
         self.path, self.notes, self.has_header = path, list[str](), header is not False
         pieces = read_text(path, encoding, None if streamed else MAX_CSV_BYTES, watch, self.notes)
-        layout = read_layout(path, pieces, expected, delimiter, self.has_header, self.notes)
-        self._splitter, self._header_is_data = layout.splitter, layout.header_is_data and header is None
+        self._splitter = read_layout(path, pieces, expected, delimiter, self.has_header, self.notes)
+        self._header_is_data = self._splitter.header_is_data and header is None
         self._blocks = self._splitter.blocks()
         if (block := next(self._blocks, None)) is None:
             raise FormatError(f"{path}: there are no rows below the header on line {self._splitter.header_line}")
