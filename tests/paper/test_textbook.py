@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from generators import LOSSES, PENALTIES, objective, problems, seeded
 from hypothesis import given, settings
-from srfref_extras import ElasticNet, Huber, Poisson
+from srfref_extras import ElasticNet, Gamma, Huber, NonNegativeLasso, Poisson, Probit, SmoothQuantile
 
 import srfref
 from srfref import textbook
@@ -19,19 +19,6 @@ from srfref.textbook import descent
 from srfref.textbook.tree import enumerate_rules
 
 
-class NonNegative(L1):
-    weighted_l1 = False
-
-    def value(self, w, t):
-        return float(w.sum()) if (w >= 0).all() else np.inf
-
-    def prox(self, v, s, t):
-        return np.maximum(v - s, 0.0)
-
-    def feasible_scale(self, scores, t):
-        return float(scores.max(initial=0.0))
-
-
 def unweighted(problem):
     """The same problem without row weights, which the paper lacks, for the engine and for the textbook."""
     limits = {name: getattr(problem, name) for name in ("max_efs", "min_support", "closed", "linear")}
@@ -40,13 +27,24 @@ def unweighted(problem):
     return engine, (problem.X, problem.y, problem.cuts, problem.loss, problem.penalty), limits
 
 
-@settings(max_examples=60)
-@given(problems())
-def test_the_textbook_agrees_with_the_engine(case):
-    problem, parts, limits = unweighted(case[0])
+def random_problem(seed):
+    """Ties, features of any scale, cuts on and outside the values, and every limit on rules."""
+    rng = np.random.default_rng(seed)
+    n, d, loss = rng.integers(5, 40), rng.integers(1, 4), LOSSES[seed % 3]
+    X = rng.normal(size=(n, d)).round(rng.integers(2)) * 10.0 ** rng.integers(-2, 4, d) + rng.choice([0, 1e4])
+    y = 2.0 * (X[:, 0] > np.median(X[:, 0])) + rng.normal(size=n)
+    y = y if loss == "squared" else np.where(y > np.median(y), 1, -1)
+    cuts = srfref.discretizers.Given([rng.choice([*x, x.min() - 1], rng.integers(1, 4)) for x in X.T])
+    limits = [None, 1, 2][rng.integers(3)], int(rng.choice([1, 1, 4])), rng.random() < 0.5, rng.random() < 0.5
+    return srfref.Problem(X, y, loss, PENALTIES[seed // 3 % 3], cuts, *limits)
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_the_textbook_agrees_with_the_engine(seed):
+    problem, parts, limits = unweighted(random_problem(seed))
     largest = textbook.lambda_max(textbook.Setting(*parts, **limits))
     assert largest == pytest.approx(srfref.lambda_max(problem, exact=False), rel=1e-9, abs=1e-12)
-    lambdas = [2 * case[1], case[1]]
+    lambdas = (largest or 1.0) * np.array([1.0, 0.5, 0.1])
     fast = srfref.fit_path(problem, lambdas, tol=1e-9)
     for result, solution in zip(textbook.fit_path(*parts, lambdas, **limits), fast, strict=True):
         assert result.objective == pytest.approx(solution.certificate.primal, rel=1e-6)
@@ -67,14 +65,24 @@ def test_the_textbook_returns_the_model_that_it_scored(loss, penalty):
 
 
 @pytest.mark.parametrize("loss", [Huber(0.5), Poisson()], ids=repr)
-@pytest.mark.parametrize("penalty", [L1(), SparseGroup(), ElasticNet(), NonNegative()], ids=repr)
+@pytest.mark.parametrize("penalty", [L1(), SparseGroup(), ElasticNet(), NonNegativeLasso()], ids=repr)
 def test_the_textbook_with_plugins(loss, penalty):
     base = seeded(n=20, d=2)
     problem = srfref.Problem(base.X, np.round(2 * np.abs(base.y)), loss, penalty, "quantile:m=3")
     for result in textbook.fit_path(problem.X, problem.y, problem.cuts, loss, penalty, [2.0, 1.0]):
         assert result.objective == pytest.approx(BruteForce(problem).solve(result.lam).certificate.primal, rel=1e-6)
     assert result.rules
-    assert (min(*result.rules.values(), *result.linear) >= 0) == isinstance(penalty, NonNegative)
+    assert (min(*result.rules.values(), *result.linear) >= 0) == isinstance(penalty, NonNegativeLasso)
+
+
+@pytest.mark.parametrize("loss", [Gamma(), Probit(), SmoothQuantile()], ids=repr)
+def test_the_textbook_with_more_plugin_losses(loss):
+    base = seeded(n=12, d=2)
+    y = np.sign(base.y - np.median(base.y)) if loss.targets == "binary" else np.exp(base.y / 2)
+    problem = srfref.Problem(base.X, y, loss, discretizer="quantile:m=2")
+    lam = srfref.lambda_max(problem) / 2
+    (result,) = textbook.fit_path(problem.X, y, problem.cuts, loss, L1(), [lam])
+    assert result.objective == pytest.approx(srfref.fit(problem, lam, tol=1e-8).certificate.primal, rel=1e-6)
 
 
 @settings(max_examples=100)
