@@ -71,9 +71,9 @@ def prediction_rows(model: TableModel, columns: list[Column], n_rows: int, contr
 
 def _numbers(values: NDArray[Any]) -> list[str]:
     """Each number in full. Writing one is slow, and rules give few different ones, so those are written once."""
-    distinct, positions = np.unique(values, return_inverse=True)
-    if 2 * len(distinct) > len(values):
+    if len(np.unique(values[:200])) > 150:
         return list(map(repr, values.tolist()))
+    distinct, positions = np.unique(values, return_inverse=True)
     return list(np.array(list(map(repr, distinct.tolist())), dtype=object)[positions])
 
 

@@ -59,6 +59,8 @@ def read_layout(
         notes.append(f"line {rows[start + 1].line} looks like a row of units, and is skipped")
         skipped = rows[start + 1].last_line
     pieces = chain(filter(None, ["".join(lines[skipped:])]), pieces)
+    if body.count(header[:JUDGED_COLUMNS]) <= max(1, len(body) / 10):  # a header that is repeated, and not a common row
+        body = [cells for cells in body if cells != header[:JUDGED_COLUMNS]]
     is_data = has_header and _is_data(header, list(zip(*body, strict=False)))
     return Splitter(path, pieces, delimiter, header, first.line if has_header else None, is_data, skipped + 1, notes)
 

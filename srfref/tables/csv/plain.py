@@ -1,6 +1,5 @@
 """Columns of plain numbers such as -12.5, read by numpy. The values are exactly those that `float` gives."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -16,7 +15,6 @@ LONGEST = 24  # bytes
 MOST_DIGITS = 19  # that fit in 64 bits
 _TENS = np.array([10**k for k in range(MOST_DIGITS + 1)], dtype=np.uint64)
 _HAS_WIDE_FLOATS = np.finfo(np.longdouble).nmant in (63, 112)
-_FOREIGN = {mark: re.compile(rf"[^0-9eE+\-{mark}]") for mark in ".,"}
 
 
 def plain_numbers(block: Block, j: int, mark: str, is_missing: Callable[[str], bool]) -> Vector | None:
@@ -38,9 +36,10 @@ def plain_numbers(block: Block, j: int, mark: str, is_missing: Callable[[str], b
 
 def cell_by_cell(cells: list[str], mark: str, is_missing: Callable[[str], bool]) -> Vector | None:
     """The same for a list of cells."""
-    if not _FOREIGN[mark].search("".join(cells)):
+    if not "".join(cells).encode().translate(None, b"0123456789eE+-" + mark.encode()):
         with suppress(ValueError):
-            return np.array([float(cell.replace(mark, ".")) for cell in cells])
+            dotted = cells if mark == "." else (cell.replace(mark, ".") for cell in cells)
+            return np.fromiter(map(float, dotted), np.float64, len(cells))
     present = [k for k, cell in enumerate(cells) if not is_missing(cell)]
     if len(present) == len(cells) or (found := cell_by_cell([cells[k] for k in present], mark, is_missing)) is None:
         return None

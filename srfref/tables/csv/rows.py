@@ -35,12 +35,17 @@ class Splitter:
     delimiter: str
     header: list[str]  # as written; a cell may be empty
     header_line: int | None  # None if the names are made up
-    header_is_data: bool  # whether it looks like the rows below it, so that one of them may equal it
+    header_is_data: bool  # whether it looks like the rows below it
     line: int  # the number of the next line
     notes: list[str]
     has_gaps: bool = False  # whether blank rows stood between others
     _after_blank: bool = False
     _rest: str = ""
+
+    @property
+    def _header_is_unique(self) -> bool:
+        """Whether a row that equals the header must be a mistake. It need not be if the names are like data."""
+        return not self.header_is_data and not all(map(str.isdigit, self.header))
 
     def blocks(self) -> Iterator[Block]:
         started = False
@@ -72,7 +77,7 @@ class Splitter:
         if len(ends) != n_rows * width or (array[ends[width - 1 :: width]] != NEWLINE).any():
             return None
         block = Block.at(data, ends.reshape(n_rows, width), np.arange(self.line, self.line + n_rows))
-        if block.may_hold([""] * width) or (not self.header_is_data and block.may_hold(self.header)):
+        if block.may_hold([""] * width) or (self._header_is_unique and block.may_hold(self.header)):
             return None
         self.line += n_rows
         return block
@@ -115,7 +120,7 @@ class Splitter:
         return Block.of(cells, numbers) if numbers else None
 
     def _check_row(self, row: list[str], named_width: int) -> None:
-        if row == self.header and not self.header_is_data:
+        if row == self.header and self._header_is_unique:
             raise self._error("the header is repeated here; remove this line")
         if len(row) < named_width or any(row[len(self.header) :]):
             model = "the first row" if self.header_line is None else f"the header on line {self.header_line}"

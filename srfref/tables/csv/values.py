@@ -88,7 +88,7 @@ class Values:
             return None
         if mark is None and not self._plain_dots(()) and any("." in cell for cell in self.block.distinct(j)[0]):
             return None
-        if kind is None and _may_have_leading_zeros(self.block, j):
+        if kind is None and not (values > np.floor(values)).any() and _may_have_leading_zeros(self.block, j):
             return None
         if mark is not None:
             self._marks[j] = mark
