@@ -89,9 +89,9 @@ class BaseProblem:
         linear_terms = self.terms_of(np.zeros((0, d), dtype=bool), self.linear_features)
         singles = (self.columns.rules_on(sets) for sets in self.columns.sets(np.arange(d), 1))
         self.least_threshold = min(float(positive_thresholds(penalty, rules).min()) for rules in singles)  # of any rule
+        self.linear_thresholds = positive_thresholds(penalty, linear_terms)
         # The largest entry of any term's column over its threshold: how far an error in theta can move a ratio.
-        of_linear = self.linear_sizes / positive_thresholds(penalty, linear_terms)
-        self.leverage = float(of_linear.max(initial=1 / self.least_threshold))
+        self.leverage = float((self.linear_sizes / self.linear_thresholds).max(initial=1 / self.least_threshold))
         self._penalty_limits_signs = not built_in_penalty and self._finds_sign_limit(linear_terms)
         self.one_sided = bool(self.monotone.any()) or self._penalty_limits_signs
 

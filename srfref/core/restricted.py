@@ -97,14 +97,20 @@ class Restricted:
 
     def dual(self, point: Point, lam: float) -> tuple[float, float]:
         """The dual scale and value over these columns alone. This certifies nothing about other rules."""
-        if self.problem.penalty.weighted_l1:  # the same, but with the thresholds at hand
-            pull = np.abs(self.terms.allowed(point.correlations))
-            scale = float((pull / self.thresholds).max(initial=lam)) / lam
-            return scale, self.problem.risk.dual_value(point.residual / scale)
         return scaled_dual(self.problem, lam, point.residual / lam, point.correlations / lam, self.terms)
 
-    def relative_gap(self, point: Point, lam: float) -> float:
-        primal, dual = point.objective(lam), self.dual(point, lam)[1]
+    def relative_gap(self, point: Point, lam: float, unless_over: float = np.inf) -> float:
+        """The gap over these columns alone. Where it is over `unless_over`, a lower bound may stand in for it."""
+        primal = point.objective(lam)
+        if self.problem.penalty.weighted_l1:
+            scale = float((np.abs(self.terms.allowed(point.correlations)) / self.thresholds).max(initial=lam)) / lam
+            # The gap has a part from the loss and one from the penalty, which needs no pass over the rows.
+            of_penalty = lam * point.penalty - float(point.correlations @ point.weights) / scale
+            if of_penalty > unless_over * primal > 0:
+                return of_penalty / primal
+            dual = self.problem.risk.dual_value(point.residual / scale)
+        else:
+            dual = self.dual(point, lam)[1]
         if dual > primal and not self.problem.built_in:
             require_weak_duality(self.problem, primal, dual, point.residual, point.f)
         return relative_gap(primal, dual)

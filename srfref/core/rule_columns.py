@@ -78,9 +78,8 @@ class FloatColumns(RuleColumns):
 
     def multiplier(self, h: Vector, linear: Matrix, means: Vector) -> Multiplier:
         space = self.space
-        by_cell = np.array(
-            [space.cell_sums(h), *(space.cell_sums(h * (x - m)) for x, m in zip(linear, means, strict=True))]
-        )
+        of_linear = (space.cell_sums(h * (x - mean)) for x, mean in zip(linear, means, strict=True))
+        by_cell = np.array([space.cell_sums(h), *of_linear])
 
         def products(slots: Index, budget: Budget) -> Products:
             if len(slots) == len(self.stored):
@@ -123,26 +122,28 @@ class BitColumns(RuleColumns):
         by_counting = len(heavier) < len(h) / 50
 
         def products(slots: Index, budget: Budget) -> Products | None:
-            others, with_rules = np.zeros((len(slots), 1 + len(linear))), np.zeros((len(slots), len(self.stored)))
-            for rows, block in bits.stretches(self.stored[slots] if by_counting else self.stored, len(h), 2048):
+            totals, with_linear = np.zeros(len(slots)), np.zeros((len(slots), len(linear)))
+            with_rules, read = (
+                np.zeros((len(slots), len(self.stored))),
+                self.stored[slots] if by_counting else self.stored,
+            )
+            for rows, block in bits.stretches(read, len(h), max(1024, bits.BLOCK // max(len(read), len(linear)))):
                 if budget.expired():
                     return None
                 new = block if len(block) == len(slots) else block[slots]
-                others[:, 0] += new @ h[rows]
-                others[:, 1:] += new @ ((linear[:, rows] - means[:, None]) * h[rows]).T
-                if by_counting:
-                    continue
-                if new is block:
+                totals += new @ h[rows]
+                weighted = new * h[rows]
+                with_linear += weighted @ linear[:, rows].T
+                if not by_counting and new is block:
                     block *= np.sqrt(h[rows])
                     with_rules += block @ block.T
-                else:
-                    new *= h[rows]
-                    with_rules += new @ block.T
+                elif not by_counting:
+                    with_rules += weighted @ block.T
             if by_counting:
                 there = (self.stored.view(np.uint8)[:, heavier // 8] >> (heavier % 8).astype(np.uint8) & 1) * 1.0
                 with_rules = least * bits.shared_counts(self.stored[slots], self.stored)
                 with_rules += (there[slots] * (h[heavier] - least)) @ there.T
-            return others[:, 0], others[:, 1:], with_rules
+            return totals, with_linear - totals[:, None] * means, with_rules
 
         return products
 

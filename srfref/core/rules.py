@@ -17,7 +17,7 @@ def _bounds(values: ArrayLike) -> tuple[float, ...]:
     return tuple(array.tolist())
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Rule:
     """The indicator of `lower < x <= upper`. Bounds are infinite where a feature is free."""
 

@@ -102,16 +102,22 @@ class RuleSpace:
 
     def bits(self, boxes: Boxes) -> Bits:
         """The cells of each box, as a bit set."""
-        edges = self._first_edge + boxes
-        if self.n_features * self.n_words > 200 and len(boxes):
-            # Only the features that a box bounds matter. Bring them to the front, and drop the others.
-            bounded = self.features(boxes)
-            front = np.argsort(~bounded, axis=1, kind="stable")[:, : max(1, bounded.sum(axis=1).max())]
-            edges = np.take_along_axis(edges, front[:, None], axis=2)
-        lower, upper = edges.transpose(1, 2, 0)  # features first, which is the fast axis to reduce
+        if len(boxes) * self.n_features * self.n_words < 30_000:
+            lower, upper = (self._first_edge + boxes).transpose(1, 2, 0)  # features first: the fast axis to reduce
+        else:
+            lower, upper = self._bounded_edges(boxes)
         sides = self._above.take(lower, axis=0)
         sides ^= self._above.take(np.maximum(lower, upper), axis=0)
         return np.asarray(np.bitwise_and.reduce(sides, axis=0))
+
+    def _bounded_edges(self, boxes: Boxes) -> Index:
+        """The lower and upper edges of only those features that a box bounds, padded with the whole of feature 0."""
+        box, j = np.divmod(np.flatnonzero(self.features(boxes)), self.n_features)
+        rank = np.arange(len(box)) - box.searchsorted(box)
+        edges = np.zeros((2, rank.max(initial=0) + 1, len(boxes)), dtype=np.intp)
+        edges[1] = self.n_bins[0]
+        edges[:, rank, box] = self._first_edge[j] + boxes[box, :, j].T
+        return edges
 
     def unpack(self, bits: Bits) -> NDArray[np.uint8]:
         """The bit sets as a 0/1 matrix of rules by cells."""
@@ -130,11 +136,11 @@ class RuleSpace:
 
     def admits(self, boxes: Boxes, bits: Bits) -> Mask:
         """Whether each box meets max_efs, min_support and closedness, and can be monotone. The whole space fails."""
-        size = self.features(boxes).sum(axis=1)
+        size = np.einsum("ij->i", self.features(boxes), dtype=np.intp)
         admitted = bits.any(axis=1) & (size > 0) & (size <= self.max_efs)
         if self.min_support > 1:
             # Every cell supports a rule at least once, so only a rule of few cells needs the sum.
-            few = np.flatnonzero(np.bitwise_count(bits).sum(axis=1) < self.min_support)
+            few = np.flatnonzero(np.einsum("ij->i", np.bitwise_count(bits), dtype=np.intp) < self.min_support)
             admitted[few] &= sums(bits[few], self._cell_support) >= self.min_support
         if len(self._constrained):
             admitted &= ~np.logical_and(*self.directions(boxes))

@@ -42,8 +42,12 @@ def scored_terms(problem: BaseProblem, theta: Vector, found: Found) -> tuple[Vec
 
 def certify(problem: BaseProblem, lam: float, primal: float, theta: Vector, found: Found, tol: float) -> Certificate:
     """Scale theta by what a search at theta found, and bound the optimum from below."""
-    scores, terms = scored_terms(problem, theta, found)
-    scale, dual = scaled_dual(problem, lam, theta, scores, terms, found.level)
+    if problem.penalty.weighted_l1 and not problem.one_sided:  # the scale is the largest ratio
+        of_linear = (np.abs(problem.linear_columns @ theta) / problem.linear_thresholds).max(initial=1.0)
+        scale = max(found.level, float(found.ratios.max(initial=of_linear)))
+        dual = problem.risk.dual_value(theta * (lam / scale))
+    else:
+        scale, dual = scaled_dual(problem, lam, theta, *scored_terms(problem, theta, found), found.level)
     feasible = theta / scale
     dual -= EPS * lam * float(np.abs(feasible) @ problem.risk.f_sizes)  # rounding, if y is far from zero
     if len(theta) < len(problem.y):

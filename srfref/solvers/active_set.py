@@ -28,8 +28,8 @@ class ActiveSet(Newton):
         return True
 
     def minimise_model(self, restricted: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
-        factor, used = hessian.factor, np.flatnonzero(point.weights)
-        if not isinstance(factor, Cholesky) or not np.array_equal(np.sort(factor.members), used):
+        factor, used = hessian.factor, point.weights.nonzero()[0]
+        if not isinstance(factor, Cholesky) or sorted(factor.members.tolist()) != used.tolist():
             # Light terms go last: they are the likeliest to leave, and leaving is cheap there.
             order = np.argsort(-np.abs(point.weights[used]) * hessian.matrix[used, used].clip(0) ** 0.5)
             factor = hessian.factor = Cholesky(hessian.matrix, used[order])
@@ -42,7 +42,7 @@ class ActiveSet(Newton):
             if barred:
                 ratios[barred] = 0.0
             j = int(ratios.argmax())
-            if ratios[j] <= 1 + max(min(goal.tol / 16, 1e-9), 1e-13) or (turn % 64 == 63 and goal.budget.expired()):
+            if ratios[j] <= 1 + max(min(goal.tol / 16, 1e-9), 1e-13) or (turn % 16 == 15 and goal.budget.expired()):
                 break
             if not lasso.enter(j):
                 barred.append(j)
@@ -55,11 +55,10 @@ class Lasso:
 
     def __init__(self, H: Matrix, factor: Cholesky, point: Point, prices: Vector) -> None:
         self.H, self.factor, self.prices = H, factor, prices
+        self._start, self.pull = point, point.correlations
         self.weights = np.zeros(len(prices))
         self.weights[factor.members] = point.weights[factor.members]
         self.signs = np.sign(self.weights)
-        self.pull = point.correlations.copy()
-        self._pulled_at = point.weights
         if len(factor.members) < np.count_nonzero(point.weights):
             self._update_pull()
 
@@ -98,9 +97,9 @@ class Lasso:
         """Ties leave weights that are zero but for rounding."""
         members = self.factor.members
         effects = np.abs(self.weights[members]) * self.H.diagonal()[members] ** 0.5
-        for position in np.flatnonzero(effects <= 1e-13 * effects.max(initial=0.0))[::-1]:
+        for position in (effects <= 1e-13 * effects.max(initial=0.0)).nonzero()[0][::-1].tolist():
             self.weights[members[position]] = 0.0
-            self.factor.remove(int(position))
+            self.factor.remove(position)
 
     def _advance(self, direction: Vector, limit: float) -> tuple[float, bool]:
         """Move the members by up to `limit` times `direction`. The first to reach zero stops it and leaves."""
@@ -119,5 +118,4 @@ class Lasso:
         return length, length < limit
 
     def _update_pull(self) -> None:
-        self.pull -= self.H @ (self.weights - self._pulled_at)
-        self._pulled_at = self.weights.copy()
+        self.pull = self._start.correlations - self.H @ (self.weights - self._start.weights)

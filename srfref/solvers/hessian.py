@@ -16,8 +16,8 @@ class Hessian:
 
     def __init__(self, restricted: Restricted, curvature: Vector) -> None:
         linear = restricted.linear_columns
-        self.curvature, self._total = curvature, float(curvature.sum())
-        self.means: Vector = linear @ curvature / self._total
+        self.curvature, self.total = curvature, float(curvature.sum())
+        self.means: Vector = linear @ curvature / self.total
         self.matrix: Matrix = np.zeros((len(linear), len(linear)))
         for start in range(0, len(curvature), 4096):
             rows = slice(start, start + 4096)
@@ -45,7 +45,7 @@ class Hessian:
             matrix[: p + known, : p + known] = self.matrix
             self.matrix, self.means = matrix, np.concatenate([self.means, np.zeros(count - known)])
         places = p + changed
-        self.means[places] = totals / self._total
+        self.means[places] = totals / self.total
         with_rules -= totals[:, None] * self.means[p:]
         rows = np.concatenate([with_linear, with_rules], axis=1)
         self.matrix[places], self.matrix[:, places] = rows, rows.T

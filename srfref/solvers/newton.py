@@ -26,7 +26,7 @@ class Newton(Solver):
         return self._solve_whole(task, start, goal)
 
     def _solve_whole(self, restricted: Restricted, point: Point, goal: Goal) -> Point:
-        gap, slow, stalls = restricted.relative_gap(point, goal.lam), False, 0
+        gap, slow, stalls = restricted.relative_gap(point, goal.lam, goal.tol), False, 0
         for _ in range(MAX_STEPS):
             if gap <= goal.tol or stalls > 3 or goal.budget.expired():
                 break
@@ -35,7 +35,7 @@ class Newton(Solver):
                 break
             target = self.minimise_model(restricted, hessian, point, goal, gap)
             before, point = point.objective(goal.lam), _line_search(restricted, hessian, point, target, goal)
-            last_gap, gap = gap, restricted.relative_gap(point, goal.lam)
+            last_gap, gap = gap, restricted.relative_gap(point, goal.lam, goal.tol)
             # An old Hessian serves as long as it shrinks the gap fast, for its size: a new one costs more.
             slow = gap > last_gap * min(0.3, len(target) / 1000)
             stalls += gap > 0.9 * last_gap and point.objective(goal.lam) >= before * (1 - 8 * EPS)
@@ -79,6 +79,8 @@ def _damped_curvature(restricted: Restricted, point: Point) -> Vector:
     if curvature.min() > least:
         return curvature
     of_flat_rows = damping * (np.max(curvature / risk.sample_weight) or 1.0) * risk.sample_weight
+    if (too_far := restricted.memory.pop("too_far", None)) is not None and risk.gamma is not None:
+        of_flat_rows = np.fmax(of_flat_rows, risk.curvature(too_far))  # the rows whose kink stopped the last step
     return np.where(curvature > 0, np.maximum(curvature, least), of_flat_rows)
 
 
@@ -91,17 +93,21 @@ def _line_search(restricted: Restricted, hessian: Hessian, point: Point, target:
     objective, shift = point.objective(lam), float(hessian.means @ step)
     promised = max(float(point.correlations @ step) - lam * (restricted.penalty(target) - point.penalty), 0.0)
     noise = 16 * EPS * (abs(objective) + float(np.abs(point.residual) @ np.abs(point.f)))
+    if restricted.problem.loss.link != "identity":  # an exponential is rounded even where f is zero
+        noise += 16 * EPS * hessian.total
     best, taken = point, 0.0
     for halvings in range(200):
         length = 0.5**halvings
         weights = point.weights + length * step if halvings else target
-        if point.loss >= 0 and lam * restricted.penalty(weights) > 2 * objective:
+        if point.loss >= 0 and halvings and lam * restricted.penalty(weights) > 2 * objective:
             continue  # the penalty alone rules it out
         with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss
             trial = restricted.point(weights, point.intercept - length * shift)
         to_beat = best.objective(lam) - noise if taken else objective - 0.01 * length * promised + noise
         if improved := trial.objective(lam) <= to_beat:
             best, taken = trial, length
+        elif not taken:
+            restricted.memory["too_far"] = trial.f
         if taken == 1 or (taken and not improved) or goal.budget.expired():
             break
 
