@@ -43,6 +43,8 @@ def escape_prose(app, what, name, obj, options, lines):
         in_example = bool(line.strip()) and (in_example or line.lstrip().startswith(">>>"))
         if not in_example:
             lines[number] = re.sub(r"(`+[^`]+`+)(?=(\w?))|\||(?<=\w)_\b", escaped, line)
+    if what in ("property", "attribute", "data") and lines and ":" in lines[0]:
+        lines[0] = ": " + lines[0]  # or napoleon would take the words before the colon for a type
 
 
 def escaped(match):

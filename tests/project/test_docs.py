@@ -12,6 +12,7 @@ import sys
 import textwrap
 import tomllib
 from importlib import import_module
+from inspect import ismodule
 from pathlib import Path
 
 import pytest
@@ -143,3 +144,11 @@ def test_the_examples_in_docstrings_run(module, tmp_path, monkeypatch):
 
 def test_the_citation_has_the_current_version():
     assert f"\nversion: {srfref.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_reference_has_every_stable_module():
+    stable = (ROOT / "docs" / "api.md").read_text("utf-8").partition("## What stays stable")[2]
+    names = set(re.findall(r"`(srfref(?:\.\w+)*)`", stable))
+    modules = {name for name in names if ismodule(pkgutil.resolve_name(name))}
+    assert "srfref" in modules
+    assert modules <= set((ROOT / "docs" / "reference.md").read_text("utf-8").split())
