@@ -3,11 +3,13 @@
 import datetime
 import re
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache, partial
 from itertools import islice
 
 import attrs
+import numpy as np
 
 from srfref.tables.columns.heading import TIME_KINDS, Kind
 from srfref.tables.columns.times import DAY, HOUR, MINUTE
@@ -29,6 +31,7 @@ _UNITS = {name: Decimal(size) for names, size in _UNIT_NAMES.items() for name in
 
 _compile = partial(re.compile, flags=re.ASCII)
 _ISO = _compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?")
+_PLAIN_ISO = _compile(r"[1-9]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?")
 _CLOCK = r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,9})?))?"
 _TIME = _compile(rf"{_CLOCK}(?:\s?([ap])\.?m\.?)?")
 _STAMP = _compile(rf"(.+?)(?:t|,? +| at )({_TIME.pattern}) ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?")
@@ -73,10 +76,15 @@ def read_times(cells: Collection[str], kind: Kind | None = None, order: str | No
 def _read(cells: Collection[str], kind: Kind, order: str | None) -> Reading:
     if kind != "date":
         return Reading(kind, _each(_time if kind == "time" else _duration, cells))
+    if all(map(_PLAIN_ISO.fullmatch, cells)):
+        with suppress(ValueError):  # such as the 30th of February
+            microseconds = np.array(list(cells), dtype="datetime64[us]").astype(np.int64)
+            return Reading(kind, dict(zip(cells, (microseconds / 1e6).tolist(), strict=True)))
     if order is not None:
         return Reading(kind, _each(partial(_date, order=order), cells), order)
     day_first = _each(partial(_date, order="dmy"), cells)
-    open_cells = [cell for cell in cells if _YEAR_LAST.search(cell)]
+    if not (open_cells := [cell for cell in cells if not cell[:4].isdigit() and _YEAR_LAST.search(cell)]):
+        return Reading(kind, day_first)
     settled = {cell: day_first[cell] for cell in day_first.keys() - open_cells}
     month_first = settled | _each(partial(_date, order="mdy"), open_cells)
     if day_first == month_first:

@@ -11,7 +11,7 @@ from srfref.core.problem import LARGEST_VALUE
 from srfref.support.arrays import Index, Vector
 from srfref.support.files import FormatError, PathLike
 from srfref.tables.columns.cells import IN_UTC, MIXED, PADDED
-from srfref.tables.columns.heading import TIME_KINDS, Column, Heading, Kind, number_column
+from srfref.tables.columns.heading import Column, Heading, Kind, number_column
 from srfref.tables.columns.levels import category_column, mostly_numbers, words_belong, zero_padded
 from srfref.tables.columns.time_reading import has_short_year, has_zone, read_times
 from srfref.tables.csv.block import Block
@@ -53,8 +53,8 @@ class Values:
         if kind not in ("category", "ordinal"):
             counts = zip(texts, np.bincount(codes).tolist(), strict=True)
             present = {cell: count for cell, count in counts if not self._is_missing(cell)}
-            column = None if kind in TIME_KINDS else self._numbers(j, texts, present, kind)
-            if column := column or self._times(j, texts, present, kind):
+            column = None if kind in ("number", "flag") else self._times(j, texts, present, kind)
+            if column := column or self._numbers(j, texts, present, kind):
                 return column[codes]
         column = category_column(self.names[j], [None if cell in self.missing else cell for cell in texts])
         if len(set(map(str.casefold, column.heading.levels))) < len(column.heading.levels):
