@@ -6,17 +6,23 @@ A saved model holds only the name of its link, and so predicts without the plugi
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
 
 from srfref.losses.base import Loss
 from srfref.losses.logistic import sigmoid
 from srfref.support.arrays import Vector
 
+
+def _normal_distribution(f: Vector) -> Vector:
+    from scipy.special import ndtr  # slow to import, and few models need it
+
+    return np.asarray(ndtr(f))
+
+
 # Not all of these are symmetric: the class -1 has the probability 1 - p(f), which need not be p(-f).
 PROBABILITIES: dict[str, Callable[[Vector], Vector]] = {
     "logit": sigmoid,
     "half_logit": lambda f: sigmoid(2 * f),
-    "probit": ndtr,
+    "probit": _normal_distribution,
     "cloglog": lambda f: -np.expm1(-np.exp(np.minimum(f, 700.0))),
     "loglog": lambda f: np.exp(-np.exp(np.minimum(-f, 700.0))),
     "log": lambda f: np.exp(np.minimum(f, 0.0)),

@@ -2,7 +2,6 @@
 
 import attrs
 import numpy as np
-from scipy.special import xlogy
 
 from srfref.losses.base import Loss
 from srfref.support.arrays import Vector
@@ -49,8 +48,12 @@ class Poisson(Loss):
         mean, close = np.maximum(y + v, 0.0), np.abs(v) < y / 2
         base = np.where(close, y, 1.0)
         near = v * np.log(base) + mean * np.log1p(np.where(close, v, 0.0) / base)
-        inside = np.where(close, near, xlogy(mean, mean) - xlogy(y, y)) - v
+        inside = np.where(close, near, _x_log_x(mean) - _x_log_x(y)) - v
         return np.where(y + v >= -1e-12 * y, inside, np.inf)
+
+
+def _x_log_x(x: Vector) -> Vector:
+    return x * np.log(np.where(x > 0, x, 1.0))
 
 
 def _mean(f: Vector) -> Vector:
