@@ -15,12 +15,12 @@ from srfref.progress import ProgressBar
 from srfref.support.arrays import Index, Mask, Vector
 from srfref.tables.columns.column import Column, Heading, Kind, Source, require_room
 from srfref.tables.columns.levels import recoded
-from srfref.tables.columns.roles import IDENTIFIER, is_identifier
+from srfref.tables.columns.roles import IDENTIFIER
 from srfref.tables.csv.reader import CsvFile
 from srfref.tables.fitted.contents import Label
 
 SMALL_FILE = 2**22  # bytes that are read whatever the time limit
-MOST_IDENTIFIERS = 50_000  # a column with more is dropped as it is read, since its texts would fill the memory
+MANY_ROWS = 50_000  # with more, identifiers are dropped as they are read, since their texts would fill the memory
 
 
 @attrs.frozen(eq=False)
@@ -83,11 +83,10 @@ def read_training_table(options: argparse.Namespace) -> TrainingTable:
         for done, j in enumerate(features):
             bar.show(done, len(features))
             check_time(file.n_bytes)
-            column = (_in_order(file, j, orders[j]) if j in orders else file.column(j, kinds.get(j)))[rows]
-            if len(column.heading.levels) > MOST_IDENTIFIERS and is_identifier(column):
-                notes.append(IDENTIFIER.format(column.heading.name))
+            if len(y) > MANY_ROWS and j not in kinds and file.is_unique_text(j, np.flatnonzero(rows)):
+                notes.append(IDENTIFIER.format(file.names[j]))
             else:
-                columns.append(column)
+                columns.append((_in_order(file, j, orders[j]) if j in orders else file.column(j, kinds.get(j)))[rows])
     for note in file.notes:
         say(f"note: {note}")
     if not columns:

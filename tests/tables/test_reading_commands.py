@@ -96,6 +96,14 @@ def test_the_time_limit_stops_the_reading_of_a_large_file_only(monkeypatch):
         table(rows, time_limit=0)
 
 
+def test_a_long_file_sheds_its_identifiers_as_it_is_read(monkeypatch):
+    monkeypatch.setattr(training_table, "MANY_ROWS", 10)
+    rows = [(f"n{k}" * (k % 4 > 0), f"t{k // 2}", k / 7, f"{k} days", k) for k in range(100)]
+    source = table([("name", "town", "x", "stay", "y"), *rows]).source
+    assert source.names == ("town", "x", "stay")
+    assert source.notes == ["column 'name' looks like an identifier and is left out"]
+
+
 def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch, capsys):
     fit([("x", "y"), *((k, 2 * k) for k in range(40))])
     monkeypatch.setattr(text, "CHUNK_BYTES", 2**14)

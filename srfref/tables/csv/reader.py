@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from zlib import crc32
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from srfref.support.arrays import Index
 from srfref.support.files import FormatError, PathLike
 from srfref.tables.columns.heading import Column, Kind
 from srfref.tables.columns.names import COPY, RENAMED, distinct_names
+from srfref.tables.columns.roles import FEWEST_ROWS
+from srfref.tables.columns.time_reading import read_times
 from srfref.tables.csv.block import Block
 from srfref.tables.csv.layout import loose, read_layout
 from srfref.tables.csv.numerals import MISSING, read_numerals
@@ -113,6 +116,20 @@ class CsvFile:
     def column(self, j: int, kind: Kind | None = None) -> Column:
         """Column j of the rows in hand, in this kind or else in the kind that its cells have."""
         return self._values.column(self._kept[j], kind)
+
+    def is_unique_text(self, j: int, rows: Index) -> bool:
+        """Whether these rows of column j hold text that differs in over 90% of them. This builds no column."""
+        block, missing = self._values.block, self._values.missing
+        sample = [cell for cell in block.texts(self._kept[j], rows[:2000]) if cell not in missing]
+        numbers = max(len(read_numerals(sample, mark)) for mark in ".,")
+        if len(set(sample)) <= 0.9 * len(sample) or 2 * numbers >= len(sample) or read_times(sample):
+            return False
+        checksums = [
+            np.array([crc32(cell.encode()) for cell in block.texts(self._kept[j], batch) if cell not in missing])
+            for batch in np.array_split(rows, len(rows) // 2**16 + 1)
+        ]
+        ordered = np.sort(np.concatenate(checksums))
+        return len(ordered) >= FEWEST_ROWS and np.count_nonzero(np.diff(ordered)) >= 0.9 * len(ordered)
 
     def row(self, row: int) -> list[str]:
         """The cells of one of the rows in hand, as text."""
