@@ -1,9 +1,10 @@
 """scikit-learn estimators. They need the `sklearn` extra."""
 
-from collections.abc import Sequence
+import math
 from numbers import Integral
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -12,26 +13,32 @@ try:
 except ImportError as error:
     raise ImportError("srfref.estimators needs scikit-learn: install srfref with its 'sklearn' extra") from error
 from sklearn.model_selection import check_cv
-from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from srfref._estimator_docs import ATTRIBUTES, PARAMETERS
 from srfref.discretizers import Discretizer
 from srfref.losses import Loss
 from srfref.penalties import Penalty
-from srfref.support.arrays import Matrix, Vector, positive_number, row_weights, whole_number
+from srfref.support.arrays import Index, Matrix, Vector, positive_number, row_weights, whole_number
 from srfref.support.files import PathLike
-from srfref.tables.columns.column import Source, source_of
-from srfref.tables.fitted.contents import Label
+from srfref.tables.columns.column import Source, source_of, vector_of
+from srfref.tables.fitted.responses import likeliest
+from srfref.tables.fitted.scores import Score
 from srfref.tables.selection import settings as defaults
 from srfref.tables.selection.choosing import learn
+from srfref.tables.selection.preparing import TrainingTable
 from srfref.tables.selection.settings import Settings
 
 __all__ = ["SafeRuleFitClassifier", "SafeRuleFitRegressor"]
 
 
 class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    # Under metadata routing, groups that are passed reach the folds without being asked for.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+
     def __init__(
         self,
         *,
@@ -45,77 +52,82 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         closed: bool = False,
         linear: bool = True,
         refit: bool = True,
+        condense: bool = True,
+        monotonic_cst: Any = None,
         min_ratio: float = defaults.MIN_RATIO,
         tol: float = 1e-6,
         time_limit: float | None = None,
         n_jobs: int | None = None,
-        random_state: int | None = 0,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.max_terms, self.cv, self.loss, self.penalty, self.discretizer = (max_terms, cv, loss, penalty, discretizer)
         self.max_efs, self.min_support, self.closed, self.linear = max_efs, min_support, closed, linear
-        self.refit, self.min_ratio, self.tol, self.time_limit = refit, min_ratio, tol, time_limit
-        self.n_jobs, self.random_state = n_jobs, random_state
+        self.refit, self.condense, self.monotonic_cst, self.min_ratio = refit, condense, monotonic_cst, min_ratio
+        self.tol, self.time_limit, self.n_jobs, self.random_state = tol, time_limit, n_jobs, random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(vars(type(self)()) | state)  # an older pickle lacks the newer parameters
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    @property
+    def cv_scores_(self) -> dict[str, Score]:
+        return {score.name: score for score in self.model_.record.scores}
+
+    @property
+    def cv_score_(self) -> float:
+        return next((score.value for score in self.model_.record.scores), math.nan)
+
     def _source(self, X: Any, *, reset: bool) -> Source:
-        if not reset:
+        if reset:
+            vars(self).pop("model_", None)  # if this fit fails, the last one's model no longer suits the rest
+        else:
             check_is_fitted(self)
         if not hasattr(X, "columns"):
             mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US"
-            X = check_array(
-                np.asarray(X, dtype=object) if mixed else X, dtype=None, ensure_all_finite=False, estimator=self
-            )
+            X = np.asarray(X, dtype=object) if mixed else X
+            X = check_array(X, accept_sparse="csc", dtype=None, ensure_all_finite=False, estimator=self)
         source = source_of(X)
+        if hasattr(X, "iloc") and X.columns.has_duplicates:  # which scikit-learn would refuse
+            X = X.iloc[:0].set_axis(source.names, axis=1)
         validate_data(self, X, reset=reset, skip_check_array=True)
         if source.n_rows == 0:
             raise ValueError("X has no rows")
         return source
 
-    def _target(self, X: Any, y: Any) -> NDArray[Any]:
+    def _table(self, X: Any, y: Any, sample_weight: ArrayLike | None, groups: Any) -> TrainingTable:
+        """The table with its target as it was given."""
+        source = self._source(X, reset=True)
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
-        nullable = hasattr(y, "tolist") and not isinstance(getattr(y, "dtype", None), np.dtype)
-        values = column_or_1d(y.to_numpy(dtype=object) if nullable else y, warn=True)  # or booleans would become floats
+        values, name = vector_of(y)
+        values = column_or_1d(values, warn=True)
         if values.dtype.kind in "mM":
             raise ValueError("y holds dates or durations; convert them to numbers or text")
-        check_consistent_length(X, values)
-        if values.dtype == object and any(cell is None or str(cell) in ("nan", "<NA>") for cell in values):
+        if len(values) != source.n_rows:
+            raise ValueError(f"X and y have inconsistent numbers of samples: {source.n_rows} and {len(values)}")
+        if values.dtype == object and any(cell is None for cell in values):
             raise ValueError("y contains NaN or missing values; drop those rows")
-        return np.asarray(check_array(values, dtype=None, ensure_2d=False, input_name="y"))
+        values = check_array(values, dtype=None, ensure_2d=False, input_name="y")
+        weights = row_weights(sample_weight, len(values))
+        return TrainingTable(source, values, weights, name or "y", groups=_numbered(groups, len(values)))
 
-    def _learn(
-        self,
-        source: Source,
-        y: Vector,
-        weights: Vector,
-        name: object,
-        classes: tuple[Label, ...] = (),
-        class_weight: Sequence[float] = (1.0, 1.0),
-    ) -> Self:
+    def _learn(self, X: Any, table: TrainingTable) -> Self:
         settings = Settings.of(self.get_params(deep=False))
-        if (settings.loss.targets == "binary") != bool(classes):
-            raise ValueError(f"{settings.loss!r} is not a loss for {'classification' if classes else 'regression'}")
-        cv = self.cv
+        if (settings.loss.targets == "binary") != bool(table.classes):
+            task = "classification" if table.classes else "regression"
+            raise ValueError(f"{settings.loss!r} is not a loss for {task}")
+        cv, seed = self.cv, self.random_state
         if cv is not None and not isinstance(cv, Integral):
-            cv = list(check_cv(cv).split(np.zeros((len(y), 1)), y))
-        seed = whole_number(self.random_state or 0, "random_state", 0)
-        target = "y" if name is None else str(name)
-        fit = learn(
-            source,
-            y,
-            weights,
-            settings,
-            target=target,
-            classes=classes,
-            class_weight=class_weight,
-            cv=cv,
-            seed=seed,
-            n_jobs=self.n_jobs,
-        )
+            cv = list(check_cv(cv).split(X, table.y, *([] if table.groups is None else [table.groups])))
+        seed = seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed or 0
+        fit = learn(table, settings, cv, seed=whole_number(seed, "random_state", 0), n_jobs=self.n_jobs)
         self.model_, self.certificate_, self._fit = fit.model, fit.solution.certificate, fit
         self.n_terms_ = len(fit.model.terms)
         importances = np.array(list(fit.model.feature_importances().values()))
@@ -123,29 +135,35 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def transform(self, X: Any) -> Matrix:
-        """Rows by rules: 1 where the rule holds."""
+        """An array of the rows of X by the model's rules, with 1 where the rule holds and 0 elsewhere."""
         source = self._source(X, reset=False)
         return self.model_.transform(source)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
-        """The text of each rule."""
+        """The text of each rule. After a fit without column names, `input_features` replace x0, x1 and so on."""
         check_is_fitted(self)
-        if input_features is not None:
-            given = np.asarray(input_features, dtype=object)
-            if len(given) != self.n_features_in_:
-                raise ValueError(f"input_features should have length equal to {self.n_features_in_}")
-            if not np.array_equal(getattr(self, "feature_names_in_", given), given):
-                raise ValueError("input_features is not equal to feature_names_in_")
-        return np.array([str(rule.term) for rule in self.model_.rules], dtype=object)
+        names = [heading.name for heading in self.model_.headings]
+        given = np.asarray(names if input_features is None else input_features, dtype=object)
+        if len(given) != self.n_features_in_:
+            raise ValueError(f"input_features should have length equal to {self.n_features_in_}")
+        if input_features is not None and not np.array_equal(getattr(self, "feature_names_in_", given), given):
+            raise ValueError("input_features is not equal to feature_names_in_")
+        new_name = dict(zip(names, map(str, given), strict=True))
+        return np.array([_renamed(rule.term, new_name) for rule in self.model_.rules], dtype=object)
 
     def contributions(self, X: Any) -> Any:
-        """A DataFrame of what the intercept and each term add to each row's score."""
+        """A DataFrame of what the intercept and each term add to the score of each row of X.
+
+        With three or more classes, the columns have two levels: the class, and then the term.
+        """
         import pandas
 
-        source = self._source(X, reset=False)
-        values = np.column_stack([np.full(source.n_rows, self.model_.intercept), self.model_.contributions(source)])
-        index = X.index if hasattr(X, "iloc") else None
-        return pandas.DataFrame(values, index=index, columns=self.rule_table()["term"].tolist())
+        source, model = self._source(X, reset=False), self.model_
+        parts, names = np.atleast_3d(model.contributions(source)), self.rule_table()["term"].tolist()
+        parts = parts.reshape(source.n_rows, len(model.terms), np.size(model.intercept))
+        values = np.insert(parts, 0, model.intercept, axis=1).transpose(0, 2, 1).reshape(source.n_rows, -1)
+        columns = pandas.MultiIndex.from_product([model.classes, names]) if model.multiclass else names
+        return pandas.DataFrame(values, index=X.index if hasattr(X, "iloc") else None, columns=columns)
 
     def rule_table(self) -> Any:
         """A DataFrame of the terms, with weight, support and importance. `print(model_)` gives it as text."""
@@ -153,30 +171,106 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return self.model_.to_frame()
 
     def save(self, path: PathLike) -> None:
-        """Write the model as JSON, for `srfref.load`."""
+        """Write the model to `path` as JSON, for `srfref.load`."""
         check_is_fitted(self)
         self.model_.save(path)
 
+    def to_sql(self, **options: Any) -> str:
+        """The model as one SQL expression. `srfref.tables.TableModel.to_sql` describes the options."""
+        check_is_fitted(self)
+        return self.model_.to_sql(**options)
+
+
+def _numbered(groups: Any, n_rows: int) -> Index | None:
+    if groups is None:
+        return None
+    labels = column_or_1d(vector_of(groups)[0])
+    if len(labels) != n_rows:
+        raise ValueError(f"groups has {len(labels)} entries, but X has {n_rows} rows")
+    if any(label is None or label != label for label in labels.tolist()):
+        raise ValueError("groups has missing entries; give each such row a group of its own, or drop it")
+    return np.asarray(np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)[1])
+
+
+def _renamed(rule: Any, new_name: dict[str, str]) -> str:
+    conditions = (attrs.evolve(condition, column=new_name[condition.column]) for condition in rule.conditions)
+    return str(attrs.evolve(rule, conditions=tuple(conditions)))
+
 
 class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
-    """A short sum of rules and linear terms, chosen from all possible rules.
+    __doc__ = f"""A short sum of rules and linear terms that predicts a number.
 
-    At most `max_terms` terms are kept, and lambda is chosen by cross-validation. X may hold numbers,
-    booleans, categories and missing cells. docs/tables.md describes every parameter.
+    A lasso is certified over all possible rules and then condensed. Cross-validation takes the shortest model that
+    is about as good as the best. X may hold numbers, booleans, categories, dates and missing cells.
+
+    Parameters
+    ----------
+    {PARAMETERS.format(loss="squared")}
+
+    Attributes
+    ----------
+    {ATTRIBUTES}
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from srfref.estimators import SafeRuleFitRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame({{"age": rng.integers(20, 80, 300), "dose": rng.integers(1, 6, 300)}})
+    >>> y = 3.0 * ((X.age > 50) & (X.dose <= 2)) + rng.normal(0, 0.3, 300)
+    >>> estimator = SafeRuleFitRegressor().fit(X, y)
+    >>> estimator.get_feature_names_out().tolist(), round(estimator.cv_score_, 1)
+    (['age > 50 and dose <= 2'], 0.9)
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
-        source = self._source(X, reset=True)
-        values = check_array(self._target(X, y), dtype=np.float64, ensure_2d=False, input_name="y")
-        return self._learn(source, values, row_weights(sample_weight, len(values)), getattr(y, "name", None))
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None) -> Self:
+        """Fit the model, and return the estimator.
+
+        Parameters
+        ----------
+        X : data frame, array or sparse matrix of shape (rows, columns)
+        y : array or series of shape (rows,)
+        sample_weight : array of shape (rows,), optional
+            A weight of 3 equals three copies of a row, and a weight of 0 drops it.
+        groups : array or series of shape (rows,), optional
+            Rows with the same label stay in one fold.
+        """
+        table = self._table(X, y, sample_weight, groups)
+        return self._learn(X, attrs.evolve(table, y=check_array(table.y, dtype=float, ensure_2d=False, input_name="y")))
 
     def predict(self, X: Any) -> Vector:
+        """The predicted number for each row of X."""
         source = self._source(X, reset=False)
         return self.model_.predict(source)
 
 
 class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc]
-    """Like SafeRuleFitRegressor, for two classes. For more, wrap it in OneVsRestClassifier."""
+    __doc__ = f"""A short sum of rules and linear terms that predicts a class.
+
+    It is chosen as in SafeRuleFitRegressor. Three or more classes share their terms, and each term has a weight
+    per class. What is certified is then each class's lasso against the rest.
+
+    Parameters
+    ----------
+    {PARAMETERS.format(loss="logistic")}
+    class_weight : dict, "balanced" or None, default=None
+        A factor for the row weights of each class. "balanced" gives all classes the same total.
+
+    Attributes
+    ----------
+    classes_ : array of shape (classes,)
+        The labels, in the order of the columns of `predict_proba`.
+    {ATTRIBUTES}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from srfref.estimators import SafeRuleFitClassifier
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> estimator = SafeRuleFitClassifier(max_terms=3).fit(X, y)
+    >>> estimator.predict_proba(X).shape, estimator.score(X, y) > 0.9
+    ((150, 3), True)
+    """
 
     def __init__(
         self,
@@ -191,11 +285,13 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         closed: bool = False,
         linear: bool = True,
         refit: bool = True,
+        condense: bool = True,
+        monotonic_cst: Any = None,
         min_ratio: float = defaults.MIN_RATIO,
         tol: float = 1e-6,
         time_limit: float | None = None,
         n_jobs: int | None = None,
-        random_state: int | None = 0,
+        random_state: int | np.random.RandomState | None = 0,
         class_weight: dict[Any, float] | Literal["balanced"] | None = None,
     ) -> None:
         # scikit-learn reads the parameters from this signature, so it has to repeat them.
@@ -203,47 +299,36 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         super().__init__(**shared)
         self.class_weight = class_weight
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
-        source, labels = self._source(X, reset=True), self._target(X, y)
-        if labels.dtype == object and not isinstance(labels[0], str):
-            labels = np.array(labels.tolist())
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None) -> Self:
+        """Fit the model, and return the estimator. The arguments are those of `SafeRuleFitRegressor.fit`."""
+        table = self._table(X, y, sample_weight, groups)
+        labels, weights, kept = table.y, table.sample_weight, table.sample_weight > 0
         check_classification_targets(labels)
-        weights = row_weights(sample_weight, len(labels))
-        kept = weights > 0
         classes = np.unique(labels[kept])
-        if len(classes) > 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {len(classes)} classes; use "
-                "sklearn.multiclass.OneVsRestClassifier(SafeRuleFitClassifier())"
-            )
         if len(classes) < 2:
             raise ValueError(f"y has only one class ({classes.tolist()[0]!r}), and a classifier needs two")
-        positive = labels == classes[1]
+        position = np.searchsorted(classes, labels).clip(0, len(classes) - 1)  # a row of weight 0 may have any label
         if self.class_weight == "balanced":
-            factors = weights.sum() / (2 * np.bincount(positive, weights))
+            factors = weights.sum() / (len(classes) * np.bincount(position, weights))
         else:
             factors = compute_class_weight(self.class_weight, classes=classes, y=labels[kept])
         factors = [positive_number(factor, "each class_weight", or_zero=True) for factor in factors]
-        self._learn(
-            source, np.where(positive, 1.0, -1.0), weights, getattr(y, "name", None), tuple(classes.tolist()), factors
-        )
+        coded = position * 1.0 if len(classes) > 2 else position * 2.0 - 1.0
+        self._learn(X, attrs.evolve(table, y=coded, classes=tuple(classes.tolist()), class_weight=factors))
         self.classes_ = classes
         return self
 
-    def decision_function(self, X: Any) -> Vector:
-        """The score of `classes_[1]`: its log-odds, under the logistic loss."""
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        """For each row of X, the log-odds or other score of `classes_[1]`, or of each of three or more classes."""
         source = self._source(X, reset=False)
         return self.model_.decision_function(source)
 
     def predict(self, X: Any) -> NDArray[Any]:
-        positive = self.decision_function(X) > 0
-        return np.asarray(self.classes_[positive.astype(np.intp)])
+        """The likeliest class of each row of X."""
+        scores = self.decision_function(X)
+        return np.asarray(self.classes_[likeliest(self.model_.link, scores)])
 
     def predict_proba(self, X: Any) -> Matrix:
+        """An array of the rows of X by `classes_`, with probabilities that sum to one in each row."""
         source = self._source(X, reset=False)
         return self.model_.predict_proba(source)

@@ -1,18 +1,22 @@
 """`srfref fit` and `srfref demo`."""
 
 import argparse
+import time
 from typing import Any
 
+import attrs
 import numpy as np
 
 from srfref.cli.common import FAILED, PASSED, add_command, check_outputs, say
 from srfref.cli.report import html_report
-from srfref.cli.training_table import TrainingTable, add_table_options, read_training_table
+from srfref.cli.training_table import add_table_options, read_training_table
 from srfref.progress import ProgressBar
 from srfref.support.files import write_text
-from srfref.tables.columns.column import source_of
+from srfref.tables.columns.column import Source, source_of
+from srfref.tables.csv.layout import loose
 from srfref.tables.selection import settings as defaults
 from srfref.tables.selection.choosing import learn
+from srfref.tables.selection.preparing import TrainingTable
 from srfref.tables.selection.settings import Settings
 
 DEMO_TRUTH = """The demo data has 1,000 generated rows. Their response is noise plus this model:
@@ -67,15 +71,19 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         type=count_or("auto", "none"),
         default="auto",
         metavar="N",
-        help="the most features in a rule, or 'none' (default: 3, or less on wide tables)",
+        help="the most features in a rule, or 'none' (default: 3)",
     )
     add("--min-support", type=int, default=1, metavar="N", help="the fewest rows in a rule (default: 1)")
-    add("--loss", metavar="NAME", help="default: squared, or logistic for two classes")
+    add("--loss", metavar="NAME", help="default: squared, or logistic for classes")
     add("--penalty", default=defaults.PENALTY, metavar="NAME", help="default: %(default)s")
     add("--discretizer", default=defaults.DISCRETIZER, metavar="NAME", help="how to choose cuts (default: %(default)s)")
     add("--closed", action="store_true", help="use closed rules only")
     add("--no-linear", dest="linear", action="store_false", help="use no linear terms")
-    add("--no-refit", dest="refit", action="store_false", help="keep the certified weights as they are")
+    add("--no-refit", dest="refit", action="store_false", help="keep the certified lasso as it is")
+    add("--no-condense", dest="condense", action="store_false", help="keep the lasso's terms, and only refit them")
+    for flag, verb in (("--increasing", "falls"), ("--decreasing", "rises")):
+        summary = f"the prediction never {verb} as this column rises; can be repeated"
+        add(flag, action="append", default=[], metavar="COLUMN", help=summary)
     add(
         "--cv",
         type=count_or("none"),
@@ -85,7 +93,12 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("the computation").add_argument
     add("--jobs", type=int, default=1, metavar="N", help="folds to run at once; needs joblib (default: 1)")
-    add("--time-limit", type=float, metavar="SECONDS", help="then return the best model so far")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="for reading and fitting; then the best model so far is returned",
+    )
     add("--strategy", default="working_set", metavar="NAME", help="working_set (default) or safe_screening")
     for kind, default in (("enumerator", "auto"), ("solver", "auto"), ("bound", "tight")):
         add(f"--{kind}", default=default, metavar="NAME", help="default: %(default)s")
@@ -93,7 +106,8 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
 
 def _fit(options: argparse.Namespace) -> int:
     check_outputs([options.output, options.report], [options.file])
-    return _learn(options, read_training_table(options))
+    started = time.time()
+    return _learn(options, TrainingTable(**attrs.asdict(read_training_table(options), recurse=False)), started)
 
 
 def _demo(options: argparse.Namespace) -> int:
@@ -113,21 +127,11 @@ def _demo(options: argparse.Namespace) -> int:
     return _learn(options, TrainingTable(source_of(table), y, np.ones(n), "response"))
 
 
-def _learn(options: argparse.Namespace, table: TrainingTable) -> int:
-    source, classes = table.source, table.classes
-    settings = Settings.of(vars(options) | {"loss": options.loss or ("logistic" if classes else "squared")})
+def _learn(options: argparse.Namespace, table: TrainingTable, started: float | None = None) -> int:
+    source, loss = table.source, options.loss or ("logistic" if table.classes else "squared")
+    settings = Settings.of(vars(options) | {"loss": loss, "monotonic_cst": _monotone(options, source)})
     with ProgressBar(unit="paths", disable=options.quiet) as bar:
-        fit = learn(
-            source,
-            table.y,
-            table.sample_weight,
-            settings,
-            target=table.target,
-            classes=classes,
-            cv=options.cv,
-            n_jobs=options.jobs,
-            progress=bar.show,
-        )
+        fit = learn(table, settings, options.cv, n_jobs=options.jobs, progress=bar.show, started=started)
     # The files come first, so that they are safe even if nobody reads the output.
     if options.output:
         fit.model.save(options.output)
@@ -137,3 +141,20 @@ def _learn(options: argparse.Namespace, table: TrainingTable) -> int:
     for path in filter(None, (options.output, options.report)):
         say(f"wrote {path}")
     return PASSED if fit.model.record.certified else FAILED
+
+
+def _monotone(options: argparse.Namespace, source: Source) -> dict[str, int]:
+    """As with --target, letter case and spacing in a name matter only where they tell two columns apart."""
+    spelt = {loose(name): name for name in source.names} | {name: name for name in source.names}
+    rising, falling = (
+        [spelt.get(name) or spelt.get(loose(name), name) for name in names]
+        for names in (options.increasing, options.decreasing)
+    )
+    for name in (*rising, *falling):
+        if name not in source.names:
+            raise ValueError(
+                f"{name!r} cannot be made monotone, since it is none of the columns that predict the target"
+            )
+        if name in rising and name in falling:
+            raise ValueError(f"{name!r} cannot be both --increasing and --decreasing")
+    return dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1)

@@ -52,9 +52,7 @@ def find_cuts(discretizer: Discretizer, X: Matrix, weights: Vector, y: Vector) -
     if "y" not in names:
         return cuts(X, weights)
     if names.index("y") == 1:  # scikit-learn's order, with or without the weights after y
-        wanted = [
-            n for n in names[2:3] if "weight" in n or signature.parameters[n].default is signature.empty
-        ]
+        wanted = [n for n in names[2:3] if "weight" in n or signature.parameters[n].default is signature.empty]
         return cuts(X, y=y, **dict.fromkeys(wanted, weights))
     return cuts(X, weights, y=y)
 

@@ -1,39 +1,37 @@
-"""From columns to the matrix that the core sees, and from its models back to terms.
+"""From columns to the matrix that the core sees, and from its rules back to conditions.
 
 Linear terms get standardised features without cuts. Rules get features of bin numbers, computed in the
 user's own units, so no scaling can move a row across a cut.
 """
 
 import math
-import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
 
-from srfref.core.model import RuleModel
 from srfref.core.rules import Rule
-from srfref.discretizers import Discretizer
-from srfref.support.arrays import Index, Matrix, Vector
-from srfref.tables.columns.column import Column
-from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm, Term
-from srfref.tables.columns.decimals import shortest_between
-from srfref.tables.columns.slopes import linear_terms
+from srfref.discretizers import Discretizer, Interval, Midpoints, Quantile
+from srfref.discretizers.base import find_cuts
+from srfref.support.arrays import Index, Mask, Matrix, Vector
+from srfref.tables.columns.column import Column, Heading
+from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm
+from srfref.tables.columns.cuts import cut_between
+from srfref.tables.columns.level_bins import level_bins, level_codes
+from srfref.tables.columns.slopes import deviation
 
-MAX_LEVELS = 12
-IDENTIFIER_NAME = re.compile(
-    r"(?i:(.*[\W_])?(id|uuid|key|index)|idx|row([\W_]?(no|num|number))?|no\.?|#|unnamed.*)|.*[a-z]I[dD]|"
-)
+BINS = 12  # per feature, unless the user or the table's width says otherwise
 
 
 @attrs.frozen(eq=False)
 class Ordered:
-    """A numeric column in bins. If cells are missing there are two of these, with those cells in a bin of
+    """An ordered column in bins. If cells are missing there are two of these, with those cells in a bin of
     their own below all others and above all others, so that either side of a cut can include them."""
 
     column: str
     edges: Vector  # -inf, the cuts, +inf; an infinity is doubled on the side of the missing cells
+    rises = 1  # with the column's values
 
     @property
     def n_bins(self) -> int:
@@ -49,148 +47,139 @@ class Ordered:
         return float(edges[0]), float(edges[-1]), bool((edges[1:] == edges[:-1]).any())
 
 
-@attrs.frozen
-class Indicator:
-    """1 for one level of a column, or for its missing cells if `code` is None."""
+@attrs.frozen(eq=False)
+class Levels:
+    """A flag or a category in bins, each of which is a set of levels."""
 
     column: str
-    code: int | None
-    n_bins = 2
+    bin_of: Index  # per level, and then for a missing cell
+
+    @property
+    def n_bins(self) -> int:
+        return int(self.bin_of.max()) + 1
+
+    @property
+    def rises(self) -> int:
+        """For a flag: whether the bin rises (+1) or falls (-1) from the level 0 to the level 1."""
+        return int(np.sign(self.bin_of[1] - self.bin_of[0]))
 
     def bins(self, column: Column) -> Index:
-        return (np.isnan(column.values) if self.code is None else column.values == self.code).astype(np.intp)
+        return self.bin_of[level_codes(column)]
 
 
 class Encoding:
-    """Cuts, levels and scales, learnt from rows that are distinct and have positive weights."""
+    """Cuts, sets of levels and scales, learnt from rows that are distinct and have positive weights."""
 
-    def __init__(self, columns: list[Column], weights: Vector, discretizer: Discretizer, linear: bool) -> None:
-        self.notes: list[str] = []
-        self.features: list[Ordered | Indicator] = []
-        self.linear: list[tuple[LinearTerm, float]] = []  # with the standard deviation
-        self._headings = {column.heading.name: column.heading for column in columns}
-        self._seen: dict[str, set[int | None]] = {}
-        numeric = [column for column in columns if column.heading.kind == "number"]
-        cuts = dict(_cuts(numeric, weights, discretizer))
-        for column in columns:
-            name, present = column.heading.name, column.present
-            if not len(present):
-                self.notes.append(f"column {name!r} is empty and is left out")
-            elif _is_identifier(column, present):
-                self.notes.append(f"column {name!r} looks like an identifier and is left out")
-            elif column.heading.kind == "number":
-                self._add_number(column, weights, cuts[name], linear)
-            else:
-                self._add_levels(column, weights)
+    def __init__(
+        self,
+        columns: list[Column],
+        y: Vector,
+        sample_weight: Vector,
+        cuts: Mapping[str, Vector],
+        linear: list[LinearTerm],
+        max_bins: int,
+    ) -> None:
+        by_name = {column.heading.name: column for column in columns}
+        self.linear = [(term, scale) for term in linear if (scale := deviation(term.values(by_name), sample_weight))]
+        self.features: list[Ordered | Levels] = []
+        self._headings = {name: column.heading for name, column in by_name.items()}
+        self._seen: dict[str, Mask] = {}
+        for name, column in by_name.items():
+            if name in cuts:
+                edges = np.concatenate([[-np.inf], cuts[name], [np.inf]])
+                gaps = np.isnan(column.values).any()
+                variants = [np.append(-np.inf, edges), np.append(edges, np.inf)] if gaps else [edges]
+                self.features += [Ordered(name, variant) for variant in variants if len(variant) > 2]
+            elif not column.heading.ordered:
+                self._seen[name] = np.bincount(level_codes(column), minlength=len(column.heading.levels) + 1) > 0
+                self.features += [Levels(name, bins) for bins in level_bins(column, y, sample_weight, max_bins)]
 
-    def _add_number(self, column: Column, weights: Vector, cuts: Vector, linear: bool) -> None:
-        name, missing = column.heading.name, np.isnan(column.values)
-        edges = np.concatenate([[-np.inf], cuts, [np.inf]])
-        variants = [np.append(-np.inf, edges), np.append(edges, np.inf)] if missing.any() else [edges]
-        self.features += [Ordered(name, variant) for variant in variants if len(variant) > 2]
-        if linear:
-            self.linear += linear_terms(column, weights)
+    @property
+    def sources(self) -> list[str]:
+        """The column behind each feature of `matrix`."""
+        names = [feature.column for feature in self.features] + [term.column for term, _ in self.linear]
+        return [*names, next(iter(self._headings))]
 
-    def _add_levels(self, column: Column, weights: Vector) -> None:
-        name, missing = column.heading.name, np.isnan(column.values)
-        totals = np.bincount(column.values[~missing].astype(np.intp), weights[~missing])
-        codes: list[int | None] = [int(code) for code in np.flatnonzero(totals)]
-        self._seen[name] = {*codes, None} if missing.any() else set(codes)
-        if len(codes) > MAX_LEVELS:
-            self.notes.append(
-                f"column {name!r} has {len(codes)} levels; rules name only the {MAX_LEVELS} most frequent"
-            )
-            codes = [int(code) for code in np.sort(np.argsort(-totals, kind="stable")[:MAX_LEVELS])]
-        codes += [None] * bool(missing.any())
-        # Of two levels, one says it all.
-        self.features += [Indicator(name, code) for code in (codes if len(codes) > 2 else codes[1:])]
-
-    def matrix(self, columns: dict[str, Column], n_rows: int) -> Matrix:
+    def matrix(self, columns: Mapping[str, Column], n_rows: int) -> Matrix:
         """The rule features, then the linear features, then a column of zeros, so that it is never empty."""
-        bins = [feature.bins(columns[feature.column]) for feature in self.features]
-        slopes = [term.values(columns) / scale for term, scale in self.linear]
-        return np.column_stack([*bins, *slopes, np.zeros(n_rows)])
+        matrix = np.zeros((n_rows, len(self.features) + len(self.linear) + 1), order="F")
+        for j, feature in enumerate(self.features):
+            matrix[:, j] = feature.bins(columns[feature.column])
+        for j, (term, scale) in enumerate(self.linear, len(self.features)):
+            matrix[:, j] = term.values(columns) / scale
+        matrix.flags.writeable = False  # which spares the problem a copy
+        return matrix
 
     @property
     def cuts(self) -> list[Vector]:
-        return [np.arange(0.5, feature.n_bins - 1, dtype=np.float64) for feature in self.features] + [np.zeros(0)] * (
-            len(self.linear) + 1
-        )
+        between_bins = [np.arange(0.5, feature.n_bins - 1, dtype=np.float64) for feature in self.features]
+        return between_bins + [np.zeros(0)] * (len(self.linear) + 1)
 
     @property
     def linear_flags(self) -> list[bool]:
         return [False] * len(self.features) + [True] * len(self.linear) + [False]
 
-    def decode(self, model: RuleModel) -> dict[Term, float]:
-        """The weight of each term of a model that was fitted on `matrix`."""
-        weights: dict[Term, float] = defaultdict(float)
-        for (term, scale), weight in zip(self.linear, model.linear[len(self.features) :].tolist(), strict=False):
-            weights[term] = weight / scale
-        for rule, weight in zip(model.rules, model.weights.tolist(), strict=True):
-            weights[self._rule_term(rule)] += weight
-        return {term: weight for term, weight in weights.items() if weight}
+    def directions(self, monotone: Mapping[str, int]) -> list[int]:
+        """The monotone constraint of each feature, from those of the columns."""
+        binned = [monotone[f.column] * f.rises if f.column in monotone else 0 for f in self.features]
+        return [*binned, *(monotone.get(term.column, 0) for term, _ in self.linear), 0]
 
-    def _rule_term(self, rule: Rule) -> RuleTerm:
-        """One condition per column, however many of its features the rule uses."""
-        intervals, is_level, is_not = defaultdict(list), {}, defaultdict(set)
+    def rule_term(self, rule: Rule) -> RuleTerm:
+        """A rule on `matrix` with one condition per column, however many of the column's features it uses."""
+        intervals: dict[str, list[tuple[float, float, bool]]] = defaultdict(list)
+        allowed: dict[str, Mask] = {}
         for j in rule.features:
-            feature = self.features[j]
+            feature, name = self.features[j], self.features[j].column
             first, end = int(max(rule.lower[j] + 0.5, 0)), int(min(rule.upper[j] + 0.5, feature.n_bins))
             if isinstance(feature, Ordered):
-                intervals[feature.column].append(feature.limits(first, end))
-            elif first == 1:
-                is_level[feature.column] = feature.code
+                intervals[name].append(feature.limits(first, end))
             else:
-                is_not[feature.column].add(feature.code)
-        conditions = {name: _interval(name, limits) for name, limits in intervals.items()}
-        conditions |= {name: self._levels(name, self._seen[name] - codes) for name, codes in is_not.items()}
-        conditions |= {name: self._levels(name, {code}) for name, code in is_level.items()}
+                allowed[name] = allowed.get(name, self._seen[name]) & (first <= feature.bin_of) & (feature.bin_of < end)
+        conditions = {name: _interval(self._headings[name], limits) for name, limits in intervals.items()}
+        for name, passes in allowed.items():
+            inside, outside = np.flatnonzero(passes[:-1]), np.flatnonzero((self._seen[name] & ~passes)[:-1])
+            conditions[name] = shorter_list(self._headings[name], inside.tolist(), outside.tolist(), passes[-1])
         return RuleTerm(tuple(conditions[name] for name in self._headings if name in conditions))
 
-    def _levels(self, name: str, allowed: set[int | None]) -> Condition:
-        def named(codes: set[int | None]) -> tuple[str, ...]:
-            return tuple(self._headings[name].levels[code] for code in sorted(c for c in codes if c is not None))
 
-        negated = len(allowed - {None}) > 1
-        levels = named(self._seen[name] - allowed if negated else allowed)
-        return Condition(name, levels=levels, negated=negated, missing=None in allowed)
+def shorter_list(heading: Heading, inside: list[int], outside: list[int], missing: bool) -> Condition:
+    """The condition that names the fewer levels. A level that is new therefore goes with the greater number."""
+    negated = len(outside) < len(inside)
+    return Condition.among(heading, outside if negated else inside, negated, missing)
 
 
-def _interval(name: str, limits: list[tuple[float, float, bool]]) -> Condition:
+def _interval(heading: Heading, limits: list[tuple[float, float, bool]]) -> Condition:
     lowers, uppers, missing = zip(*limits, strict=True)
-    lower, upper = max(lowers), min(uppers)
-    if lower >= upper or (lower, upper) == (-math.inf, math.inf):
-        return Condition(name, levels=(), negated=lower < upper, missing=all(missing))
-    return Condition(name, lower, upper, missing=all(missing))
+    return Condition.between(heading, max(lowers), min(uppers), all(missing))
 
 
-def _cuts(numeric: list[Column], weights: Vector, discretizer: Discretizer) -> Iterator[tuple[str, Vector]]:
-    """Each column's cuts, from the rows where it is present, moved to the shortest decimal in their gaps."""
-    if not numeric:
-        return
-    X = np.column_stack([column.values for column in numeric])
-    filled = np.nan_to_num(X)
-    on_all_rows = discretizer.cuts(filled, weights)
-    if len(on_all_rows) != len(numeric):
-        raise ValueError(f"the discretizer gave cuts for {len(on_all_rows)} of the {len(numeric)} numeric columns")
-    for j, column in enumerate(numeric):
-        present = ~np.isnan(X[:, j])
-        if not present.any():
-            continue
-        cuts = on_all_rows[j] if present.all() else discretizer.cuts(filled[present], weights[present])[j]
-        values = np.unique(X[present, j])
-        with np.errstate(over="ignore"):
-            single = bool((values.astype(np.float32) == values).all())
-        gaps = [k for k in np.unique(np.searchsorted(values, cuts, side="right")) if 0 < k < len(values)]
-        yield (column.heading.name, np.array([shortest_between(values[k - 1], values[k], single=single) for k in gaps]))
+def cuts_of(columns: list[Column], y: Vector, sample_weight: Vector, discretizer: Discretizer) -> dict[str, Vector]:
+    """Each ordered column's cuts, from the rows where it is present, moved to the plainest value in their gaps."""
+    ordinals = [column for column in columns if column.heading.kind == "ordinal"]
+    scaled = [column for column in columns if column.heading.ordered and column.heading.kind != "ordinal"]
+    cuts = {}
+    for some, by in ((scaled, discretizer), (ordinals, Quantile(BINS))):
+        for column, raw in _raw_cuts(some, y, sample_weight, by):
+            values = np.unique(column.present)
+            gaps = [k for k in np.unique(np.searchsorted(values, raw, side="right")) if 0 < k < len(values)]
+            cuts[column.heading.name] = np.array([cut_between(column.heading, values[k - 1], values[k]) for k in gaps])
+    return cuts
 
 
-def _is_identifier(column: Column, present: Vector) -> bool:
-    """Text that is nearly always different, or whole numbers that never repeat under a name like 'id'."""
-    if len(present) < 20 or column.heading.kind == "flag":
-        return False
-    distinct = len(np.unique(present))
-    if column.heading.kind == "category":
-        return distinct > 0.9 * len(present)
-    named_so = IDENTIFIER_NAME.fullmatch(column.heading.name) is not None
-    return named_so and distinct == len(present) and bool((present == np.round(present)).all())
+def _raw_cuts(
+    columns: list[Column], y: Vector, sample_weight: Vector, discretizer: Discretizer
+) -> Iterator[tuple[Column, Vector]]:
+    """Only our own discretizers are known to treat each column alone. Any other sees all of them, by position."""
+    alone = type(discretizer) in (Quantile, Interval, Midpoints)
+    for together in [[column] for column in columns] if alone else [columns] * bool(columns):
+        X = np.nan_to_num(np.column_stack([column.values for column in together]))
+        known: dict[bytes, list[Vector]] = {}
+        for j, column in enumerate(together):
+            if (present := ~np.isnan(column.values)).any():
+                if (key := np.packbits(present).tobytes()) not in known:
+                    known[key] = find_cuts(discretizer, X[present], sample_weight[present], y[present])
+                if len(known[key]) != len(together):
+                    raise ValueError(
+                        f"the discretizer gave cuts for {len(known[key])} of the {len(together)} numeric columns"
+                    )
+                yield column, known[key][j]

@@ -1,4 +1,4 @@
-"""The linear terms that a numeric column offers."""
+"""The linear terms that a column of numbers, dates or durations offers."""
 
 import math
 
@@ -7,37 +7,57 @@ import numpy as np
 from srfref.support.arrays import Vector
 from srfref.tables.columns.column import Column
 from srfref.tables.columns.conditions import LinearTerm
-from srfref.tables.columns.decimals import rounded
+from srfref.tables.columns.cuts import plain_value
 
 LONG_TAIL = 1.5  # interquartile ranges beyond a quartile: Tukey's fence for outliers
 CLIP_AT = 1.0  # likewise
 
 
-def linear_terms(column: Column, weights: Vector) -> list[tuple[LinearTerm, float]]:
-    """The column itself and, if it has a long tail, a clipped copy; each with its standard deviation.
+class Slopes:
+    """Makes the linear terms of one column. None of them follows the column beyond `fence`."""
 
-    A few far values would otherwise set the slope for all rows. The fit chooses between the two.
-    """
-    name, present = column.heading.name, ~np.isnan(column.values)
-    x, w = column.values[present], weights[present]
-    if len(np.unique(x)) < 3:  # a rule says the same more plainly
-        return []
-    first, third = np.quantile(x, [0.25, 0.75], weights=w, method="inverted_cdf").tolist()
-    limits, spread = [(-math.inf, math.inf)], third - first
-    if spread > 0:
-        lower = rounded(first - CLIP_AT * spread, spread / 10) if x.min() < first - LONG_TAIL * spread else -math.inf
-        upper = rounded(third + CLIP_AT * spread, spread / 10) if x.max() > third + LONG_TAIL * spread else math.inf
-        limits = list(dict.fromkeys([*limits, (lower, upper)]))
-    terms = []
-    for lower, upper in limits:
-        held = np.clip(x, lower, upper)
-        term = LinearTerm(name, rounded(float(np.average(held, weights=w)), deviation(held, w) / 10), lower, upper)
-        terms.append((term, deviation(term.values({name: column}), weights)))
-    return [(term, scale) for term, scale in terms if scale > 0]
+    def __init__(
+        self, column: Column, sample_weight: Vector, fence: tuple[float, float] = (-math.inf, math.inf)
+    ) -> None:
+        self.heading, self.fence = column.heading, fence
+        self.held = column.values if fence == (-math.inf, math.inf) else np.clip(column.values, *fence)
+        present = ~np.isnan(column.values)
+        self._x, self._w = (self.held, sample_weight) if present.all() else (self.held[present], sample_weight[present])
+        self._least, self._most = self._x.min(initial=np.inf), self._x.max(initial=-np.inf)
+
+    def __bool__(self) -> bool:
+        """Whether a slope makes sense. Of levels, or of two values, a rule says the same more plainly."""
+        has_scale = self.heading.ordered and self.heading.kind != "ordinal"
+        return has_scale and bool(((self._least < self._x) & (self._x < self._most)).any())
+
+    def usual(self) -> list[LinearTerm]:
+        """The column itself and, if it has a long tail, a clipped copy.
+
+        A few far values would otherwise set the slope for all rows. The fit chooses between the two.
+        """
+        order = np.argsort(self._x)
+        below = np.cumsum(self._w[order])
+        first, third = self._x[order[np.searchsorted(below / below[-1], [0.25, 0.75])]].tolist()
+        lower, upper, spread = -math.inf, math.inf, third - first
+        if spread > 0 and self._least < first - LONG_TAIL * spread:
+            lower = plain_value(self.heading, first - CLIP_AT * spread, spread / 10)
+        if spread > 0 and self._most > third + LONG_TAIL * spread:
+            upper = plain_value(self.heading, third + CLIP_AT * spread, spread / 10)
+        return list(dict.fromkeys(self.between(-math.inf, math.inf) + self.between(lower, upper)))
+
+    def between(self, lower: float, upper: float) -> list[LinearTerm]:
+        """The column held between these limits, about a centre near its mean. Nothing if that is a constant."""
+        lower, upper = max(lower, self.fence[0]), min(upper, self.fence[1])
+        if max(lower, self._least) >= min(upper, self._most):
+            return []
+        held = np.clip(self._x, lower, upper)
+        centre = plain_value(self.heading, float(held @ self._w / self._w.sum()), deviation(held, self._w) / 10)
+        return [LinearTerm.on(self.heading, centre, lower, upper)]
 
 
-def deviation(values: Vector, weights: Vector) -> float:
+def deviation(values: Vector, sample_weight: Vector) -> float:
     """The weighted standard deviation."""
-    centred = values - np.average(values, weights=weights)
+    total = sample_weight.sum()
+    centred = values - values @ sample_weight / total
     size = float(np.abs(centred).max()) or 1.0
-    return size * float(np.average((centred / size) ** 2, weights=weights) ** 0.5)
+    return size * float((centred / size) ** 2 @ sample_weight / total) ** 0.5

@@ -1,62 +1,27 @@
-"""One path on one set of rows: a fold of the cross-validation, or the final fit."""
+"""The lasso on one set of rows: a fold of the cross-validation, or the final fit."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import attrs
 import numpy as np
 
 from srfref import api
-from srfref.core.model import RuleModel
-from srfref.core.rules import Rule, sum_over_feature_sets
 from srfref.discretizers import Given
 from srfref.path import Solution
-from srfref.support.arrays import Index, Matrix, Vector
-from srfref.tables.columns.column import Column
+from srfref.support.arrays import Vector
+from srfref.tables.columns.conditions import Term
 from srfref.tables.columns.encoding import Encoding
-from srfref.tables.columns.slopes import deviation
-from srfref.tables.selection.refit import refit
+from srfref.tables.selection.plan import Plan
+from srfref.tables.selection.rows import Rows
 from srfref.tables.selection.settings import Settings
-
-Key = Rule | int | None  # a rule, the feature of a linear term, or the intercept
+from srfref.tables.selection.term_values import Draft
 
 STEP = 0.87  # from one lambda to the next
-QUICK_SEARCH = 4e7  # the numbers that one search may touch, if max_efs is "auto"
-
-
-@attrs.frozen(eq=False)
-class Rows:
-    """Distinct rows, each with its target and total weight."""
-
-    columns: list[Column]
-    y: Vector
-    weights: Vector
-
-    def weighted(self, weights: Vector) -> "Rows":
-        """The same rows with other weights. Those of weight zero go."""
-        kept = weights > 0
-        return Rows([column[kept] for column in self.columns], self.y[kept], weights[kept])
-
-    @property
-    def by_name(self) -> dict[str, Column]:
-        return {column.heading.name: column for column in self.columns}
-
-
-def merge_rows(columns: list[Column], y: Vector, weights: Vector) -> tuple[Rows, Index]:
-    """Sort the rows and merge equal ones, and return the place of each (-1 for weight zero).
-
-    After this, neither the order of the rows nor repeating one in place of weighting it can matter.
-    """
-    kept = np.flatnonzero(weights > 0)
-    cells = np.nan_to_num(np.array([*(column.values for column in columns), y])[:, kept], nan=np.inf)
-    order = np.lexsort(cells)
-    is_new = np.append(True, (cells[:, order[1:]] != cells[:, order[:-1]]).any(axis=0))
-    place = np.full(len(y), -1)
-    place[kept[order]] = np.cumsum(is_new) - 1
-    first = kept[order[is_new]]
-    totals = np.bincount(place[kept], weights[kept]).astype(np.float64)
-    return Rows([column[first] for column in columns], y[first], totals), place
+Tick = Callable[[], None] | None
 
 
 def ratios(settings: Settings) -> Vector:
@@ -65,108 +30,120 @@ def ratios(settings: Settings) -> Vector:
     return np.geomspace(1.0, settings.min_ratio, count)
 
 
-def quick_max_efs(encoding: Encoding, n_rows: int) -> int:
-    """The most features per rule, up to 3, at which a search stays quick."""
-    bins = [feature.n_bins for feature in encoding.features]
-    for max_efs in (3, 2):
-        boxes = sum_over_feature_sets([b * (b + 1) // 2 for b in bins], max_efs)
-        sets = sum_over_feature_sets([1] * len(bins), max_efs)
-        if 2 * boxes / max(bins, default=1) + sets * (n_rows + 100) <= QUICK_SEARCH:
-            return max_efs
-    return 1
+@attrs.frozen(eq=False)
+class Step:
+    """The lasso at one lambda."""
+
+    ratio: float
+    solutions: list[Solution]  # one per output that the rows can fit
+    draft: Draft
 
 
-class Training:
-    """Learns cuts and scales from these rows alone, and fits in standard units."""
+def encodings_of(rows: Rows, plan: Plan) -> list[Encoding | None]:
+    """Cuts, sets of levels and scales for each output, from these rows alone. A class that they lack gets None."""
+    linear = [term for slopes in plan.slopes(rows).values() for term in slopes.usual()]
+    return [
+        Encoding(rows.columns, y, rows.sample_weight, plan.cuts(rows, y), linear, plan.max_bins)
+        if plan.n_classes <= 2 or y.min() < y.max()
+        else None
+        for y in (plan.targets(rows) if plan.n_classes > 2 else [rows.y])
+    ]
+
+
+class Lasso:
+    """One lasso per output, all at the same lambda. With several classes, each is one class against the rest."""
 
     def __init__(
-        self, rows: Rows, settings: Settings, deadline: float | None, tick: Callable[[], None] | None = None
+        self, rows: Rows, plan: Plan, encodings: list[Encoding | None], deadline: float | None, tick: Tick
     ) -> None:
-        self.settings = settings
-        self.encoding = Encoding(rows.columns, rows.weights, settings.discretizer, settings.linear)
-        self.offset, self.scale = 0.0, 1.0
-        if settings.loss.targets == "real":
-            self.offset = float(np.clip(np.average(rows.y, weights=rows.weights), rows.y.min(), rows.y.max()))
-            self.scale = deviation(rows.y - self.offset, rows.weights) or 1.0
-        self.problem = api.Problem(
-            self.encoding.matrix(rows.by_name, len(rows.y)),
-            (rows.y - self.offset) / self.scale,
-            settings.loss,
-            settings.penalty,
-            Given(self.encoding.cuts),
-            quick_max_efs(self.encoding, len(rows.y)) if isinstance(settings.max_efs, str) else settings.max_efs,
-            settings.min_support,
-            settings.closed,
-            self.encoding.linear_flags,
-            rows.weights,
-        )
+        self.settings, self._n_outputs = plan.settings, len(encodings)
+        self._encodings = {output: encoding for output, encoding in enumerate(encodings) if encoding is not None}
+        self._rule_term = {output: cache(encoding.rule_term) for output, encoding in self._encodings.items()}
         options: dict[str, Any] = {
-            key: getattr(settings, key) for key in ("tol", "strategy", "enumerator", "solver", "bound")
+            key: getattr(self.settings, key) for key in ("tol", "strategy", "enumerator", "solver", "bound")
         }
-        time_left = None if deadline is None else max(deadline - time.time(), 0.0)
-        self.run = api.Run(self.problem, time_limit=time_left, progress=tick and (lambda _: tick()), **options)
-        self.columns = TermColumns(self.problem.X)
+        targets, self.runs = plan.targets(rows), []
+        for output, encoding in self._encodings.items():
+            problem = _problem(rows, targets[output], plan, encoding)
+            time_left = None if deadline is None else max(deadline - time.time(), 0.0)
+            self.runs.append(api.Run(problem, time_limit=time_left, progress=tick and (lambda _: tick()), **options))
         self.lambda_max = 0.0
-        self._refitted: dict[Key, float] = {}
 
-    def path(self) -> Iterator[Solution]:
-        """A solution per ratio. It ends early with the largest model that was found within `max_terms`."""
-        self.lambda_max = self.run.lambda_max() or 1.0
-        cap, last = self.settings.max_terms, None
+    @property
+    def out_of_time(self) -> bool:
+        return any(run.search.budget.expired() for run in self.runs)
+
+    def find_lambda_max(self, certify: bool) -> None:
+        self.lambda_max = max(run.lambda_max(certify) for run in self.runs) or 1.0
+
+    def path(self) -> Iterator[Step]:
+        """A step per ratio, by the quick search. It ends early with the largest model within `max_terms`."""
+        last = None
         for ratio in ratios(self.settings).tolist():
-            solution = self.run.solve(ratio * self.lambda_max)
-            if last is not None and cap is not None and solution.model.n_terms > cap:
-                yield self._largest_within(cap, last, solution.lam)
+            step = self._solve(ratio, certify=False)
+            if last is not None and not self._within_cap(step):
+                yield self._largest_within(last, ratio)
                 return
-            yield solution
-            if self.run.out_of_time(last := solution):
+            yield (last := step)
+            if self.out_of_time:
                 return
 
-    def _largest_within(self, cap: int, within: Solution, too_low: float) -> Solution:
-        """Bisect between two lambdas. Several terms can enter at once, so the cap may stay out of reach."""
+    def certified(self, start: Step) -> Step:
+        """The optimum over all rules at the ratio of `start`, or at a slightly higher one if it has too many terms."""
+        for run, solution in zip(self.runs, start.solutions, strict=True):
+            run.start_from(solution.model)
+        ratio, rise = start.ratio, 1.01
+        while True:
+            step = self._solve(ratio, certify=False)
+            if self._within_cap(step) and self._within_cap(step := self._solve(ratio, certify=True)):
+                return step
+            if self.out_of_time:
+                return attrs.evolve(step, draft=start.draft)
+            ratio, rise = ratio * rise, rise**1.5
+
+    def _within_cap(self, step: Step) -> bool:
+        return self.settings.max_terms is None or len(step.draft.terms) <= self.settings.max_terms
+
+    def _largest_within(self, within: Step, too_low: float) -> Step:
+        """Bisect between two ratios. Several terms can enter at once, so the cap may stay out of reach."""
+        cap = self.settings.max_terms or 0
         for attempt in range(8):
-            if within.model.n_terms == cap or (attempt >= 4 and within.model.n_terms > 0.8 * cap):
+            if len(within.draft.terms) == cap or (attempt >= 4 and len(within.draft.terms) > 0.8 * cap):
                 break
-            solution = self.run.solve((within.lam * too_low) ** 0.5)
-            within, too_low = (solution, too_low) if solution.model.n_terms <= cap else (within, solution.lam)
+            step = self._solve((within.ratio * too_low) ** 0.5, certify=False)
+            within, too_low = (step, too_low) if self._within_cap(step) else (within, step.ratio)
         return within
 
-    def refitted(self, keys: list[Key], weights: Vector) -> Vector:
-        """Refitted weights for these terms. Neighbours on a path often share most of them, or all."""
-        if set(keys) != set(self._refitted):
-            if self._refitted and set(keys) >= set(self._refitted):
-                weights = np.array([self._refitted.get(key, 0.0) for key in keys])
-            found = refit(self.problem.risk, self.columns.design(keys), weights)
-            self._refitted = dict(zip(keys, found.tolist(), strict=True))
-        return np.array([self._refitted[key] for key in keys])
-
-    def blended(self, model: RuleModel, share: float) -> RuleModel:
-        """The model with its weights moved this share of the way to the refitted ones."""
-        keys, weights = terms_of(model)
-        weights = weights + share * (self.refitted(keys, weights) - weights)
-        linear, first_rule = np.zeros(len(model.linear)), len(keys) - len(model.rules)
-        linear[np.flatnonzero(model.linear)] = weights[1:first_rule]
-        return RuleModel(weights[0], linear, model.rules, weights[first_rule:])
+    def _solve(self, ratio: float, certify: bool) -> Step:
+        solutions = [run.solve(ratio * self.lambda_max, certify) for run in self.runs]
+        weights: dict[Term | None, Vector] = defaultdict(lambda: np.zeros(self._n_outputs))
+        weights[None] -= 10.0  # the intercept, which stays this low for a class that the rows lack
+        for (output, encoding), solution in zip(self._encodings.items(), solutions, strict=True):
+            model, linear = solution.model, solution.model.linear[len(encoding.features) :]
+            weights[None][output] = model.intercept
+            for j in np.flatnonzero(linear):
+                term, scale = encoding.linear[j]
+                weights[term][output] = linear[j] / scale
+            for rule, weight in zip(model.rules, model.weights.tolist(), strict=True):
+                weights[self._rule_term[output](rule)][output] += weight
+        terms = tuple(term for term in weights if term is not None)
+        return Step(ratio, solutions, Draft(terms, np.array(list(weights.values())).T))
 
 
-def terms_of(model: RuleModel) -> tuple[list[Key], Vector]:
-    """The intercept, the linear terms and the rules, with their weights."""
-    used = np.flatnonzero(model.linear)
-    return [None, *used.tolist(), *model.rules], np.concatenate([[model.intercept], model.linear[used], model.weights])
-
-
-class TermColumns:
-    """The columns of terms on a fixed matrix. Rules stay for many lambdas, so each is evaluated once."""
-
-    def __init__(self, X: Matrix) -> None:
-        self._X = np.asfortranarray(X)
-        self._known: dict[Key, Any] = {None: 1.0, **dict(enumerate(self._X.T))}
-
-    def design(self, keys: list[Key]) -> Matrix:
-        """Terms by rows."""
-        design = np.empty((len(keys), len(self._X)))
-        for row, key in enumerate(keys):
-            if isinstance(key, Rule) and key not in self._known:
-                self._known[key] = key.holds(self._X)
-            design[row] = self._known[key]
-        return design
+def _problem(rows: Rows, y: Vector, plan: Plan, encoding: Encoding) -> api.Problem:
+    settings, position = plan.settings, {name: j for j, name in enumerate(plan.limits.names)}
+    return api.Problem(
+        encoding.matrix(rows.by_name, len(rows)),
+        y,
+        settings.loss,
+        settings.penalty,
+        Given(encoding.cuts),
+        plan.max_efs,
+        settings.min_support,
+        settings.closed,
+        encoding.linear_flags,
+        rows.sample_weight,
+        monotone=encoding.directions(plan.limits.monotone),
+        names=plan.limits.names,
+        column_of=[position[name] for name in encoding.sources],
+    )

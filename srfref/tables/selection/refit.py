@@ -1,38 +1,84 @@
-"""Refit the weights of chosen terms with next to no penalty, which undoes the lasso's shrinkage."""
+"""Fit the weights of chosen terms with only a ridge, which undoes the lasso's shrinkage."""
 
+import attrs
 import numpy as np
 
-from srfref.core.risk import Risk
 from srfref.support.arrays import Matrix, Vector
+from srfref.tables.selection.objective import Objective
 
-RIDGE = 1e-4  # per unit of row weight; keeps the weights finite where the terms separate the classes
+
+@attrs.frozen(eq=False)
+class Refitted:
+    weights: Matrix  # outputs by terms
+    scores: Matrix  # outputs by rows
+    loss: float
+    value: float  # the loss plus the ridge
 
 
-def refit(risk: Risk, design: Matrix, start: Vector) -> Vector:
-    """Minimise risk(weights @ design) + a slight ridge, by damped Newton steps. Row 0 is the intercept's."""
-    ridge = np.full(len(start), RIDGE * risk.sample_weight.sum())
-    ridge[0] = 0.0
+def refit(
+    objective: Objective,
+    design: Matrix,
+    start: Matrix,
+    ridge: float | Vector,
+    bounds: tuple[Matrix, Matrix] | None = None,
+    tol: float = 1e-9,
+) -> Refitted:
+    """Minimise the loss of `weights @ design` plus ridge |weights|^2 / 2, by damped Newton steps.
 
-    def evaluate(weights: Vector) -> tuple[float, Vector]:
-        f = weights @ design
-        with np.errstate(over="ignore", invalid="ignore"):
-            return risk.value(f) + float(ridge @ weights**2) / 2, f
+    Row 0 of `design` is the intercept's, which has no ridge, and the others may each have their own. The weights stay within `bounds`. The steps end
+    once one of them gains less than `tol` times the objective, which leaves far less than that to gain.
+    """
+    ridges = np.tile(np.append(0.0, np.broadcast_to(ridge, len(design) - 1)), len(start))
+    lower, upper = (np.broadcast_to(side, start.shape).ravel() for side in bounds or (-np.inf, np.inf))
 
-    weights, (objective, f) = start, evaluate(start)
-    hessian = np.zeros(0)
+    def evaluate(weights: Vector) -> Refitted:
+        shaped = np.clip(weights, lower, upper).reshape(start.shape)
+        scores = shaped @ design
+        loss = objective.value(scores)
+        return Refitted(shaped, scores, loss, loss + float(ridges @ shaped.ravel() ** 2) / 2)
+
+    best = evaluate(start.ravel())
     for _ in range(50):
-        pull = design @ risk.residual(f) - ridge * weights
-        if len(hessian) and pull @ np.linalg.solve(hessian, pull) <= 1e-9 * objective:
+        weights, (residual, curvature) = best.weights.ravel(), objective.derivatives(best.scores)
+        hessian = objective.hessian(design, best.scores, curvature)
+        hessian.flat[:: len(hessian) + 1] += ridges + 1e-10 * hessian.diagonal() + 1e-300
+        pull = (residual @ design.T).ravel() - ridges * weights
+        step = _bounded_step(hessian, pull, lower - weights, upper - weights)
+        promised, before = float(step @ (pull - hessian @ step / 2)), best.value
+        trials = (evaluate(weights + 0.5**halvings * step) for halvings in range(60 if promised > tol * before else 1))
+        best = next((trial for trial in trials if trial.value < before), best)
+        # A step that gains just what it promised was taken on a loss that is quadratic, and so was the last.
+        gain = before - best.value
+        if gain <= tol * before or abs(gain - promised) <= 1e-9 * before:
             break
-        curvature = np.maximum(risk.curvature(f), 1e-6 * risk.sample_weight)
-        rooted = design * np.sqrt(curvature)
-        hessian = rooted @ rooted.T + np.diag(ridge)
-        step = np.linalg.solve(hessian, pull)
-        for length in 0.5 ** np.arange(40):
-            trial, trial_f = evaluate(weights + length * step)
-            if trial < objective:
-                break
-        else:
+    return best
+
+
+def constant_fit(objective: Objective) -> Refitted:
+    """The intercept alone."""
+    n_outputs, n_rows = objective.targets.shape
+    return refit(objective, np.ones((1, n_rows)), np.zeros((n_outputs, 1)), 0.0, tol=1e-14)
+
+
+def _bounded_step(hessian: Matrix, pull: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The step d within the bounds that minimises d' H d / 2 - pull . d, by an active set method."""
+    step = np.zeros(len(pull))
+    free = ~((lower >= 0) & (pull <= 0) | (upper <= 0) & (pull >= 0))
+    for _ in range(3 * len(pull)):
+        move = np.zeros(len(pull))
+        move[free] = np.linalg.solve(
+            hessian if free.all() else hessian[np.ix_(free, free)], (pull - hessian @ step)[free]
+        )
+        room = np.where(move > 0, upper, lower) - step
+        lengths = np.divide(room, move, out=np.full(len(move), np.inf), where=move != 0)
+        if (length := lengths[first := lengths.argmin()]) < 1:
+            step += length * move
+            step[first], free[first] = (upper if move[first] > 0 else lower)[first], False
+            continue
+        step += move
+        left = pull - hessian @ step
+        held_back = np.abs(left) * (~free & np.where(left > 0, step < upper, step > lower))
+        if held_back.max() <= 1e-9 * np.abs(pull).max():
             break
-        weights, objective, f = weights + length * step, trial, trial_f
-    return weights
+        free[held_back.argmax()] = True
+    return step

@@ -1,6 +1,6 @@
 """The choices behind a fit on a table. The estimators and the command line share these defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -17,7 +17,7 @@ from srfref.support.arrays import fraction, positive_number, whole_number
 MAX_TERMS = 30
 FOLDS = 5
 PENALTY = "l1:length_cost=0.2"
-DISCRETIZER = "quantile:m=12"
+DISCRETIZER = "auto"
 MIN_RATIO = 1e-3
 
 
@@ -27,13 +27,15 @@ class Settings:
 
     loss: Loss
     penalty: Penalty
-    discretizer: Discretizer
+    discretizer: Discretizer | None  # None leaves the cuts to us
     max_terms: int | None = MAX_TERMS
     max_efs: int | Literal["auto"] | None = "auto"
     min_support: int = 1
     closed: bool = False
     linear: bool = True
     refit: bool = True
+    condense: bool = True
+    monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None
     min_ratio: float = MIN_RATIO
     tol: float = 1e-6
     time_limit: float | None = None
@@ -47,7 +49,9 @@ class Settings:
         """Pick the settings out of `given`, and look up the components that it names."""
         chosen: dict[str, Any] = {"enumerator": "auto", "solver": "auto", "bound": "tight"}
         chosen |= {key: given[key] for key in attrs.fields_dict(cls) if key in given}
-        return cls(**chosen | {kind: plugins.create(kind, chosen[kind]) for kind in plugins.KINDS})
+        own_cuts = chosen["discretizer"] != DISCRETIZER
+        kinds = (kind for kind in plugins.KINDS if own_cuts or kind != "discretizer")
+        return cls(**chosen | {"discretizer": None} | {kind: plugins.create(kind, chosen[kind]) for kind in kinds})
 
     def __attrs_post_init__(self) -> None:
         if self.max_terms is not None:

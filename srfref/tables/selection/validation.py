@@ -1,122 +1,131 @@
-"""Cross-validation of lambda / lambda_max, and of how far to refit."""
+"""Cross-validation: fit every candidate model in each fold, and keep its predictions for the held-out rows."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
-from srfref.support.arrays import Index, Matrix, Vector, whole_number
-from srfref.tables.selection.lasso import Rows, TermColumns, Training, ratios, terms_of
-from srfref.tables.selection.settings import MAX_TERMS, Settings
+from srfref.support.arrays import Matrix, Vector
+from srfref.tables.selection.condensing.shrinkage import Shrinkage
+from srfref.tables.selection.condensing.stepwise import condense
+from srfref.tables.selection.folds import Fold
+from srfref.tables.selection.lasso import Lasso, Step, Tick, encodings_of
+from srfref.tables.selection.plan import Plan
+from srfref.tables.selection.refit import constant_fit
+from srfref.tables.selection.relaxing import Relaxer, refit_shares
+from srfref.tables.selection.rows import Rows
+from srfref.tables.selection.settings import MAX_TERMS
+from srfref.tables.selection.term_values import Draft, TermValues
 
-REFIT_SHARES = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
-PATIENCE = 12  # a fold with a large model ends after this many lambdas without a better loss
-
-Fold = tuple[Vector, Vector]  # the training and the held-out weight of each merged row
-Splits = Iterable[tuple[ArrayLike, ArrayLike]]
+PATIENCE = 12  # a fold's path ends after this many lambdas without a better loss
+MAX_CONDENSED = 100  # terms, if there is no max_terms
 
 
 @attrs.frozen(eq=False)
 class Curve:
-    """The mean held-out loss, by ratio and by refit share. For real targets it is in standard units."""
+    """The lasso's mean held-out loss, by ratio and by refit share. For real targets it is in standard units."""
 
     ratios: Vector
     shares: Vector
     losses: Matrix
-    complete: bool  # False if some fold's model was not certified
-
-    def best(self) -> tuple[int, float]:
-        """The position of the best ratio, and its share. If all folds ended at their best, go on to the end."""
-        step, share = np.unravel_index(np.argmin(self.losses), self.losses.shape)
-        at_end = (step > 0 or not self.complete) and self.losses[-1, share] == self.losses[step, share]
-        return len(self.ratios) - 1 if at_end else int(step), float(self.shares[share])
+    complete: bool  # False if some fold ran out of time
 
 
-def given_folds(splits: Splits, place: Index, weights: Vector) -> list[Fold]:
-    """Folds from the positions of training and held-out rows. `place` maps those to the merged rows."""
+@attrs.frozen(eq=False)
+class Trial:
+    """One model of one fold."""
 
-    def merged(part: ArrayLike) -> Vector:
-        chosen = np.arange(len(place))[np.asarray(part)]
-        return np.asarray(np.bincount(place[chosen] + 1, weights[chosen], place.max() + 2)[1:], dtype=np.float64)
-
-    return [(merged(train), merged(test)) for train, test in splits]
-
-
-def dealt_folds(k: int, copies: Vector, weights: Vector, seed: int) -> list[Fold]:
-    """Deal the copies of each merged row to k folds, like cards.
-
-    The rows are sorted by target, and each run of k cards goes to all k folds in a random order, so the
-    folds are stratified.
-    """
-    k = int(min(whole_number(k, "cv", 2), copies.sum()))
-    owner = np.repeat(np.arange(len(copies)), (copies % k).astype(np.intp))
-    fold = np.argsort(np.random.default_rng(seed).random((len(owner) // k + 1, k)), axis=1).ravel()[: len(owner)]
-    held = [copies // k + np.bincount(owner[fold == index], minlength=len(copies)) for index in range(k)]
-    return [(weights * ((copies - count) / copies), weights * (count / copies)) for count in held]
+    n_terms: int
+    loss: float  # summed over the held-out rows
+    scores: Matrix  # outputs by held-out rows
 
 
-def usable(rows: Rows, fold: Fold, settings: Settings) -> bool:
-    """A fold needs rows on both sides, and training targets that the loss accepts, such as both classes."""
-    if not (fold[0].any() and fold[1].any()):
-        return False
-    try:
-        settings.loss.check_targets(rows.y[fold[0] > 0])
-    except ValueError:
-        return False
-    return True
+@attrs.frozen(eq=False)
+class FoldResult:
+    constant: Trial
+    lasso: list[list[Trial]]  # by share and by step
+    condensed: list[Trial]  # by size, from one term up
+    complete: bool
 
 
-def fold_losses(
-    rows: Rows, fold: Fold, settings: Settings, deadline: float | None, tick: Callable[[], None] | None
-) -> tuple[Matrix, bool]:
-    """The summed held-out loss by ratio and refit share, and whether every model was certified."""
-    training, held_out = Training(rows.weighted(fold[0]), settings, deadline, tick), rows.weighted(fold[1])
-    columns = TermColumns(training.encoding.matrix(held_out.by_name, len(held_out.y)))
-    y = (held_out.y - training.offset) / training.scale
-    losses, certified = [], True
-    for solution in training.path():
-        keys, weights = terms_of(solution.model)
-        design = columns.design(keys)
-        f = weights @ design
-        blends = [f]
-        if settings.refit:
-            change = training.refitted(keys, weights) @ design - f
-            blends = [f + share * change for share in REFIT_SHARES]
-        with np.errstate(over="ignore", invalid="ignore"):
-            losses.append([held_out.weights @ settings.loss.value(y, blend) for blend in blends])
-        certified &= solution.certificate.certified
-        best = int(np.argmin(np.min(losses, axis=1)))
-        if len(losses) - best > PATIENCE and solution.model.n_terms > MAX_TERMS:
+def constant_model(values: TermValues, plan: Plan) -> Draft:
+    return Draft((), constant_fit(plan.objective(values.rows)).weights)
+
+
+def condensed_models(
+    values: TermValues, plan: Plan, path: Sequence[Step], deadline: float | None, tick: Tick
+) -> tuple[list[Draft], list[Shrinkage]]:
+    """A model of each size within `max_terms`, and its shrinkage. The terms of the lasso's path are the first candidates."""
+    cap = MAX_CONDENSED if plan.settings.max_terms is None else plan.settings.max_terms
+    seeds = list(dict.fromkeys(term for step in path for term in step.draft.terms))
+    size = max(cap, min(3 * cap, MAX_TERMS))  # a small model is often best found by shrinking a larger one
+    drafts, shrinkages = condense(values, plan, seeds, size, partial(_expired, deadline, tick))
+    return drafts[:cap], shrinkages[:cap]
+
+
+def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, tick: Tick) -> FoldResult:
+    training, held_out = TermValues(rows.part(fold[0])), TermValues(rows.part(fold[1]))
+    objective = plan.objective(held_out.rows)
+
+    def trial(n_terms: int, scores: Matrix) -> Trial:
+        return Trial(n_terms, objective.value(scores), scores)
+
+    def tried(draft: Draft) -> Trial:
+        return trial(len(draft.terms), draft.weights @ held_out.design(draft.terms))
+
+    lasso_deadline = (deadline + time.time()) / 2 if deadline and plan.settings.condense else deadline
+    lasso = Lasso(training.rows, plan, encodings_of(training.rows, plan), lasso_deadline, tick)
+    lasso.find_lambda_max(certify=False)
+    relaxer, shares = Relaxer(training, plan), refit_shares(plan).tolist()
+    path, by_step = [], []
+    for step in lasso.path():
+        design, weights = held_out.design(step.draft.terms), step.draft.weights
+        refitted = relaxer.refitted(step.draft) if shares[-1] else weights
+        blends = [(1 - share) * weights + share * refitted for share in shares]
+        path.append(step)
+        by_step.append([trial(int(blend[:, 1:].any(axis=0).sum()), blend @ design) for blend in blends])
+        best = int(np.argmin([min(trial.loss for trial in trials) for trials in by_step]))
+        if len(path) - best > PATIENCE and len(step.draft.terms) > MAX_TERMS:
             break
-    return np.nan_to_num(losses, nan=np.inf, posinf=np.inf), certified
+    complete = not lasso.out_of_time
+    condensed = condensed_models(training, plan, path, deadline, tick)[0] if plan.settings.condense else []
+    by_share, constant = list(map(list, zip(*by_step, strict=True))), tried(constant_model(training, plan))
+    return FoldResult(constant, by_share, list(map(tried, condensed)), complete and not _expired(deadline, None))
+
+
+def _expired(deadline: float | None, tick: Tick) -> bool:
+    if tick is not None:
+        tick()
+    return deadline is not None and time.time() >= deadline
 
 
 def cross_validate(
     rows: Rows,
     folds: Sequence[Fold],
-    settings: Settings,
+    plan: Plan,
     deadline: float | None,
     n_jobs: int | None,
     tick: Callable[[int], None] | None,
-) -> Curve:
+) -> list[FoldResult]:
     """`tick` is told how many folds are done."""
     if n_jobs == 1 or (n_jobs is None and not _joblib_in_use()):
-        results = [
-            fold_losses(rows, fold, settings, deadline, tick and partial(tick, done)) for done, fold in enumerate(folds)
+        return [
+            validate_fold(rows, fold, plan, fair_share, tick and partial(tick, done))
+            for done, (fold, fair_share) in enumerate(zip(folds, _even_deadlines(deadline, len(folds)), strict=True))
         ]
-    else:
-        import joblib
+    import joblib
 
-        jobs = (joblib.delayed(fold_losses)(rows, fold, settings, deadline, None) for fold in folds)
-        results = joblib.Parallel(n_jobs)(jobs)
-    # A fold that ended early keeps its last model for all smaller ratios.
-    length = max(len(losses) for losses, _ in results)
-    total = sum(np.pad(losses, ((0, length - len(losses)), (0, 0)), mode="edge") for losses, _ in results)
-    mean = np.asarray(total) / sum(held_out.sum() for _, held_out in folds)
-    return Curve(ratios(settings), REFIT_SHARES[: mean.shape[1]], mean, all(certified for _, certified in results))
+    jobs = (joblib.delayed(validate_fold)(rows, fold, plan, deadline, None) for fold in folds)
+    return list(joblib.Parallel(n_jobs)(jobs))
+
+
+def _even_deadlines(deadline: float | None, count: int) -> Iterator[float | None]:
+    """When each fold starts, it gets an even share of the time that is left."""
+    for left in range(count, 0, -1):
+        yield deadline and time.time() + (deadline - time.time()) / left
 
 
 def _joblib_in_use() -> bool:

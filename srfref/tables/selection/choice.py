@@ -1,0 +1,94 @@
+"""Choose among the cross-validated models: the shortest one that is about as good as the best."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from srfref.support.arrays import Index, Matrix, Vector
+from srfref.tables.selection.condensing.candidates import P
+from srfref.tables.selection.folds import Fold
+from srfref.tables.selection.objective import Objective
+from srfref.tables.selection.validation import FoldResult, Trial
+
+TOLERANCE = P("TOL", 0.01)  # "about as good": this share above the least held-out loss
+FLOOR = 1e-4  # plus this share of the constant model's loss, for models that make next to no error
+STANDARD_ERRORS = 1.5  # by which a model must beat the constant
+
+
+@attrs.frozen(eq=False)
+class Candidate:
+    """One recipe, with its model in each fold. It has a `step` of the lasso and a `share`, or a condensed `size`."""
+
+    trials: list[Trial]
+    step: int = 0
+    share: float = 0.0
+    size: int = 0
+
+    @property
+    def n_terms(self) -> int:
+        return self.size or round(sum(trial.n_terms for trial in self.trials) / len(self.trials))
+
+    @property
+    def loss(self) -> float:
+        return sum(trial.loss for trial in self.trials)
+
+    @property
+    def scores(self) -> Matrix:
+        """Outputs by the held-out rows of all folds."""
+        return np.concatenate([trial.scores for trial in self.trials], axis=1)
+
+
+def _across(by_fold: Sequence[Sequence[Trial]]) -> list[list[Trial]]:
+    """The folds' trials at each position. A fold that ended early keeps its last model."""
+    return [[trials[min(k, len(trials) - 1)] for trials in by_fold] for k in range(max(map(len, by_fold)))]
+
+
+class Contest:
+    """All candidates, and the held-out rows that judge them."""
+
+    def __init__(
+        self,
+        results: list[FoldResult],
+        folds: list[Fold],
+        shares: Vector,
+        objective: Objective,
+        units: Index,
+        observations: Vector,
+    ) -> None:
+        """`objective` is on all rows, and `units` is equal for those rows that are not independent."""
+        self.constant = Candidate([result.constant for result in results])
+        self.lasso = [
+            Candidate(trials, step, share)
+            for k, share in enumerate(shares.tolist())
+            for step, trials in enumerate(_across([result.lasso[k] for result in results]))
+        ]
+        by_size = _across([[result.constant, *result.condensed] for result in results])
+        self.condensed = [Candidate(trials, size=size) for size, trials in enumerate(by_size)][1:]
+        rows = np.concatenate([np.flatnonzero(held) for _, held in folds])
+        held_shares = np.concatenate([held[held > 0] for _, held in folds])
+        self.fold_of = np.repeat(np.arange(len(folds)), [np.count_nonzero(held) for _, held in folds])
+        self.held_out = attrs.evolve(
+            objective, targets=objective.targets[:, rows], sample_weight=objective.sample_weight[rows] * held_shares
+        )
+        self._units, self._observations = units[rows], observations
+
+    def winner(self, candidates: list[Candidate]) -> Candidate:
+        best = min(candidates, key=lambda candidate: candidate.loss)
+        if not self._beats_chance(best):
+            return self.constant
+        good_enough = best.loss * (1 + TOLERANCE) + FLOOR * self.constant.loss
+        # Where the best model gains little, most of that gain has to stay.
+        good_enough = min(good_enough, best.loss + (self.constant.loss - best.loss) / 10)
+        return min((c for c in candidates if c.loss <= good_enough), key=lambda c: (c.n_terms, c.loss))
+
+    def _beats_chance(self, candidate: Candidate) -> bool:
+        """A paired test on what the model saves on each held-out row, against the constant."""
+        if not candidate.loss < self.constant.loss:
+            return False
+        row_losses, mass = self.held_out.row_losses, np.bincount(self._units, self.held_out.sample_weight)
+        savings = self.held_out.sample_weight * (row_losses(self.constant.scores) - row_losses(candidate.scores))
+        excess = np.bincount(self._units, savings) - mass * savings.sum() / mass.sum()
+        error = float(np.sqrt((excess**2 / self._observations[: len(excess)]).sum()))
+        # Where a few rows hold nearly all the loss, that test is blind even to a model that halves it.
+        return bool(savings.sum() > min(STANDARD_ERRORS * error, self.constant.loss / 2))

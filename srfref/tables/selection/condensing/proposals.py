@@ -1,0 +1,70 @@
+"""Where candidates come from: the lasso's terms, the best candidates grown longer, and changes to chosen terms."""
+
+from collections.abc import Sequence
+from itertools import cycle, islice
+
+from srfref.support.arrays import Matrix
+from srfref.tables.columns.conditions import Condition, RuleTerm, Term
+from srfref.tables.selection.condensing.bins import blocks_of
+from srfref.tables.selection.condensing.candidates import P
+from srfref.tables.selection.condensing.ramps import RampFinder
+from srfref.tables.selection.condensing.rules import RuleFinder, Stem
+from srfref.tables.selection.condensing.sliding import slid
+from srfref.tables.selection.plan import Plan
+from srfref.tables.selection.term_values import TermValues
+
+BEAM = int(P("BEAM", 6))  # how many of the best candidates grow by a condition
+NEW_COLUMNS = 4  # on how many columns a new rule, and a new ramp, may start
+SEEDS = int(P("SEEDS", 12))  # how many of the lasso's terms come up again
+
+
+class Proposer:
+    """The constants above are per proposal."""
+
+    def __init__(self, values: TermValues, plan: Plan, seeds: Sequence[Term]) -> None:
+        rows, slopes = values.rows, plan.slopes(values.rows)
+        # A discretizer that the user chose means the same here as in the lasso: these cuts, and no others.
+        cuts = None if plan.settings.discretizer is None else plan.cuts(rows, rows.y)
+        self.values, self._max_efs, self._turn = values, plan.limits.max_efs, 0
+        self.rules = RuleFinder(blocks_of(rows, cuts), values, plan.limits)
+        sloped = [self.rules.members[name] for name in slopes if name in self.rules.members]
+        self._ramps = RampFinder(sloped, slopes, rows.sample_weight) if sloped and cuts is None else None
+        self._usual = {name: some.usual() for name, some in slopes.items()}
+        self.seeds = [*seeds, *(term for terms in self._usual.values() for term in terms)]
+        self._next_seeds = cycle(self.seeds)
+
+    def propose(
+        self,
+        promising: Sequence[Term],
+        revised: Sequence[tuple[Term, Matrix]],
+        residual: Matrix,
+        curvature: Matrix,
+        ridge: float,
+        price: float,
+    ) -> list[Term]:
+        """New candidates. `revised` are chosen terms, each with the residual that it would leave behind."""
+        found = list(islice(self._next_seeds, SEEDS))
+        stems = [Stem((), residual, count=NEW_COLUMNS), *(Stem(stem, residual) for stem in self._beam(promising))]
+        if self._ramps:
+            found += self._ramps.best(residual, curvature, NEW_COLUMNS)
+        for term, without in revised:
+            if isinstance(term, RuleTerm):
+                shorter = [term.conditions[:k] + term.conditions[k + 1 :] for k in range(len(term.conditions))]
+                found += [slid(term, self.rules.members, self.values, without, curvature, ridge)]
+                found += map(RuleTerm, filter(None, shorter))
+                stems += [Stem(term.conditions, residual, in_model=True)]
+                stems += [Stem(conditions, without) for conditions in (term.conditions, *shorter)]
+            else:
+                found += self._usual[term.column]
+                found += self._ramps.best(without, curvature, 1, term.column) if self._ramps else ()
+        return [*found, *self.rules.extend(stems, curvature, ridge, price)]
+
+    def _beam(self, promising: Sequence[Term]) -> list[tuple[Condition, ...]]:
+        """The best rules as stems. One that is full gives up a condition, another one each time."""
+        stems: dict[tuple[Condition, ...], None] = {}
+        for term in promising:
+            if isinstance(term, RuleTerm) and len(stems) < BEAM:
+                self._turn += 1
+                lost = self._turn % len(term.conditions) if len(term.conditions) >= self._max_efs else None
+                stems[tuple(condition for k, condition in enumerate(term.conditions) if k != lost)] = None
+        return list(filter(None, stems))

@@ -1,0 +1,74 @@
+"""The values of terms on fixed rows, and a model as a list of terms with weights."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import attrs
+import numpy as np
+
+from srfref.support.arrays import Mask, Matrix, Vector, row_repeats
+from srfref.tables.columns.conditions import Condition, RuleTerm, Term
+from srfref.tables.columns.slopes import deviation
+from srfref.tables.selection.rows import Rows
+
+
+@attrs.frozen(eq=False)
+class Draft:
+    """A model on its way to the user. Its target is still in standard units."""
+
+    terms: tuple[Term, ...]
+    weights: Matrix  # outputs by 1 + terms, with the intercept first
+
+    def without_zeros(self) -> "Draft":
+        used = np.flatnonzero(self.weights[:, 1:].any(axis=0))
+        return Draft(tuple(self.terms[k] for k in used), self.weights[:, np.append(0, used + 1)])
+
+
+class TermValues:
+    """Evaluates terms. The same conditions turn up in many rules, so each is tested once."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.repeats = rows, row_repeats(rows.sample_weight)
+        self._known: dict[Condition, Mask] = {}
+        self._slopes: dict[Term, Vector] = {}
+        self._scales: dict[Term, float] = {}
+        self._everywhere = np.ones(len(rows), dtype=bool)
+
+    def holds(self, conditions: Sequence[Condition]) -> Mask:
+        return reduce(np.logical_and, map(self._passes, conditions)) if conditions else self._everywhere
+
+    def of(self, term: Term) -> Vector | Mask:
+        if isinstance(term, RuleTerm):
+            return self.holds(term.conditions)
+        if (values := self._slopes.get(term)) is None:
+            if len(self._slopes) * len(self.rows) > 2**21:
+                self._slopes.clear()
+            values = self._slopes[term] = term.values(self.rows.by_name)
+        return values
+
+    def support(self, term: Term) -> float:
+        """The rows of a rule, as `min_support` counts them. It does not apply to a linear term."""
+        return float(self.repeats @ self.of(term)) if isinstance(term, RuleTerm) else np.inf
+
+    def scale(self, term: Term) -> float:
+        """Divided by this, a linear term varies as much as a rule that holds for half of the rows."""
+        if not isinstance(term, RuleTerm) and term not in self._scales:
+            self._scales[term] = 2 * deviation(np.asarray(self.of(term), float), self.rows.sample_weight) or 1.0
+        return 1.0 if isinstance(term, RuleTerm) else self._scales[term]
+
+    def scaled_design(self, terms: Sequence[Term]) -> tuple[Matrix, Vector, row_repeats]:
+        """The design with each row divided by its scale, so that one ridge suits them all, and those scales."""
+        design, scales = self.design(terms), np.array([1.0, *map(self.scale, terms)])
+        design /= scales[:, None]
+        return design, scales
+
+    def design(self, terms: Sequence[Term]) -> Matrix:
+        """A row of ones for the intercept, and a row per term."""
+        return np.array([self._everywhere, *map(self.of, terms)], dtype=np.float64)
+
+    def _passes(self, condition: Condition) -> Mask:
+        if (passes := self._known.get(condition)) is None:
+            if len(self._known) * len(self.rows) > 2**25:
+                self._known.clear()
+            passes = self._known[condition] = condition.holds(self.rows.by_name[condition.column])
+        return passes
