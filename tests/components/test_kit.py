@@ -43,10 +43,6 @@ def test_the_kit_finds_the_columns_that_a_penalty_asks_for(penalty, width, speci
     assert [subject.names[j] for j in subject.special_columns] == special
 
 
-def test_a_price_on_a_late_column_passes():
-    assert "mSS safety" in check(priced(lambda terms: 1.0 + 2 * terms.features[:, 7]))
-
-
 def test_a_threshold_that_falls_when_a_late_feature_joins_is_caught():
     penalty = priced(lambda terms: 1 - 0.9 * (terms.features[:, 9:10].any(axis=1) & (terms.size > 1)))
     with pytest.raises(ConformanceError, match=r"threshold order: .*rule on x0 and x9.* falls when x0 joins"):
@@ -96,12 +92,14 @@ def test_the_kit_says_what_is_not_convex(component):
         check(component)
 
 
-class Positive(L1):
-    def prox(self, values, steps, terms):
-        return np.maximum(super().prox(values, steps, terms), 0.0)
+def test_a_lasso_that_prices_a_late_column_and_is_one_sided_by_its_prox_alone_passes():
+    class Positive(L1):
+        def thresholds(self, terms):
+            return 1.0 + 2 * terms.features[:, 7]
 
+        def prox(self, values, steps, terms):
+            return np.maximum(super().prox(values, steps, terms), 0.0)
 
-def test_a_lasso_becomes_one_sided_by_its_prox_alone():
     assert "optimum matches brute force" in check(Positive())
 
 
