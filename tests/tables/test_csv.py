@@ -98,6 +98,7 @@ def test_trouble_is_named_with_its_line(content, message, tmp_path):
 def test_options_settle_what_is_ambiguous(tmp_path):
     for mark, value in ((",", 1.234), (".", 1234)):
         assert read(tmp_path, "x;y\n1,234;1\n5;2\n", decimal=mark)[1][0].values[0] == value
+    assert read(tmp_path, "y\n1,5\n2,25\n")[1][0].values.tolist() == [1.5, 2.25]
     assert read(tmp_path, "x;y\n1,234;1,5\n5;2\n")[1][0].values[0] == 1.234
     assert np.isnan(read(tmp_path, CLEAN.replace("2.25", "tall"), missing=["tall"])[1][0].values[1])
 

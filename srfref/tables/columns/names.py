@@ -22,7 +22,7 @@ _CODE = re.compile(
     rf"|(.* )?({_NUMBERED}|code) ?({_NUMBER}|id|code|key)|(id|code) (?!.*(count|length|size|lines)).*"
     r"|store|shop|branch|dept|department|district|precinct|county"
 )
-_PERHAPS_CODE = re.compile(rf".* ({_NUMBER}|key|type|category)|type|category|{_NUMBERED}")
+_PERHAPS_CODE = re.compile(rf".* (no|nr|nbr|number|#|key|type|category)|type|category|{_NUMBERED}")
 
 
 def distinct_names(labels: Sequence[str]) -> list[str]:

@@ -18,6 +18,7 @@ WINDOW = 32  # cells of up to this many bytes are handled by numpy
 PADDING = bytes(WINDOW)  # stands before the first cell, so that every cell has a whole window
 QUOTE, SPACE, NEWLINE = b'" \n'
 ALL = slice(None)
+MAY_BEGIN_SPACE = np.isin(np.arange(256), [*range(SPACE + 1), 0xC2, 0xE1, 0xE2, 0xE3])  # by a first byte in UTF-8
 
 
 @attrs.frozen(eq=False)
@@ -102,8 +103,8 @@ class Block:
         rows = np.arange(len(self.starts))
         for j, text in enumerate(row):
             (starts, ends), wanted = self.inner_bounds(j, rows), text.encode("utf-8", "replace")
-            alike = ends - starts == len(wanted)
-            if not len(rows := rows[alike & (self.array[starts] == wanted[0]) if wanted else alike]):
+            alike, first = ends - starts == len(wanted), self.array[starts]
+            if not len(rows := rows[alike & (first == wanted[0]) if wanted else alike | MAY_BEGIN_SPACE[first]]):
                 return False
         return True
 

@@ -42,7 +42,7 @@ def read_layout(
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text):  # Excel's way to name the delimiter
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     lines = list(io.StringIO(text, newline=""))
-    delimiter = delimiter or max(DELIMITERS, key=lambda candidate: _regularity(lines, candidate))
+    delimiter = delimiter or _delimiter(lines, expected)
     if not (rows := _first_rows(lines, delimiter, 200)):
         raise FormatError(f"{path}: the file is empty")
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
@@ -77,6 +77,16 @@ def _first_rows(lines: list[str], delimiter: str, count: int) -> list[Row]:
             if len(rows) == count or (len(rows) > 20 and n_cells > 50_000):
                 break
     return rows
+
+
+def _delimiter(lines: list[str], expected: Sequence[str]) -> str:
+    """The one that splits the most lines alike. In a file of one column, though, a comma belongs to its cell."""
+    best, wanted = max(DELIMITERS, key=lambda candidate: _regularity(lines, candidate)), set(map(loose, expected))
+    if best == ",":
+        named = [row.cells for row in _first_rows(lines, best, 20) if wanted.intersection(map(loose, row.cells))]
+        if [len(cells) for cells in named] == [1] and loose(lines[0].strip('"\r\n')) in wanted:
+            return DELIMITERS[0]
+    return best
 
 
 def _regularity(lines: list[str], delimiter: str) -> float:
