@@ -23,14 +23,15 @@ from srfref.enumerators.base import Screen
 from srfref.enumerators.batch import feature_flags
 from srfref.support.arrays import Index, Vector
 
+Bytes: TypeAlias = NDArray[np.uint8]
 Shorts: TypeAlias = NDArray[np.int16]
 Singles: TypeAlias = NDArray[np.float32]
 
 CORNERS = 8.0  # of a box on three features
 LARGEST_SUM = 32_000  # leaves room in 16 bits for the errors of the corners
-TILE_EDGES = 128  # the most bin edges in a group of features
+TILE_EDGES = 160  # the most bin edges in a group of features
 ROWS_AT_ONCE = 2048
-BLOCK_SIZE = 400_000  # integers in the slabs of one block
+BLOCK_SIZE = 600_000  # integers in the slabs of one block
 HELD_SETS = 2**18  # the passing sets that are gathered before the best of them are handed on
 
 
@@ -96,16 +97,28 @@ class Sieve:
         singles[:, -1] = self.features
         sums = (np.bincount(self.space.bins[j], theta).cumsum() for j in self.features)
         yield singles, np.array([max(prefix.max(), 0.0) - min(prefix.min(), 0.0) for prefix in sums])
-        # The pairs come first. They are the triples whose first feature has a single bin.
-        for position in range(-1, len(self.features) - 2 if self.width == 3 else 0):
-            first = self.features[position] if position >= 0 else self.space.n_features
-            bins = self.space.bins[first] if position >= 0 else np.zeros(len(theta), dtype=np.intp)
-            cells = [np.flatnonzero(bins == b) for b in range(int(bins.max()) + 1)]
-            later = [group for group in self.groups if group.start + len(group.features) > position + 1]
+        for first, second, third, tops in self._integer_tops(rounded):
+            sets = np.column_stack([np.full(len(tops), first), second, third])
+            yield sets[:, -self.width :], (tops + CORNERS) * unit + error
+
+    def _integer_tops(self, theta: Singles) -> Iterator[tuple[int, Index, Index, Shorts]]:
+        """The three features of each set, and its best integer score. The first feature of a pair is padding."""
+        scratch, totals = np.empty(2 * BLOCK_SIZE, dtype=np.int16), {}
+        for left, right in combinations_with_replacement(self.groups, 2):
+            total = _product(left.below, right.below, np.arange(len(theta)), theta)
+            if self.width == 3:
+                totals[left, right] = total
+            for pairs in _tile(left, right, (0, 0), total[None].astype(np.int16), scratch):
+                yield self.space.n_features, *pairs
+        for done, first in enumerate(self.features[:-2] if self.width == 3 else [], 1):
+            cells = [np.flatnonzero(self.space.bins[first] == b) for b in range(self.space.n_bins[first])]
+            later = [group for group in self.groups if group.start + len(group.features) > done]
             for left, right in combinations_with_replacement(later, 2):
-                for second, third, tops in _tile(left, right, position + 1, cells, rounded):
-                    sets = np.column_stack([np.full(len(tops), first), second, third])
-                    yield sets[:, -self.width :], (tops + CORNERS) * unit + error
+                skipped = max(done - left.start, 0), max(done - right.start, 0)
+                i, j = left.first_column[skipped[0]], right.first_column[skipped[1]]
+                corners = _corner_sums(left.below[:, i:], right.below[:, j:], cells, theta, totals[left, right][i:, j:])
+                for pairs in _tile(left, right, skipped, corners, scratch):
+                    yield first, *pairs
 
 
 def _rounded(theta: Vector) -> tuple[Singles, float, float]:
@@ -119,56 +132,70 @@ def _largest_sum(values: Vector) -> float:
     return float(np.abs(values).sum() + abs(values.sum())) / 2
 
 
-def _tile(
-    left: Group, right: Group, skipped: int, cells: list[Index], theta: Singles
-) -> Iterator[tuple[Index, Index, Shorts]]:
-    """The pairs of a feature of `left` and a later one of `right`, each with the best integer score of a box.
-
-    `cells` lists the cells in each bin of the first feature. The first `skipped` features of all are left out.
-    """
-    skip_left, skip_right = max(skipped - left.start, 0), max(skipped - right.start, 0) + (left is right)
-    if skip_right >= len(right.features):
-        return
-    left_start, right_start = left.first_column[skip_left], right.first_column[skip_right]
-    corners = _corner_sums(left.below[:, left_start:], right.below[:, right_start:], cells, theta)
-    second, third = np.arange(skip_left, len(left.features)), np.arange(skip_right, len(right.features))
-    pairs = np.nonzero(left.start + second[:, None] < right.start + third)
-    second, third = second[pairs[0]], third[pairs[1]]
-    step = max(16, 2 * BLOCK_SIZE // (len(cells) * (len(cells) + 1) * len(left.column) * len(right.column)))
-    for start in range(0, len(second), step):
-        b, c = second[start : start + step], third[start : start + step]
-        places = (left.column.take(b, axis=1) - left_start) * corners.shape[2] - right_start
-        places = places + right.column.take(c, axis=1)[:, None]
-        yield left.features[b], right.features[c], _best_boxes(corners.reshape(len(cells), -1).take(places, axis=1))
-
-
-def _corner_sums(left: NDArray[np.uint8], right: NDArray[np.uint8], cells: list[Index], theta: Singles) -> Shorts:
-    """The upper edge of each bin in `cells`, by the columns of `left`, by those of `right`."""
+def _product(left: Bytes, right: Bytes, cells: Index, theta: Singles) -> Singles:
+    """left' diag(theta) right, over these cells."""
     total = np.zeros((left.shape[1], right.shape[1]), dtype=np.float32)
+    for start in range(0, len(cells), ROWS_AT_ONCE):
+        rows = cells[start : start + ROWS_AT_ONCE]
+        weighted = left[rows].astype(np.float32)
+        weighted *= theta[rows, None]
+        total += weighted.T @ right[rows].astype(np.float32)
+    return total
+
+
+def _corner_sums(left: Bytes, right: Bytes, cells: list[Index], theta: Singles, total: Singles) -> Shorts:
+    """The product below the upper edge of each bin, given each bin's cells and the product over all cells."""
     corners = np.empty((len(cells), *total.shape), dtype=np.int16)
-    for at_edge, in_bin in zip(corners, cells, strict=True):
-        for start in range(0, len(in_bin), ROWS_AT_ONCE):
-            rows = in_bin[start : start + ROWS_AT_ONCE]
-            weighted = left[rows].astype(np.float32)
-            weighted *= theta[rows, None]
-            total += weighted.T @ right[rows].astype(np.float32)
-        at_edge[:] = total
+    fullest = max(range(len(cells)), key=lambda b: len(cells[b]))  # sums from both ends never need this bin
+    from_below, from_above = np.zeros_like(total), total.copy()
+    for b in range(fullest):
+        from_below += _product(left, right, cells[b], theta)
+        corners[b] = from_below
+    for b in range(len(cells) - 1, fullest, -1):
+        corners[b] = from_above
+        from_above -= _product(left, right, cells[b], theta)
+    corners[fullest] = from_above
     return corners
 
 
-def _best_boxes(corners: Shorts) -> Shorts:
-    """Each set's largest |score|. The axes are the edges of the first, third and second feature, and the sets."""
-    n_first, n_third, n_second, n_sets = corners.shape
-    slabs = np.empty((n_third, n_second, n_first * (n_first + 1) // 2, n_sets), dtype=np.int16)
-    by_first, filled = corners.transpose(1, 2, 0, 3), n_first
-    slabs[:, :, :n_first] = by_first
-    for lower in range(1, n_first):
-        count = n_first - lower
-        np.subtract(by_first[:, :, lower:], by_first[:, :, lower - 1 : lower], out=slabs[:, :, filled : filled + count])
-        filled += count
-    best, zero = np.zeros(slabs.shape[2:], dtype=np.int16), np.zeros(slabs.shape[2:], dtype=np.int16)
-    for lower in range(n_second):
-        strips = slabs[:, lower:] - slabs[:, lower - 1 : lower] if lower else slabs
-        spans = np.maximum(strips.max(axis=0), zero) - np.minimum(strips.min(axis=0), zero)
+def _tile(
+    left: Group, right: Group, skipped: tuple[int, int], corners: Shorts, scratch: Shorts
+) -> Iterator[tuple[Index, Index, Shorts]]:
+    """The pairs of a feature of `left` and a later one of `right`, each with the best integer score of a box.
+
+    `skipped` counts the leading features of each group that are left out, also from the columns of `corners`.
+    """
+    second, third = np.arange(skipped[0], len(left.features)), np.arange(skipped[1], len(right.features))
+    pairs = np.nonzero(left.start + second[:, None] < right.start + third)
+    second, third = second[pairs[0]], third[pairs[1]]
+    rows = (left.column - left.first_column[skipped[0]]) * corners.shape[2]
+    columns, flat = right.column - right.first_column[skipped[1]], corners.reshape(len(corners), -1)
+    step = max(1, BLOCK_SIZE // _slab_size(len(corners), len(rows), len(columns)))
+    for start in range(0, len(second), step):
+        b, c = second[start : start + step], third[start : start + step]
+        by_set = flat.take(rows.take(b, axis=1)[:, None] + columns.take(c, axis=1), axis=1)
+        yield left.features[b], right.features[c], _best_boxes(by_set, scratch)
+
+
+def _slab_size(n_first: int, n_second: int, n_third: int) -> int:
+    return n_first * (n_first + 1) // 2 * n_second * n_third
+
+
+def _best_boxes(corners: Shorts, scratch: Shorts) -> Shorts:
+    """Each set's largest |score|. The axes of `corners` are the upper edges of the three features, and the sets."""
+    n_first, n_second, n_third, n_sets = corners.shape
+    size = _slab_size(n_first, n_second, n_third) * n_sets
+    scratch = scratch if 2 * size <= len(scratch) else np.empty(2 * size, dtype=np.int16)  # fresh memory is slow
+    slabs, differences = scratch[: 2 * size].reshape(2, n_second, n_third, -1)
+    by_interval, filled = slabs.reshape(n_second, n_third, -1, n_sets).transpose(2, 0, 1, 3), n_first
+    by_interval[:n_first] = corners  # the intervals that start at the lowest edge
+    for width in range(1, n_first):
+        by_interval[filled : filled + n_first - width] = corners[width:] - corners[:-width]
+        filled += n_first - width
+    best = np.zeros(slabs.shape[2], dtype=np.int16)
+    for width in range(n_second):
+        strips = np.subtract(slabs[width:], slabs[:-width], out=differences[width:]) if width else slabs
+        spans = strips.max(axis=1, initial=0)
+        spans -= strips.min(axis=1, initial=0)
         np.maximum(best, spans.max(axis=0), out=best)
-    return np.asarray(best.max(axis=0))
+    return np.asarray(best.reshape(-1, n_sets).max(axis=0))

@@ -56,6 +56,14 @@ class Pool:
         ratios = np.abs(self.search.problem.usable_scores(kept.found.boxes, scores)) / kept.thresholds
         return attrs.evolve(kept.found, scores=scores, ratios=ratios, level=level)
 
+    def known_level(self, theta: Vector) -> float:
+        """A bound on every ratio at theta, from the last search for the best rule: that for lambda_max, say."""
+        if self.search.last_best is None:
+            return np.inf
+        origin, level = self.search.last_best
+        stretch, drift = self._split(self.space.cell_sums(theta), origin)
+        return stretch * level + drift
+
     def refill(self, theta: Vector, floor: float, n_used: int) -> Found:
         """Search all rules, down to `floor` at least."""
         search, last, self._kept = self.search, self._kept, None

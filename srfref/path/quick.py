@@ -2,20 +2,18 @@
 
 from functools import cached_property
 
-import attrs
-
 from srfref.core.space import Boxes
-from srfref.enumerators.base import Want
 from srfref.enumerators.beam import Beam
 from srfref.enumerators.cost import quick_seconds, search_seconds
-from srfref.path.search import Found, Search
-from srfref.support.arrays import Vector
+from srfref.path.search import Search
 
 POOR_FIT = 100.0  # how much time the quick search must save where it is known to miss many rules
 
 
 class QuickSearch(Search):
     """A `Search` that runs the beam search. Its level is only the bound at the root, so it claims nothing more."""
+
+    exhaustive = False
 
     def __init__(self, whole: Search) -> None:
         super().__init__(whole.problem, whole.enumerator, whole.bound, whole.budget)
@@ -36,10 +34,3 @@ class QuickSearch(Search):
     def start_from(self, in_use: Boxes, promising: Boxes | None = None) -> None:
         """Let the next search vary these rules. `promising` replaces the best rules of the last search."""
         self.scan.start_from(in_use, promising)
-
-    def __call__(
-        self, theta: Vector, want: Want, *, radius: float = 0.0, floor: float = 1.0, limit: int | None = None
-    ) -> Found:
-        found = super().__call__(theta, want, radius=radius, floor=floor, limit=limit)
-        level = self.ceiling(self.problem.space.cell_sums(theta), radius)
-        return attrs.evolve(found, level=level, finished=False)

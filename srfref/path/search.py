@@ -47,9 +47,12 @@ class Found:
 class Search:
     """Searches one problem's rule space, any number of times."""
 
+    exhaustive = True
+
     def __init__(self, problem: BaseProblem, enumerator: Enumerator, bound: Bound, budget: Budget) -> None:
         self.problem, self.enumerator, self.bound, self.budget = problem, enumerator, bound, budget
         self.counts = Counts()
+        self.last_best: tuple[Vector, float] | None = None  # theta by cell, and a bound on every ratio there
         self.knows_signs = getattr(enumerator, "knows_signs", False)
         # Rules with the same rows are interchangeable under L1 only. Other penalties gain by sharing weight.
         self.merges = problem.penalty.weighted_l1
@@ -91,7 +94,10 @@ class Search:
         batches = batches or [self._test(self.problem.space.whole_boxes(0), screen, cell_theta, margin, merge)]
         found = self._best(batches, screen, limit, merge)
         level = max(screen.floor, found.ratios.max(initial=0.0)) if want is Want.BEST else screen.floor
+        finished &= self.exhaustive
         level = float(level) if finished else self.ceiling(cell_theta, radius)
+        if want is Want.BEST:
+            self.last_best = cell_theta, level
         return attrs.evolve(found, level=level, finished=finished)
 
     def ceiling(self, cell_theta: Vector, radius: float = 0.0) -> float:

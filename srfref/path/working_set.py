@@ -89,6 +89,8 @@ class WorkingSet(Strategy):
             new = self._missing(found)
             if not whole or _violated(new, tol) or self.search.budget.expired():
                 return found, new
+            if (level := self._pool.known_level(theta)) <= 1 + tol / 100:
+                return attrs.evolve(found, level=level), new
         found = self._pool.refill(theta, self._lookahead, int(np.count_nonzero(self.point.weights)))
         if quick and len(found):
             self.quick.start_from(in_use, found.boxes[: len(in_use) + BATCH])
