@@ -46,6 +46,11 @@ class Pool:
             self._pace = self._split(cell_theta, self._last)[1] + 1 - step
         self._last = cell_theta
 
+    @property
+    def lasts(self) -> bool:
+        """Whether the dual point moves slowly enough for a pool to serve several lambdas."""
+        return self._pace < SLOW_PACE
+
     def recall(self, theta: Vector) -> Found | None:
         """The kept rules with their scores at theta, and the level that holds there for all others."""
         if (kept := self._kept) is None:
@@ -67,7 +72,7 @@ class Pool:
     def refill(self, theta: Vector, floor: float, n_used: int) -> Found:
         """Search all rules, down to `floor` at least."""
         search, last, self._kept = self.search, self._kept, None
-        if self._pace >= SLOW_PACE:
+        if not self.lasts:
             return search(theta, Want.BEST if search.merges else Want.EVERY, floor=floor, limit=n_used + self.limit)
         # Searching far below where the last pool filled up would be wasted.
         reachable = last.found.level - 0.02 if last else 0.9

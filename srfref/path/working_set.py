@@ -9,6 +9,7 @@ import numpy as np
 from srfref.core.duality import Certificate
 from srfref.core.space import Boxes
 from srfref.path.certify import certify
+from srfref.path.forecast import search_ahead
 from srfref.path.pool import Pool
 from srfref.path.search import Found, Search
 from srfref.path.strategy import Strategy
@@ -17,6 +18,7 @@ from srfref.support.arrays import Vector
 
 BATCH = 100  # the most rules added in one round, until the model is large
 LOOKAHEAD = 0.85  # the lowest ratio at which a rule is added in advance
+FINE_STEP = 0.93  # from this ratio of one lambda to the last, the next dual point can be forecast
 QUICK_FIRST = 4.0  # before a certificate, quick searches pay if this many take as long as a whole one
 
 
@@ -28,6 +30,8 @@ class WorkingSet(Strategy):
         self._pool = Pool(search)
         self._lam, self._lookahead = np.inf, LOOKAHEAD
         self._upcoming: Found | None = None
+        self._feasible: Vector | None = None  # the last certified dual point
+        self._forecasts = search.merges  # only under L1 does a feasible point keep every ratio within 1
 
     def solve(self, lam: float, tol: float) -> Certificate:
         return self._solve(lam, tol, quick=self.quick.saving > QUICK_FIRST, whole=True)
@@ -71,6 +75,7 @@ class WorkingSet(Strategy):
             self._add(new, lam, evict=primal < previous * (1 - tol))
             previous = primal
         assert best is not None
+        self._feasible = best.theta[self.problem.kept] if best.certified else None
         return best
 
     def _batch(self) -> int:
@@ -82,8 +87,8 @@ class WorkingSet(Strategy):
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
-        in_use = self.restricted.boxes[self.point.weights[self.problem.n_linear :] != 0]
         if quick:
+            in_use = self.restricted.boxes[self.point.weights[self.problem.n_linear :] != 0]
             self.quick.start_from(in_use)
             found = self.quick(theta, self.search.listing, floor=self._lookahead)
             new = self._missing(found)
@@ -91,6 +96,11 @@ class WorkingSet(Strategy):
                 return found, new
             if (level := self._pool.known_level(theta)) <= 1 + tol / 100:
                 return attrs.evolve(found, level=level), new
+        elif self._forecasts and self._feasible is not None and self._lookahead > FINE_STEP and not self._pool.lasts:
+            found = search_ahead(self.search, theta, self._feasible, tol / 16)
+            self._forecasts = found.level <= 1 + tol / 16  # otherwise too many rules enter at each step
+            if self._forecasts or not found.finished:
+                return found, self._missing(found)
         found = self._pool.refill(theta, self._lookahead, int(np.count_nonzero(self.point.weights)))
         if quick and len(found):
             self.quick.start_from(in_use, found.boxes[: len(in_use) + BATCH])
