@@ -22,16 +22,18 @@ def grid_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int) -> flo
     """The grid passes over the rows once per feature set, and then over that set's prefix sums."""
     bins, width = _usable(n_bins, max_efs)
     n_sets = sum_over_feature_sets([1] * len(bins), width)
-    return 2e-4 + 2e-9 * n_sets * n_rows + 1.5e-9 * _prefix_sums(bins, width)
+    return 4e-4 + n_sets * (4e-9 * n_rows + 1e-8 * len(bins)) + 2.5e-9 * _prefix_sums(bins, width)
 
 
 def sieve_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int) -> float:
-    """The sieve multiplies matrices, and then passes over short integers. It needs 2 or 3 features per rule."""
+    """The sieve multiplies matrices, and then passes over short integers. It takes up to three features per rule."""
     bins, width = _usable(n_bins, max_efs)
-    if width not in (2, 3):
+    if width not in (1, 2, 3):
         return float("inf")
+    if width == 1:
+        return 2e-3 + len(bins) * (1.5e-5 + 4e-9 * n_rows)
     products = sum(bins) ** 2 * (1 + len(bins) / 3 * (width - 2)) * n_rows
-    return 4e-3 + 6e-4 * len(bins) * (width - 2) + 2.5e-11 * products + 5e-10 * _prefix_sums(bins, width)
+    return 2e-3 + 4e-4 * len(bins) * (width - 2) + 2e-11 * products + 5e-10 * _prefix_sums(bins, width)
 
 
 def quick_seconds(n_bins: Sequence[int], n_rows: int) -> float:

@@ -107,7 +107,8 @@ class GridScan:
                 best = [nothing]
             if len(unsettled):
                 yield from _every_box(Batch(self.problem, batch.shape, unsettled), theta, screen)
-        yield np.concatenate(best)
+        if len(best) > 1:
+            yield np.concatenate(best)
 
 
 def _survivors(batch: Batch, screen: Screen, slabs: Matrix, support: Vector) -> Index:
@@ -176,8 +177,9 @@ def _every_box(batch: Batch, theta: Vector, screen: Screen) -> Iterator[Boxes]:
         return
     sums = batch.prefix_sums(slabs, alive)
     sizes = np.broadcast_to(0.0, sums.shape) if slab_sizes is None else batch.prefix_sums(slab_sizes, alive)
-    spans, thresholds = _spans(batch, screen, sums, alive, sizes[-1]), batch.thresholds[alive]
-    ratios = (screen.subtree_bound(spans, spans, sizes[-1]) / thresholds).ravel()
+    strip_support = sizes[-1] if counted else np.zeros(1)
+    spans, thresholds = _spans(batch, screen, sums, alive, strip_support), batch.thresholds[alive]
+    ratios = (screen.subtree_bound(spans, spans, strip_support) / thresholds).ravel()
     passing = np.flatnonzero(ratios >= screen.floor)
     passing = passing[np.argsort(-ratios[passing])]
     lower, upper = intervals(batch.shape[-1])

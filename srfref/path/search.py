@@ -91,8 +91,7 @@ class Search:
                 finished = False
                 break
         self.counts.nodes += screen.nodes
-        batches = batches or [self._test(self.problem.space.whole_boxes(0), screen, cell_theta, margin, merge)]
-        found = self._best(batches, screen, limit, merge)
+        found = self._best(batches, screen, limit, merge) if batches else self._nothing()
         level = max(screen.floor, found.ratios.max(initial=0.0)) if want is Want.BEST else screen.floor
         finished &= self.exhaustive
         level = float(level) if finished else self.ceiling(cell_theta, radius)
@@ -129,6 +128,9 @@ class Search:
             found = Found(part, self._keys(part, bits, thresholds, merge), scores, bounds / thresholds, screen.floor)
             parts.append(found[bounds + margin >= screen.floor * thresholds])
         return _joined(parts)
+
+    def _nothing(self) -> Found:
+        return Found(self.problem.space.whole_boxes(0), np.zeros(0, dtype="V1"), np.zeros(0), np.zeros(0), 0.0)
 
     def _keys(self, boxes: Boxes, bits: Bits, thresholds: Vector, merge: bool) -> NDArray[Any]:
         """With `merge`, rules share a key if they have the same rows, threshold and allowed signs."""

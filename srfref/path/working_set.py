@@ -1,6 +1,7 @@
-"""Solve on a few rules, search all rules for violators, add the worst, and repeat.
+"""Solve on a few rules, search for rules over their threshold, add the worst of these violators, and repeat.
 
-The search is mSS at radius zero. The last one finds nothing that matters, and is the certificate.
+The search over all rules is mSS at radius zero. The last one finds nothing that matters, and is the certificate.
+Cheaper sources of violators are asked first: the pool of an earlier search, a forecast, and the quick search.
 """
 
 import attrs
@@ -9,7 +10,7 @@ import numpy as np
 from srfref.core.duality import Certificate
 from srfref.core.space import Boxes
 from srfref.path.certify import certify
-from srfref.path.forecast import search_ahead
+from srfref.path.forecast import Forecast
 from srfref.path.pool import Pool
 from srfref.path.search import Found, Search
 from srfref.path.strategy import Strategy
@@ -23,22 +24,22 @@ QUICK_FIRST = 4.0  # before a certificate, quick searches pay if this many take 
 
 
 class WorkingSet(Strategy):
+    """The default strategy. Its working set is the rules of `restricted`, each in a slot that can be refilled."""
+
     def __init__(self, search: Search, solver: Solver) -> None:
         super().__init__(search, solver)
         self._slot_of: dict[bytes, int] = {}
         self._key_in: list[bytes] = []
-        self._pool = Pool(search)
+        self._pool, self._forecast = Pool(search), Forecast(search)
         self._lam, self._lookahead = np.inf, LOOKAHEAD
         self._upcoming: Found | None = None
-        self._feasible: Vector | None = None  # the last certified dual point
-        self._forecasts = search.merges  # only under L1 does a feasible point keep every ratio within 1
+        self._feasible: Vector | None = None  # the last lambda's dual point, if it was certified
 
     def solve(self, lam: float, tol: float) -> Certificate:
-        return self._solve(lam, tol, quick=self.quick.saving > QUICK_FIRST, whole=True)
+        return self._solve(lam, tol, whole=True)
 
     def approach(self, lam: float, tol: float) -> Certificate:
-        quick = self.quick.saving > 1
-        return self._solve(lam, tol, quick=quick, whole=not quick)
+        return self._solve(lam, tol, whole=self.quick.saving <= 1)
 
     def start_from(self, boxes: Boxes, weights: Vector, intercept: float) -> None:
         super().start_from(boxes, weights, intercept)
@@ -46,8 +47,8 @@ class WorkingSet(Strategy):
         self._slot_of = {key: slot for slot, key in enumerate(self._key_in)}
         self._lam, self._upcoming = np.inf, None
 
-    def _solve(self, lam: float, tol: float, quick: bool, whole: bool) -> Certificate:
-        """`quick` and `whole` say which of the two searches may be used."""
+    def _solve(self, lam: float, tol: float, whole: bool) -> Certificate:
+        """Without `whole`, stop once the quick search finds no violator."""
         budget, inner_tol, best = self.search.budget, tol / 2, None
         # A ratio grows by about the step in lambda, so rules this near their threshold are due next.
         self._lookahead = max(lam / self._lam, LOOKAHEAD) if lam < self._lam else LOOKAHEAD
@@ -57,9 +58,9 @@ class WorkingSet(Strategy):
         for round_ in range(budget.max_iter):
             self.solve_restricted(lam, inner_tol)
             primal, theta = self.point.objective(lam), self.point.residual / lam
-            if round_ == 0:
+            if round_ == 0 and whole:
                 self._pool.track(theta, self._lookahead)
-            found, new = self._search(theta, tol, quick, whole)
+            found, new = self._search(theta, tol) if whole else self._search_quickly(theta)
             certificate = certify(self.problem, lam, primal, theta, found, tol)
             # An earlier round's dual point still bounds the optimum, and may be the better one.
             best = certificate if best is None or certificate.dual >= best.dual else attrs.evolve(best, primal=primal)
@@ -81,33 +82,42 @@ class WorkingSet(Strategy):
     def _batch(self) -> int:
         return max(BATCH, int(np.count_nonzero(self.point.weights)) // 4)
 
-    def _search(self, theta: Vector, tol: float, quick: bool, whole: bool) -> tuple[Found, Found]:
-        """What is known of all rules at theta, and the best of those that the working set lacks."""
+    def _in_use(self) -> Boxes:
+        return self.restricted.boxes[self.point.weights[self.problem.n_linear :] != 0]
+
+    def _search(self, theta: Vector, tol: float) -> tuple[Found, Found]:
+        """What is known of all rules at theta, and the best of those that the working set lacks.
+
+        This asks the cheapest source first, and stops at the first that gives violators or a proof of none.
+        """
         if (found := self._pool.recall(theta)) is not None:
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
-        if quick:
-            in_use = self.restricted.boxes[self.point.weights[self.problem.n_linear :] != 0]
-            self.quick.start_from(in_use)
-            found = self.quick(theta, self.search.listing, floor=self._lookahead)
-            new = self._missing(found)
-            if not whole or _violated(new, tol) or self.search.budget.expired():
+        if self._forecast.pays and self._feasible is not None and self._lookahead > FINE_STEP and not self._pool.lasts:
+            found = self._forecast(theta, self._feasible, tol / 32)
+            if found is not None:
+                return found, self._missing(found)
+        if quick := self.quick.saving > QUICK_FIRST:
+            found, new = self._search_quickly(theta)
+            if _violated(new, tol) or self.search.budget.expired():
                 return found, new
             if (level := self._pool.known_level(theta)) <= 1 + tol / 100:
                 return attrs.evolve(found, level=level), new
-        elif self._forecasts and self._feasible is not None and self._lookahead > FINE_STEP and not self._pool.lasts:
-            found = search_ahead(self.search, theta, self._feasible, tol / 16)
-            self._forecasts = found.level <= 1 + tol / 16  # otherwise too many rules enter at each step
-            if self._forecasts or not found.finished:
-                return found, self._missing(found)
         found = self._pool.refill(theta, self._lookahead, int(np.count_nonzero(self.point.weights)))
         if quick and len(found):
-            self.quick.start_from(in_use, found.boxes[: len(in_use) + BATCH])
+            self.quick.start_from(in_use := self._in_use(), found.boxes[: len(in_use) + BATCH])
+        return found, self._missing(found)
+
+    def _search_quickly(self, theta: Vector) -> tuple[Found, Found]:
+        self.quick.start_from(self._in_use())
+        found = self.quick(theta, self.search.listing, floor=self._lookahead)
         return found, self._missing(found)
 
     def _missing(self, found: Found) -> Found:
         """The rules outside the working set that a proximal step would move, now or soon."""
+        if not len(found):
+            return found
         problem = self.problem
         near = found[found.ratios >= self._lookahead]
         slots = np.array([self._slot_of.get(key, -1) for key in near.keys.tolist()], dtype=np.intp)

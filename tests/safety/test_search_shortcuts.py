@@ -10,6 +10,7 @@ from generators import centred_noise, listed, seeded
 import srfref
 from srfref.api import Run, make_search
 from srfref.enumerators import Enumerator, Grid, Sweep, Want, grid, sieve
+from srfref.path.forecast import Forecast
 from srfref.path.pool import Pool
 from srfref.path.quick import QuickSearch
 from srfref.path.search import Search
@@ -125,7 +126,9 @@ def sieve_slack(problem, theta):
             chosen = np.isin(np.arange(problem.space.n_features), features)
             if chosen.sum() > 1:
                 assert chosen.tobytes() not in slack
-                slack[chosen.tobytes()] = top - scores[~brute.flags[:, ~chosen].any(axis=1)].max(initial=abs(theta.sum()))
+                slack[chosen.tobytes()] = top - scores[~brute.flags[:, ~chosen].any(axis=1)].max(
+                    initial=abs(theta.sum())
+                )
     return np.array(list(slack.values()))
 
 
@@ -227,3 +230,26 @@ def test_a_slab_counts_the_rows_of_all_its_bins(monkeypatch):
     assert grid_keeps_large_rules()
     monkeypatch.setattr(grid, "_slab_support", lambda slab_sizes: slab_sizes.max(axis=0))
     assert not grid_keeps_large_rules()
+
+
+@pytest.mark.parametrize("settings", [{}, {"monotone": [1, 0, -1, 0, 0]}, {"penalty": "l1:length_cost=0.3"}], ids=str)
+def test_forecasts_certify_a_path_with_fewer_searches_than_lambdas(settings):
+    problem = small_problem(1, n=60, **settings)
+    brute, path = AllRules(problem), srfref.fit_path(problem, n_lambdas=40, min_ratio=0.1)
+    assert all(solution.certificate.certified for solution in path)
+    assert max(brute.ratios(solution.certificate.theta).max() for solution in path) <= 1 + 1e-12
+    assert min(solution.counts.searches for solution in path) == 0
+    assert sum(solution.counts.searches for solution in path) <= 48
+
+
+def test_a_forecast_bounds_the_rules_outside_its_list_on_and_off_its_line():
+    problem = small_problem(0, n=60)
+    brute, forecast, feasible = AllRules(problem), Forecast(make_search(problem)), centred_noise(problem)
+    feasible /= brute.ratios(feasible).max()
+    step = 0.01 * centred_noise(problem, 1) + 0.05 * feasible
+    found = forecast(feasible + step, feasible, 1e-8)
+    kept = {problem.space.rule(box).holds(problem.X).tobytes() for box in found.boxes}
+    outside = np.array([rows.tobytes() not in kept for rows in brute.rows])
+    assert brute.ratios(feasible + step).max() > found.level >= brute.ratios(feasible + step)[outside].max()
+    for theta in (feasible + 9 * step, feasible - 9 * step, 2 * feasible, feasible + centred_noise(problem, 2)):
+        assert forecast.level_at(theta) >= brute.ratios(theta)[outside].max()
