@@ -29,6 +29,7 @@ def add_commands(commands: Any) -> None:
     own = check.add_argument_group("testing on your own problem too")
     own.add_argument("--problem", metavar="FILE", help="a CSV table, or a problem file such as 'srfref cases' writes")
     own.add_argument("--target", metavar="COLUMN", help="the table's column to predict")
+    own.add_argument("--positive", metavar="LABEL", help="predict this class against all others")
     own.add_argument("--weight", metavar="COLUMN", help="the table's column of row weights")
     own.add_argument(
         "--drop", action="append", default=[], metavar="COLUMN", help="leave a column out; can be repeated"
@@ -74,7 +75,7 @@ def _check(options: argparse.Namespace) -> int:
 def _own_problem(options: argparse.Namespace, loss: Loss | None) -> BaseProblem | None:
     if options.problem is not None and options.target is not None:
         return _table_problem(options, loss)
-    if options.target or options.weight or options.drop:
+    if options.target or options.positive or options.weight or options.drop:
         raise ValueError("to test on a table, give both --problem FILE.csv and --target COLUMN")
     if options.problem is not None and not options.problem.lower().endswith(".json"):
         raise ValueError(f"name the column of {options.problem} to predict with --target COLUMN")

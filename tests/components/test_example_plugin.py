@@ -42,7 +42,8 @@ def predicts_the_mean(model, y):
 def gives_normal_probabilities(model, y):
     probabilities = model.predict_proba(TABLE)[:, 1]
     np.testing.assert_allclose(probabilities, ndtr(model.decision_function(TABLE)))
-    assert [probabilities[~HIGH].mean(), probabilities[HIGH].mean()] == pytest.approx(ndtr([-1, 1]), abs=0.06)
+    for rows in (HIGH, ~HIGH):
+        assert probabilities[rows].mean() == pytest.approx(np.mean(y[rows] > 0), abs=0.04)
 
 
 def has_no_negative_weight(model, y):
