@@ -16,11 +16,12 @@ class Shrinkage:
     knee: float  # s
 
     def value(self, weights: Matrix) -> float:
-        return self.ridge * self.knee**2 * float(np.log1p(self._sizes(weights)).sum()) / 2
+        sizes = self._sizes(weights)
+        return self.ridge * self.knee**2 * float(np.where(sizes < 1, sizes**2 / 2, sizes - 0.5).sum())
 
     def ridges(self, weights: Matrix) -> Vector:
         """Per term, the plain ridge that pulls as hard at these weights. Lowering that also lowers `value`."""
-        return self.ridge / (1 + self._sizes(weights))
+        return self.ridge / np.maximum(self._sizes(weights), 1.0)
 
     def _sizes(self, weights: Matrix) -> Vector:
-        return np.asarray((weights[:, 1:] ** 2).sum(axis=0) / self.knee**2)
+        return np.asarray(np.sqrt((weights[:, 1:] ** 2).sum(axis=0)) / self.knee)
