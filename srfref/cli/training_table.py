@@ -5,7 +5,6 @@ import csv
 import time
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 
 from srfref import plugins
@@ -17,20 +16,10 @@ from srfref.tables.columns.column import Column, Heading, Kind, Source, require_
 from srfref.tables.columns.levels import recoded
 from srfref.tables.columns.roles import IDENTIFIER
 from srfref.tables.csv.reader import CsvFile
-from srfref.tables.fitted.contents import Label
+from srfref.tables.selection.preparing import TrainingTable
 
 SMALL_FILE = 2**22  # bytes that are read whatever the time limit
 MANY_ROWS = 50_000  # with more, identifiers are dropped as they are read, since their texts would fill the memory
-
-
-@attrs.frozen(eq=False)
-class TrainingTable:
-    source: Source
-    y: Vector  # numbers; -1 and +1 for two classes; positions in `classes` for more
-    sample_weight: Vector
-    target: str
-    classes: tuple[Label, ...] = ()
-    groups: Index | None = None  # a whole number per row, equal for rows that must share a fold
 
 
 def add_table_options(fit: argparse.ArgumentParser) -> None:

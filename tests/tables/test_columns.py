@@ -129,6 +129,7 @@ def test_columns_come_back_as_they_were_trained():
     np.testing.assert_array_equal(
         as_trained(["1 Mar 2024", dt.date(2024, 3, 1), None], "date").values, [MARCH] * 2 + [nan]
     )
+    assert as_trained(["TRUE", "false"], "flag", ("False", "True")).values.tolist() == [1, 0]
     assert as_trained(["007"], "number").values == 7
     for cells, message in ((["01/03/2024"], "day or the month"), (["soon"], "row 0"), ([5.0], "fitted on dates")):
         with pytest.raises(ValueError, match=message):

@@ -147,6 +147,13 @@ def test_the_order_of_a_date_comes_from_its_column_or_from_the_option(tmp_path):
         assert first("d,y\n01/02/03,1\n", date_order=order) == day
 
 
+def test_a_frequent_word_among_times_leaves_them_text_until_it_is_declared_missing(tmp_path):
+    content = "opens,y\n" + "".join(f"{hour}:30,1\n" for hour in range(24)) + "closed,0\n" * 6
+    file, columns = read(tmp_path, content)
+    assert (columns[0].heading.kind, "'closed' is not a time" in file.notes[0]) == ("category", True)
+    assert read(tmp_path, content, missing=["closed"])[1][0].present.tolist() == list(range(1800, 86400, 3600))
+
+
 def test_a_row_of_units_is_skipped(tmp_path):
     file, columns = read(tmp_path, "mass,y\nkg,m/s\n1,2\n3,4\n5,6\n")
     assert (columns[0].values.tolist(), file.lines.tolist()) == ([1, 3, 5], [3, 4, 5])

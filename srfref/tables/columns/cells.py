@@ -26,6 +26,7 @@ from srfref.tables.columns.levels import (
 from srfref.tables.columns.time_reading import has_zone, read_times, seconds_of
 from srfref.tables.columns.times import HOUR, MINUTE
 
+BOOLEANS = {"false": 0.0, "true": 1.0}
 IN_UTC = "column {!r} has a time zone, so its values and cuts are given in UTC"
 PADDED = "column {!r} has leading zeros, as in {!r:.60}, so it is read as levels"
 MIXED = "column {!r} mixes numbers with text such as {!r:.60}, so it is read as levels"
@@ -50,6 +51,8 @@ def is_missing(cell: Any) -> bool:
 def column_of(name: str, cells: Cells, kind: Kind | None, notes: list[str]) -> Column:
     """Convert cells to a column, and add to `notes` what the user should know about that."""
     array = cells.array
+    if array.ndim != 1:
+        raise ValueError(f"column {name!r} must have one cell per row, but has shape {array.shape}")
     if array.dtype.kind not in "biufOmM":
         raise ValueError(f"column {name!r} has type {array.dtype}; convert it to numbers or to text, or drop it")
     if kind in ("category", "ordinal") or (kind is None and cells.categorical):
@@ -92,6 +95,8 @@ def _from_objects(name: str, items: list[Any], kind: Kind | None, notes: list[st
     if kind in TIME_KINDS or not all(map(_is_plain, counts)):
         return _from_moments(name, items, counts, kind, notes)
     numbers = {cell: number for cell in counts if (number := number_in(cell)) is not None}
+    if kind == "flag":
+        numbers |= {cell: BOOLEANS[text] for cell in counts if (text := str(cell).casefold()) in BOOLEANS}
     words = {cell: count for cell, count in counts.items() if cell not in numbers}
     if kind is None and all(isinstance(cell, str) for cell in numbers) and (padded := zero_padded(numbers)):
         notes.append(PADDED.format(name, padded))

@@ -10,7 +10,7 @@ import numpy as np
 from srfref.core.problem import LARGEST_VALUE
 from srfref.support.arrays import Index, Vector
 from srfref.support.files import FormatError, PathLike
-from srfref.tables.columns.cells import IN_UTC, MIXED, PADDED
+from srfref.tables.columns.cells import BOOLEANS, IN_UTC, MIXED, PADDED
 from srfref.tables.columns.heading import Column, Heading, Kind, number_column
 from srfref.tables.columns.levels import category_column, mostly_numbers, words_belong, zero_padded
 from srfref.tables.columns.time_reading import has_short_year, has_zone, read_times
@@ -18,7 +18,6 @@ from srfref.tables.csv.block import Block
 from srfref.tables.csv.numerals import MISSING, MISSING_AMONG_NUMBERS, read_numerals, units
 from srfref.tables.csv.plain import plain_numbers
 
-BOOLEANS = {"false": 0.0, "true": 1.0}
 SAMPLE = slice(2000)  # the rows that show how the file as a whole writes numbers
 # A number whose mark cannot be a thousands separator.
 DECISIVE = re.compile(r"[+-]?(?:[0-9]*([.,])(?:[0-9]{1,2}|[0-9]{4,})|(?:0?|[0-9]{4,})([.,])[0-9]+)(?:[eE].*)?")
@@ -106,7 +105,7 @@ class Values:
         if kind is None:
             if not mostly_numbers(sum(words.values()), n_present := sum(present.values())):
                 return None
-            if padded := zero_padded(by_dot or by_comma):
+            if padded := zero_padded(by_dot | by_comma):
                 self.note(f"{PADDED.format(name, padded)}; pass --numeric {name!r} if it holds amounts")
                 return None
             if words and words_belong(words, (by_comma | by_dot).values(), n_present):
@@ -174,6 +173,12 @@ class Values:
         words = [cell for cell in present if cell not in reading.seconds]
         if kind is None and len(reading.seconds) < (1 if reading.kind == "date" else 10) * len(words):
             return None  # levels such as '1 day', '2 weeks' and 'never'
+        if kind is None and sum(map(present.__getitem__, words)) >= max(5, sum(present.values()) / 20):
+            self.note(
+                f"column {name!r} is read as text, since {words[0]!r:.60} is not a {reading.kind}; "
+                "pass such words to --missing to use the order of the other cells"
+            )
+            return None
         if reading.ambiguous is not None:
             raise AmbiguityError(
                 f"{self.place(j, reading.ambiguous)} could have the day or the month first; "
