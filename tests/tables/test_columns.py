@@ -23,7 +23,7 @@ MARCH = 1709251200  # 2024-03-01 in Unix time
 TOKYO = dt.timezone(dt.timedelta(hours=9))
 KINDS = {
     "number": ([1.5, None, -2.0], "number", [1.5, nan, -2]),
-    "whole": ([1, None, 3], "number", [1, nan, 3]),
+    "whole": ([1, None, 2**62 + 1], "number", [1, nan, 2**62]),
     "decimal": ([Decimal("0.10"), None, Decimal("2.25")], "number", [0.1, nan, 2.25]),
     "flag": ([True, None, False], "flag", [1, nan, 0]),
     "text": (["b", None, "a"], "category", [1, nan, 0]),

@@ -107,8 +107,8 @@ def test_a_long_file_sheds_its_identifiers_as_it_is_read(monkeypatch):
 def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch, capsys):
     fit([("x", "y"), *((k, 2 * k) for k in range(40))])
     monkeypatch.setattr(text, "CHUNK_BYTES", 2**14)
-    x = np.random.default_rng(0).uniform(0, 40, 20_000)
-    rows = [("x", "remark"), *((value, "z" * 200) for value in x.tolist())]
+    x = np.random.default_rng(0).uniform(0, 40, 4000)
+    rows = [("x", "remark"), *((value, "z" * 1000) for value in x.tolist())]
     write("new.csv", rows)
     tracemalloc.start()
     assert main(["predict", "m.json", "new.csv", "-o", "out.csv"]) == 0
@@ -120,7 +120,7 @@ def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch
     for flags in ([], ["-o", "out.csv"]):
         assert main(["predict", "m.json", "new.csv", *flags]) == 2
         out, err = capsys.readouterr()
-        assert (out, "line 20002" in err) == ("", True)
+        assert (out, "line 4002" in err) == ("", True)
     np.testing.assert_array_equal(np.loadtxt("out.csv", skiprows=1), srfref.load("m.json").predict({"x": x}))
     assert sorted(os.listdir()) == ["m.json", "new.csv", "out.csv", "t.csv"]
 
@@ -158,7 +158,8 @@ def test_several_classes_get_a_column_each():
     assert [row[0] for row in rows] == ["a", "b", "c"]
     numbers = np.array([row[1:] for row in rows], dtype=float)
     scores = numbers[:, 3:].reshape(3, 1 + len(model.terms), 3).sum(axis=1)
-    np.testing.assert_allclose(numbers[:, :3], np.exp(scores) / np.exp(scores).sum(axis=1, keepdims=True))
+    np.testing.assert_allclose(scores, model.decision_function({"x": [3, 20, 40]}))
+    np.testing.assert_array_equal(numbers[:, :3], model.predict_proba({"x": [3, 20, 40]}))
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/stdout"), reason="needs /dev/stdout")

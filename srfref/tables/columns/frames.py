@@ -54,7 +54,7 @@ def cells_of(column: Any, *, exact: bool = False) -> Cells:
     if dtype == nw.Unknown:  # such as a sparse column
         return Cells(plain_array(column))
     if dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean:
-        if not series.null_count():
+        if not series.null_count() or (_library(column) == "pyarrow" and not exact):  # Arrow's cast refuses to round
             return Cells(series.to_numpy())
         if dtype.is_float() or (dtype.is_integer() and not exact):
             return Cells(series.cast(nw.Float64).to_numpy())

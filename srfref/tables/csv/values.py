@@ -187,7 +187,7 @@ class Values:
         if words:
             remedy = "" if kind else f", or --categorical {name!r} to read the column as text"
             raise FormatError(
-                f"{self.place(j, words[0])} is not a {reading.kind} like the other cells; "
+                f"{self.place(j, words[0])} is not a {reading.kind}; "
                 f"correct it, or pass --missing {words[0]!r:.60}{remedy}"
             )
         heading, first = Heading(name, reading.kind), next(iter(present), "")
