@@ -30,6 +30,7 @@ img { max-width: 100%; }
 td, p, h1 { overflow-wrap: anywhere; }
 td[style*="right"] { white-space: nowrap; }
 summary { cursor: pointer; }
+.mathjax_ignore { overflow-x: auto; }
 """
 MAX_EFFECTS, MAX_PAIRS, MAX_SIZES = 4, 2, 12
 
