@@ -24,7 +24,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62em; margi
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.15em 0.7em; vertical-align: top; }
 tbody tr:nth-child(odd) { background: #f2f4f6; }
-figure { display: inline-block; vertical-align: top; max-width: 100%; margin: 0.5em 0; }
+figure { display: inline-block; vertical-align: top; max-width: 100%; margin: 0.5em 0.5em 0.5em 0; }
 figcaption { font-size: 85%; color: #555; width: 0; min-width: 100%; }
 img { max-width: 100%; }
 td, p, h1 { overflow-wrap: anywhere; }
@@ -58,30 +58,28 @@ def _scores(model: TableModel, drawing: bool) -> Iterator[str]:
         "The spread is the standard deviation between the folds. "
         "The constant model predicts the same for every row.</p>"
     )
-    rows = [[escape(s.name), f"{s.value:z.3f}", f"{s.spread:.3f}", f"{s.constant:z.3f}"] for s in record.scores]
+    rows = [[escape(display.measure(s)), f"{s.value:z.3f}", f"{s.spread:.3f}", f"{s.constant:z.3f}"] for s in record.scores]
     yield display.html_table(["score", "this model", "spread", "constant model"], rows, 0)
     if not record.by_size:
         return
     yield "<p>To trade some accuracy for a shorter model, fit again with <code>--max-terms</code>.</p>"
-    sizes = sorted(record.by_size, key=lambda size: size.n_terms)
-    # The small sizes differ most, so the table keeps more of them.
-    kept = {round(place) - 1 for place in np.geomspace(1, len(sizes), MAX_SIZES)} | set(range(MAX_SIZES // 2))
+    n_terms, sizes = len(model.terms), sorted(record.by_size, key=lambda size: size.n_terms)
+    # Leave out the sizes that score no better than a smaller one, and of the rest keep more of the small ones.
+    values = [f"{size.value:z.3f}" for size in sizes]
+    gains = [k for k, value in enumerate(values) if k == 0 or value != values[k - 1]]
+    if len(gains) > MAX_SIZES:
+        gains = [gains[round(place) - 1] for place in np.geomspace(1, len(gains), MAX_SIZES)]
     rows = [
-        [
-            str(size.n_terms),
-            f"{size.value:z.3f}",
-            f"{size.spread:.3f}",
-            "this size" * (size.n_terms == len(model.terms)),
-        ]
+        [str(size.n_terms), values[k], f"{size.spread:.3f}", "this size" * (size.n_terms == n_terms)]
         for k, size in enumerate(sizes)
-        if len(sizes) <= MAX_SIZES or k in kept or size.n_terms == len(model.terms)
+        if k in gains or size.n_terms == n_terms
     ]
-    table = display.html_table(["terms", escape(record.scores[-1].name), "spread", ""], rows, 3)
+    table = display.html_table(["most terms", escape(display.measure(record.scores[-1])), "spread", ""], rows, 3)
     yield f"<figure>{table}</figure>"
     if drawing:
         from srfref import plots
 
-        yield _image("Score against size", (6, 3.8), partial(plots.score_by_size, model))
+        yield _image("Score against size", (5.6, 3.8), partial(plots.score_by_size, model))
 
 
 def _pictures(fit: Fit, source: Source) -> Iterator[str]:
@@ -105,7 +103,7 @@ def _pictures(fit: Fit, source: Source) -> Iterator[str]:
         yield _image(f"Effect of {name}", size, partial(draw_effect, model, columns, name))
     for names in ranked_pairs(model)[:MAX_PAIRS]:
         yield _image(f"Rules on {' and '.join(names)}", (9, 6.5), partial(draw_pair, model, columns, names))
-    yield f"<h2>{'The lasso that was condensed' if model.record.condensed else 'How the model was chosen'}</h2>"
+    yield f"<h2>{'The lasso before condensing' if model.record.condensed else 'How the model was chosen'}</h2>"
     if fit.curve is not None:
         yield _image("Validation curve", (9, 4), partial(plots.validation_curve, fit))
     yield _image("Regularisation path", (9, 5.5), partial(plots.path, fit))

@@ -65,7 +65,7 @@ def draw_effect(model: TableModel, columns: dict[str, Column], name: str, ax: Ax
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if model.multiclass else {}
     lettering.legend(list(entries), [lettering(label, 20, 2) for label in entries.values()], **place)
     top = f" on {MAX_CLASSES} of the {len(model.classes)} classes" * (len(model.classes) > MAX_CLASSES)
-    ax.set_ylabel(lettering(f"mean {display.score_name(model)}", 36))
+    ax.set_ylabel("mean score of the class" if model.multiclass else lettering(f"mean {display.score_name(model)}", 36))
     ax.set_title(lettering(f"Effect of {name}{top}", 45, 2))
     return lettering.finish()
 

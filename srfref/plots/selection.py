@@ -8,11 +8,12 @@ from matplotlib.ticker import MaxNLocator
 
 from srfref.plots.arguments import NEUTRAL, UP, axes_or_new, fit_of, model_of
 from srfref.plots.lettering import Lettering
+from srfref.tables.fitted import display
 from srfref.tables.fitted.table_model import TableModel
 
 
 def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
-    """The cross-validated score against the number of terms, which shows what a smaller model would lose.
+    """The best cross-validated score with at most each number of terms, which shows what a smaller model would lose.
 
     The band reaches one standard deviation between the folds to either side. A star marks the model itself, and a
     dashed line the model that predicts the same for every row.
@@ -46,7 +47,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("this model holds no cross-validated scores by size; fit it again with cross-validation")
     ax, score = axes_or_new(ax, (7, 4.2)), record.scores[-1]
     sizes, values, spreads = np.array(sorted((size.n_terms, size.value, size.spread) for size in record.by_size)).T
-    ax.plot(sizes, values, ".-", color=NEUTRAL, label="a model of this size")
+    ax.plot(sizes, values, ".-", color=NEUTRAL, label="the best with at most this many")
     ax.fill_between(
         sizes, values - spreads, values + spreads, color=NEUTRAL, alpha=0.2, lw=0, label="spread of the folds"
     )
@@ -57,7 +58,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
     ax.legend(fontsize=8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     better = "lower" if score.name == "log loss" else "higher"
-    ax.set(xlabel="number of terms", ylabel=f"held-out {score.name} ({better} is better)", title="Score against size")
+    ax.set(xlabel="number of terms", ylabel=f"held-out {display.measure(score)} ({better} is better)", title="Score against size")
     return ax
 
 
@@ -136,7 +137,7 @@ def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("this model was fitted without cross-validation")
     ax, curve = axes_or_new(ax, (7, 4.2)), fit.curve
     for share, losses in zip(curve.shares, curve.losses.T, strict=True):
-        chosen = share == fit.model.record.refit
+        chosen = share == fit.model.record.refit and not fit.model.record.condensed
         label = (f"refitted {share:.0%}" if share else "not refitted") + " (chosen)" * bool(chosen)
         ax.plot(curve.ratios[: len(losses)], losses, label=label, linewidth=2.5 if chosen else 1)
     ax.axvline(fit.model.record.ratio, color="0.3", linestyle=":", label="chosen lambda")

@@ -51,6 +51,7 @@ def test_model_version_2():
         [0.25 - 1 + 0.25, 1 - 10 / 8 + 0.25, -0.25 + 10 / 8 - 0.5],
     ]
     assert model.predict(table).tolist() == ["bus", "bus", "walk"]
+    assert (model.record.scores[-1].value, model.record.lasso.n_terms, model.record.condensed) == (0.625, 12, True)
     written = [term["text"] for term in json.loads((SAMPLES / "v2.model.json").read_text())["terms"]]
     assert [str(term.term) for term in model.terms] == written
 

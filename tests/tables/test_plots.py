@@ -109,7 +109,7 @@ def test_score_by_size(ax):
     record = scored(condensed=True, lasso=SizeScore(24, 0.75, 0.02))
     plots.score_by_size(model_of([AGE], {rule(above(AGE, k)): 1.0 for k in range(2)}, record=record), ax=ax)
     drawn = {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
-    assert drawn["a model of this size"] == [[size.n_terms, size.value] for size in record.by_size]
+    assert drawn["the best with at most this many"] == [[size.n_terms, size.value] for size in record.by_size]
     assert (drawn["this model"], drawn["the certified lasso"]) == ([[2, 0.8]], [[24, 0.75]])
     assert drawn["the constant model"][0][1] == -0.01
     with pytest.raises(ValueError, match="no cross-validated scores"):
@@ -121,6 +121,6 @@ def test_the_report_gives_the_scores_without_matplotlib(monkeypatch):
     model = model_of([AGE], {rule(above(AGE, k)): 1.0 for k in range(19)}, record=scored())
     html = report.html_report(SimpleNamespace(model=model), None)
     rows = [re.findall(r">([^<>]+)</td>", row) for row in html.splitlines()]
-    assert ["R2", "0.800", "0.020", "-0.010"] in rows
+    assert ["R²", "0.800", "0.020", "-0.010"] in rows
     assert ["1", "0.675", "0.020"] in rows
     assert ["19", "0.898", "0.020", "this size"] in rows

@@ -1,6 +1,5 @@
 """The SQL of a model, run in SQLite, gives what the model gives."""
 
-import argparse
 import itertools
 import math
 import sqlite3
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 from built_models import AGE, DAY, FIT, GRADE, SEX, START, WAIT, above, model_of, rule, seconds, three_classes
 
-from srfref.cli import export
+from srfref.cli import main
 from srfref.losses.links import MEANS, PROBABILITIES
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm
@@ -110,6 +109,12 @@ def test_dates_times_and_durations():
         assert run(model.to_sql(), table) == model.predict(table | durations).tolist() == values
 
 
+@pytest.mark.parametrize("cut", ["2024-03-01T12:00:07", "2024-03-01T12:00:07.250", "1890-05-05T00:00:00.125"])
+def test_the_milliseconds_next_to_a_cut(cut):
+    table = {"day": [str(np.datetime64(cut) + np.timedelta64(step, "ms")) for step in (-1, 0, 1)]}
+    assert run(telling([DAY], [above(DAY, seconds(cut))]).to_sql(), table) == [0, 0, 1]
+
+
 @pytest.mark.parametrize("odd", ODD)
 def test_odd_names_levels_and_labels_stay_text(odd):
     heading = Heading(odd, "category", tuple(ODD))
@@ -173,11 +178,7 @@ def test_what_sql_cannot_give_is_refused(arguments, message):
 def test_the_export_command(tmp_path, capsys):
     model = model_of([AGE, SEX], {rule(above(AGE, 40)): 2.0}, -1.0, (False, True), "logit")
     model.save(tmp_path / "model.json")
-    parser = argparse.ArgumentParser()
-    export.add_commands(parser.add_subparsers())
-    options = parser.parse_args(["export", str(tmp_path / "model.json"), "--probability", "--class", "False"])
-    assert options.run(options) == 0
+    assert main(["export", str(tmp_path / "model.json"), "--probability", "--class", "False"]) == 0
     assert run(capsys.readouterr().out, PEOPLE) == pytest.approx(model.predict_proba(PEOPLE)[:, 0].tolist())
-    options = parser.parse_args(["export", str(tmp_path / "model.json"), "-o", str(tmp_path / "model.sql")])
-    assert options.run(options) == 0
+    assert main(["export", str(tmp_path / "model.json"), "-o", str(tmp_path / "model.sql")]) == 0
     assert run((tmp_path / "model.sql").read_text(), PEOPLE) == model.predict(PEOPLE).tolist()

@@ -216,7 +216,7 @@ class WeightedTerm:
     support : float
         The share of the rows where a rule holds, or where the column of a linear term is not missing.
     importance : float
-        The size of the weight times the term's standard deviation.
+        The size of the weight, or of the largest of several, times the term's standard deviation.
     """
 
     term: Term

@@ -7,6 +7,7 @@ from html import escape
 
 from srfref.tables.columns.conditions import RuleTerm, WeightedTerm, printable
 from srfref.tables.fitted.contents import Contents, per_score
+from srfref.tables.fitted.scores import Score
 
 SCORE_NAMES = {"logit": "log-odds", "half_logit": "half the log-odds", "margin": "score", "softmax": "score"}
 CUT_SHORT = "Long sets of levels are cut short; 'srfref show --full' and to_text(full=True) print them whole."
@@ -31,6 +32,10 @@ def score_name(model: Contents) -> str:
     return name if model.link == "identity" else f"{scale} of {name}"
 
 
+def measure(score: Score) -> str:
+    return "R²" if score.name == "R2" else score.name
+
+
 def title(model: Contents) -> str:
     n_rules, n_linear = len(model.rules), len(model.terms) - len(model.rules)
     subject = f"the {len(model.classes)} classes of {printable(model.target)}" if model.multiclass else None
@@ -45,8 +50,8 @@ def legend(model: Contents) -> list[str]:
     rules, linear = bool(model.rules), len(model.terms) > len(model.rules)
     lines = []
     if model.multiclass:
-        shares = "go as exp(score)" if model.link == "softmax" else "of each against the rest are scaled to sum to 1"
-        lines.append(f"Each class sums its own column of weights. The highest score wins; probabilities {shares}.")
+        shares = "exp(score)" if model.link == "softmax" else "those of each class against the rest"
+        lines.append(f"Each class's score sums its own column of weights. Probabilities are in proportion to {shares}.")
     if rules and linear:
         lines.append("A rule adds its weight where it holds; a linear term adds its weight times the bracket.")
         lines.append("A missing cell fails a condition unless that says 'missing', and adds nothing in a linear term.")

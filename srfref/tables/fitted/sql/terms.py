@@ -13,6 +13,7 @@ from srfref.tables.fitted.sql.syntax import as_real, exact_real, real, text
 
 FLAG_SPELLINGS = (("0", "0.0", "false"), ("1", "1.0", "true"))
 JULIAN_DAY_OF_ZERO = {"date": 2440587.5, "time": 2451544.5}  # SQLite puts a bare time on 2000-01-01
+READABLE_SECONDS = {"date": (-3e10, 2.5e11), "time": (0, 86400)}  # dates with years of four digits
 
 
 def condition_sql(condition: Condition, heading: Heading, cell: str) -> str:
@@ -26,8 +27,8 @@ def condition_sql(condition: Condition, heading: Heading, cell: str) -> str:
         passing = [f"{cell} IS NOT NULL"] * condition.negated + [f"{cell} IS NULL"] * condition.missing
         return _any(passing)
     if condition.levels is None:
-        x, bounds = _number(heading, cell), ((">", condition.lower), ("<=", condition.upper))
-        test = " AND ".join(f"{x} {sign} {exact_real(bound)}" for sign, bound in bounds if math.isfinite(bound))
+        bounds = ((">", condition.lower), ("<=", condition.upper))
+        test = " AND ".join(_comparison(heading, cell, sign, bound) for sign, bound in bounds if math.isfinite(bound))
     else:
         test = "NOT " * condition.negated + _among(condition.levels, heading, cell)
     return f"({cell} IS NULL OR {test})" if condition.missing else test
@@ -43,6 +44,14 @@ def linear_sql(term: LinearTerm, heading: Heading, cell: str) -> str:
     if term.centre:
         x = f"{x} {'-' if term.centre > 0 else '+'} {exact_real(abs(term.centre))}"
     return f"COALESCE({x}, 0)" + (f" / {real(SECONDS_IN[term.unit])}" if term.unit else "")
+
+
+def _comparison(heading: Heading, cell: str, sign: str, bound: float) -> str:
+    """A cut on a date or a time is written as one, if SQLite can read it exactly."""
+    first, end = READABLE_SECONDS.get(heading.kind, (0, 0))
+    if first <= bound < end and bound % 1 == 0:
+        return f"JULIANDAY({cell}) {sign} JULIANDAY({text(heading.show(bound))})"
+    return f"{_number(heading, cell)} {sign} {exact_real(bound)}"
 
 
 def _number(heading: Heading, cell: str) -> str:
