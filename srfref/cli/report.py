@@ -58,7 +58,9 @@ def _scores(model: TableModel, drawing: bool) -> Iterator[str]:
         "The spread is the standard deviation between the folds. "
         "The constant model predicts the same for every row.</p>"
     )
-    rows = [[escape(display.measure(s)), f"{s.value:z.3f}", f"{s.spread:.3f}", f"{s.constant:z.3f}"] for s in record.scores]
+    rows = [
+        [escape(display.measure(s)), f"{s.value:z.3f}", f"{s.spread:.3f}", f"{s.constant:z.3f}"] for s in record.scores
+    ]
     yield display.html_table(["score", "this model", "spread", "constant model"], rows, 0)
     if not record.by_size:
         return

@@ -58,7 +58,11 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
     ax.legend(fontsize=8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     better = "lower" if score.name == "log loss" else "higher"
-    ax.set(xlabel="number of terms", ylabel=f"held-out {display.measure(score)} ({better} is better)", title="Score against size")
+    ax.set(
+        xlabel="number of terms",
+        ylabel=f"held-out {display.measure(score)} ({better} is better)",
+        title="Score against size",
+    )
     return ax
 
 

@@ -103,7 +103,7 @@ def test_verdicts_version_1(capsys):
 
 def test_a_loaded_model_predicts_bit_for_bit(tmp_path):
     X, y = mixed_table()
-    estimator = SafeRuleFitClassifier().fit(X, y > 4)
+    estimator = SafeRuleFitClassifier(cv=2, max_terms=5).fit(X, y > 4)
     estimator.save(tmp_path / "model.json")
     assert srfref.load(tmp_path / "model.json").predict_proba(X).tobytes() == estimator.predict_proba(X).tobytes()
 
