@@ -23,11 +23,53 @@ from srfref.support.limits import Budget
 
 
 class Problem(BaseProblem):
-    """Minimise sum_i w_i loss(y_i, f(x_i)) + lambda * penalty over all rule models f (eq. 3 and 19).
+    """The data and what to minimise: sum_i w_i loss(y_i, f(x_i)) + lambda * penalty, over all rule models f.
 
-    X and y are taken as they are, and labels are -1 and +1. A component is an object or a name, such as
-    "quantile" or "quantile:m=8". `max_efs` is the most features in a rule, or None for no limit.
-    `linear` switches the linear terms on or off, for all features or for each.
+    This is eq. 3 and 19. X and y are taken as they are, with no scaling. A component is an object or a name,
+    such as "quantile" or "quantile:m=8".
+
+    Parameters
+    ----------
+    X : array of shape (rows, features)
+        Finite numbers.
+    y : array of shape (rows,)
+        The targets. The labels of two classes are -1 and +1.
+    loss : str or Loss, default "squared"
+    penalty : str or Penalty, default "l1"
+    discretizer : str or Discretizer, default "quantile"
+        Chooses the cuts, which are the values at which a rule may bound a feature.
+    max_efs : int or None, default 3
+        The most features in a rule, or None for no limit.
+    min_support : int, default 1
+        The fewest rows in a rule.
+    closed : bool, default False
+        Allow only rules that are the smallest box around their rows (section 3.2.2).
+    linear : bool or sequence of bool, default True
+        Switches the linear terms on or off, for all features or for each.
+    sample_weight : array of shape (rows,), optional
+        The w_i, which are 1 by default. A row of weight zero is ignored.
+    monotone : sequence of 1, 0 and -1, optional
+        Per feature: 1 if no term may fall as the feature rises, -1 if no term may rise, and 0 if it is free.
+    names : sequence of str, optional
+        The names of the user's columns, for penalties that price a column by name. The default is the column
+        names of X if it has any, and otherwise x0, x1 and so on.
+    column_of : sequence of int, optional
+        The position of the user's column behind each feature, where a column is encoded as several features.
+        By default each feature is a column of its own.
+
+    Attributes
+    ----------
+    cuts : tuple of arrays
+        The cuts of each feature, in rising order.
+    n_rules : int
+        The number of boxes within max_efs, the whole space included.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> problem.cuts[0].tolist(), problem.n_rules
+    ([0.5, 1.5, 2.5], 10)
     """
 
     def __init__(
@@ -66,7 +108,24 @@ class Problem(BaseProblem):
 
 @attrs.frozen
 class Progress:
-    """How far a fit has come: lambdas solved out of the total, and nodes visited."""
+    """How far a fit has come. The `progress` function of a fit receives one of these.
+
+    Attributes
+    ----------
+    solved, total : int
+        The lambdas solved so far, and those asked for.
+    nodes : int
+        The boxes for which a bound has been computed so far.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> reports = []
+    >>> path = srfref.fit_path(problem, n_lambdas=3, progress=reports.append)
+    >>> reports[-1].solved, reports[-1].total
+    (3, 3)
+    """
 
     solved: int
     total: int
@@ -86,7 +145,28 @@ def make_search(
 
 
 def lambda_max(problem: BaseProblem, *, exact: bool = True, enumerator: str | Enumerator = "auto") -> float:
-    """The smallest lambda whose model is the intercept alone. `exact=False` gives the bound of eq. 26."""
+    """The smallest lambda whose model is the intercept alone (sections 3.3.1 and 4.1).
+
+    Parameters
+    ----------
+    problem : Problem
+    exact : bool, default True
+        False gives the upper bound of eq. 26, which differs only under a penalty on groups.
+    enumerator : str or Enumerator, default "auto"
+        How the rule space is searched.
+
+    Returns
+    -------
+    float
+        Zero if the intercept alone is optimal at every lambda.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> srfref.lambda_max(problem)
+    4.0
+    """
     return largest.lambda_max(make_search(problem, enumerator), exact=exact)
 
 
@@ -103,7 +183,53 @@ def fit(
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Solution:
-    """The best model at one lambda. `fit_path` explains the other arguments."""
+    """The best model at one lambda.
+
+    Parameters
+    ----------
+    problem : Problem
+    lam : float
+        The weight of the penalty. From `lambda_max(problem)` up, the model is the intercept alone.
+    tol : float, default 1e-6
+        A solution is certified if its relative duality gap over the whole rule space is at most this.
+    strategy : {"working_set", "safe_screening"}, default "working_set"
+        The second is the paper's Algorithm 2. Both reach the same optimum, and the first is faster.
+    enumerator : str or Enumerator, default "auto"
+        How the rule space is searched.
+    solver : str or Solver, default "auto"
+        How the problem on a few rules is solved.
+    bound : str or Bound, default "tight"
+        The screening bounds. "paper" gives them as the paper states them.
+    max_iter : int, default 1000
+        The most rounds of solving and searching per lambda.
+    time_limit : float, optional
+        The most seconds for the whole call.
+    progress : callable, optional
+        Called often with a `Progress`, also within a search.
+
+    Returns
+    -------
+    Solution
+        The model with its certificate.
+
+    Raises
+    ------
+    TooLargeError
+        If the rule space is too large to search. The message says what to change.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if a limit or rounding leaves a solution uncertified. The best model so far is returned.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> solution = srfref.fit(problem, 1.0)
+    >>> str(solution.model.rules[0]), solution.model.weights.round(6).tolist(), solution.certificate.certified
+    ('x0 > 1.5', [3.0], True)
+    """
     run = Run(problem, tol, strategy, enumerator, solver, bound, max_iter, time_limit, progress)
     return run.collect([positive_number(lam, "lambda")], None)[0]
 
@@ -124,12 +250,58 @@ def fit_path(
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> list[Solution]:
-    """The best model at each of `lambdas`, by default from lambda_max down to `min_ratio` times that.
+    """The best model at each of several lambdas. Each fit starts from the one before (section 3.3).
 
-    The path ends with the first model that has `stop_at_rules` rules or more. A solution is certified if
-    its relative gap over the whole rule space is at most `tol`. `max_iter` limits the rounds of solving and
-    searching per lambda, and `time_limit` the seconds in all; if either is hit, one ConvergenceWarning says
-    so. `progress` is called often, also within a search.
+    Parameters
+    ----------
+    problem : Problem
+    lambdas : sequence of float, optional
+        Solved in the order given, of which falling is the fastest.
+    n_lambdas : int, default 100
+        Without `lambdas`, the number of lambdas, in even steps on a log scale from lambda_max down.
+    min_ratio : float, default 0.01
+        Without `lambdas`, the last lambda over lambda_max.
+    stop_at_rules : int, optional
+        End the path with the first model that has this many rules or more.
+    tol : float, default 1e-6
+        A solution is certified if its relative duality gap over the whole rule space is at most this.
+    strategy : {"working_set", "safe_screening"}, default "working_set"
+        The second is the paper's Algorithm 2. Both reach the same optimum, and the first is faster.
+    enumerator : str or Enumerator, default "auto"
+        How the rule space is searched.
+    solver : str or Solver, default "auto"
+        How the problem on a few rules is solved.
+    bound : str or Bound, default "tight"
+        The screening bounds. "paper" gives them as the paper states them.
+    max_iter : int, default 1000
+        The most rounds of solving and searching per lambda.
+    time_limit : float, optional
+        The most seconds for the whole call.
+    progress : callable, optional
+        Called often with a `Progress`, also within a search.
+
+    Returns
+    -------
+    list of Solution
+        One per lambda, or fewer if `stop_at_rules` or `time_limit` ends the path early.
+
+    Raises
+    ------
+    TooLargeError
+        If the rule space is too large to search. The message says what to change.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if a limit or rounding leaves a solution uncertified. The best model so far is returned.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> path = srfref.fit_path(problem, n_lambdas=3, min_ratio=0.25)
+    >>> [(round(solution.lam, 6), solution.model.n_terms) for solution in path]
+    [(4.0, 0), (2.0, 1), (1.0, 1)]
     """
     if stop_at_rules is not None:
         whole_number(stop_at_rules, "stop_at_rules", 1)
@@ -147,7 +319,19 @@ def fit_path(
 
 
 class Run:
-    """One fit: its components, its clock and its progress."""
+    """One fit, for a caller that chooses each lambda as it goes. `fit_path` explains the parameters.
+
+    A run keeps its clock, its progress and its last solution. It prepares the search over all rules at first use.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> run = srfref.api.Run(problem)
+    >>> rough = run.solve(run.lambda_max(certify=False) / 2, certify=False)
+    >>> run.solve(rough.lam).certificate.certified
+    True
+    """
 
     def __init__(
         self,
@@ -199,9 +383,11 @@ class Run:
         return solution
 
     def out_of_time(self, solution: Solution) -> bool:
+        """Whether the time limit has passed and this solution is not certified."""
         return not solution.certificate.certified and self.search.budget.expired()
 
     def collect(self, lambdas: list[float], stop_at_rules: int | None) -> list[Solution]:
+        """Solve and certify these lambdas in turn, with one warning if some certificate fails."""
         self.refuse_if_too_large()
         self.total, path = len(lambdas), []
         for lam in lambdas:

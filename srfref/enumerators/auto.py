@@ -3,7 +3,7 @@
 import attrs
 
 from srfref.core.problem import BaseProblem
-from srfref.enumerators.base import Enumerator, Scan
+from srfref.enumerators.base import Enumerator, Scan, describe_search
 from srfref.enumerators.batch import strip_size
 from srfref.enumerators.grid import Grid, largest_shape
 from srfref.enumerators.sweep import Sweep
@@ -14,19 +14,29 @@ MAX_SWEEP_FEATURES = 64
 
 @attrs.frozen
 class Auto(Enumerator):
-    """`grid` where scoring every box is cheap, and `sweep` where only pruning can help."""
+    """`grid` where scoring every box is cheap, and `sweep` where only pruning can help.
+
+    It refuses long rules on more than 64 features, since that search would not end.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> srfref.lambda_max(problem, enumerator=srfref.enumerators.Auto())
+    4.0
+    """
 
     knows_signs = True
 
     def prepare(self, problem: BaseProblem) -> Scan:
         space = problem.space
         usable = int((space.n_bins > 1).sum())
-        short_rules = min(space.max_efs, usable) <= 3 or (space.max_efs < usable / 2 and problem.n_rules < 1e8)
+        short_rules = min(space.max_efs, usable) <= 3 or (space.max_efs < min(usable / 2, 20) and problem.n_rules < 1e8)
         if short_rules and strip_size(largest_shape(space)) < MAX_BYTES / 200:
             return Grid().prepare(problem)
         if usable > MAX_SWEEP_FEATURES and space.n_cells > 16:
             raise TooLargeError(
-                f"a search over {problem.n_rules:,} rules on {usable} features would not end; "
+                f"{describe_search(problem)} on {usable} features would not end; "
                 f"lower max_efs to 3 or less, or use at most {MAX_SWEEP_FEATURES} features or fewer bins"
             )
         return Sweep().prepare(problem)

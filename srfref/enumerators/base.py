@@ -16,7 +16,23 @@ from srfref.support.arrays import Index, Mask, Matrix, Vector
 
 
 class Want(Enum):
-    """Which passing rules an enumerator may leave out. Leaving out none is always right."""
+    """Which of the rules that pass a screen an enumerator may leave out. Leaving out none is always right.
+
+    Attributes
+    ----------
+    EVERY
+        It may leave out none.
+    DISTINCT
+        It may leave out a rule if it yields another with the same rows and no higher threshold.
+    BEST
+        It may leave out a rule if it yields another whose ratio of |score| to threshold is at least as high.
+
+    Examples
+    --------
+    >>> from srfref.enumerators import Want
+    >>> [want.name for want in Want]
+    ['EVERY', 'DISTINCT', 'BEST']
+    """
 
     EVERY = "none"
     DISTINCT = "a rule, if it yields one with the same rows and no higher threshold"
@@ -25,23 +41,53 @@ class Want(Enum):
 
 @attrs.define
 class Screen:
-    """Asks for the rules whose score may reach `floor` times their threshold, within `radius` of theta.
+    """The question that a scan answers: which rules may score `floor` times their threshold, near theta?
 
-    The caller raises `floor` between batches when it keeps only the best rules (section 3.3.1).
+    A rule's score is the sum of theta over its rows. The rule *passes* if `rule_bound` reaches `floor` times its
+    threshold. No rule inside a box passes if `subtree_bound` of that box does not.
+
+    Attributes
+    ----------
+    theta : array of shape (rows,)
+        The dual point, with one entry per row of positive weight.
+    bound : Bound
+        The formulas of SS and mSS.
+    radius : float
+        How far from theta the dual optimum may lie. It is zero in a search for violators.
+    margin : float
+        Added to every bound, to cover the rounding of scores.
+    floor : float, default 1.0
+        Read it afresh for each test: the caller raises it between batches when it keeps only the best rules
+        (section 3.3.1).
+    want : Want, default Want.EVERY
+        Which passing rules may be left out.
+    nodes : int, default 0
+        The enumerator adds one for each box whose bound it computes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.enumerators import Screen
+    >>> from srfref.screening import Paper
+    >>> screen = Screen(np.array([0.5, 0.5, -0.5, -0.5]), Paper(), radius=0.25, margin=0.0)
+    >>> screen.rule_bound(score=np.array([-1.0]), support=np.array([2.0])).tolist()
+    [1.25]
     """
 
     theta: Vector
     bound: Bound
     radius: float
-    margin: float  # for the rounding of scores
+    margin: float
     floor: float = 1.0
     want: Want = Want.EVERY
-    nodes: int = 0  # the enumerator adds each box whose bound it computes
+    nodes: int = 0
 
     def subtree_bound(self, positive: Vector, negative: Vector, support: Vector) -> Vector:
+        """mSS for boxes of `support` rows, in which no rule scores above `positive` or below `-negative`."""
         return self.bound.subtree(positive, negative, support, len(self.theta), self.radius) + self.margin
 
     def rule_bound(self, score: Vector, support: Vector) -> Vector:
+        """SS: the most that |score| can be within the radius, for rules of `support` rows."""
         spread = np.sqrt(support * (1 - support / len(self.theta)))
         return self.bound.term(score, spread, self.radius) + self.margin
 
@@ -58,6 +104,19 @@ class Enumerator(ABC):
         Where a monotone constraint or the penalty forbids a sign (`problem.one_sided`), one rule may stand for
         another only by its usable score (`problem.usable_scores`). Set this if the scan minds that. Otherwise
         such a problem always asks it for `Want.EVERY`.
+
+    Examples
+    --------
+    This one yields every interval of the only feature, and leaves all testing to the caller.
+
+    >>> import numpy as np, srfref
+    >>> class Intervals(srfref.enumerators.Enumerator):
+    ...     def prepare(self, problem):
+    ...         edges = np.triu_indices(problem.space.n_bins[0] + 1, 1)
+    ...         return lambda screen: iter([np.transpose(edges)[:, :, None]])
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> srfref.lambda_max(problem, enumerator=Intervals())
+    4.0
     """
 
     knows_signs: ClassVar[bool] = False
@@ -70,6 +129,11 @@ class Enumerator(ABC):
         once. Other boxes do no harm: the caller tests them all. It also checks the clock between batches,
         so a long scan yields often, if only an empty batch.
         """
+
+
+def describe_search(problem: BaseProblem) -> str:
+    """The subject of a refusal. Counting the rules of a huge space would itself take too long."""
+    return f"a search over {problem.n_rules:,} rules" if problem.space.max_efs <= 200 else "a search over all rules"
 
 
 def strongest_first(screen: Screen, ratios: Vector, boxes_at: Callable[[Index], Boxes]) -> Iterator[Boxes]:

@@ -14,7 +14,7 @@ import numpy as np
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import sum_over_feature_sets
 from srfref.core.space import Boxes, RuleSpace
-from srfref.enumerators.base import Enumerator, Scan, Screen, Want, intervals, strongest_first
+from srfref.enumerators.base import Enumerator, Scan, Screen, Want, describe_search, intervals, strongest_first
 from srfref.enumerators.batch import Batch, Shape, by_shape, strip_size
 from srfref.enumerators.cost import grid_seconds, sieve_seconds
 from srfref.enumerators.sieve import Sieve
@@ -44,7 +44,7 @@ class Grid(Enumerator):
     knows_signs = True
 
     def prepare(self, problem: BaseProblem) -> Scan:
-        space, what = problem.space, f"a search over {problem.n_rules:,} rules"
+        space, what = problem.space, describe_search(problem)
         remedy, (*first, last) = "lower max_efs, or use fewer bins or features", largest_shape(space)
         require_memory(32 * (strip_size(largest_shape(space)) + sum(b**3 for b in first) + last**2), what, remedy)
         size = space.n_bins.tolist(), space.max_efs, space.n_cells
@@ -73,7 +73,9 @@ class GridScan:
             yield from self._score(self._kept if self.keep else self._batches(self._all_sets()), theta, screen)
             return
         for sets in self._sieve.passing(theta, screen):
-            yield from self._score(self._batches([sets] if len(sets) else []), theta, screen)
+            yield self.space.whole_boxes(0)
+            if len(sets):
+                yield from self._score(self._batches([sets]), theta, screen)
 
     @cached_property
     def _sieve(self) -> Sieve:

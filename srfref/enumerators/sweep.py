@@ -14,7 +14,7 @@ import numpy as np
 
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Bits, Boxes, RuleSpace, overlap
-from srfref.enumerators.base import Enumerator, Scan, Screen, Want, intervals, strongest_first
+from srfref.enumerators.base import Enumerator, Scan, Screen, Want, describe_search, intervals, strongest_first
 from srfref.enumerators.signs import interval_signs
 from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows
 from srfref.support.limits import require_memory
@@ -25,7 +25,15 @@ FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less 
 
 @attrs.frozen
 class Sweep(Enumerator):
-    """A batched depth-first search, pruned by mSS. The search to use when max_efs is large or None."""
+    """A batched depth-first search, pruned by mSS. The search to use when max_efs is large or None.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> srfref.lambda_max(problem, enumerator=srfref.enumerators.Sweep())
+    4.0
+    """
 
     knows_signs = True
 
@@ -33,7 +41,7 @@ class Sweep(Enumerator):
         space = problem.space
         widest = int(space.n_bins.max())
         n_bytes = 8 * space.n_features * widest * (4 * widest + space.n_cells)
-        require_memory(n_bytes, f"a search over {problem.n_rules:,} rules", "use fewer bins or features")
+        require_memory(n_bytes, describe_search(problem), "use fewer bins or features")
         sweeper = cache(partial(Sweeper, problem))
         return lambda screen: sweeper(screen.want is not Want.EVERY).scan(screen)
 

@@ -21,6 +21,27 @@ STRATEGIES: dict[str, type[Strategy]] = {"working_set": WorkingSet, "safe_screen
 
 @attrs.frozen
 class Solution:
+    """The result of a fit at one lambda.
+
+    Attributes
+    ----------
+    lam : float
+    model : RuleModel
+    certificate : Certificate
+        Bounds on the best objective over all rules. `certificate.certified` says whether they meet within `tol`.
+    counts : Counts
+        The work for this lambda: `nodes` (boxes bounded), `candidates` (rules handed to the solver) and
+        `searches` (passes over the whole rule space).
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> solution = srfref.fit(problem, 1.0)
+    >>> solution.lam, solution.model.n_terms, round(solution.certificate.primal, 6)
+    (1.0, 1, 3.5)
+    """
+
     lam: float
     model: RuleModel
     certificate: Certificate

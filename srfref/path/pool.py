@@ -40,7 +40,7 @@ class Pool:
         self._pace = np.inf
 
     def track(self, theta: Vector, step: float) -> None:
-        """Note how far ratios can have moved since the last lambda, which was this one over `step`."""
+        """Note how far ratios can have moved since the last lambda. `step` is this lambda divided by that one."""
         cell_theta = self.space.cell_sums(theta)
         if self._last is not None:
             self._pace = self._split(cell_theta, self._last)[1] + 1 - step
@@ -70,7 +70,7 @@ class Pool:
         return stretch * level + drift
 
     def refill(self, theta: Vector, floor: float, n_used: int) -> Found:
-        """Search all rules, down to `floor` at least."""
+        """Search all rules for ratios of `floor` or more. If a pool would last, search lower, and keep the list."""
         search, last, self._kept = self.search, self._kept, None
         if not self.lasts:
             return search(theta, Want.BEST if search.merges else Want.EVERY, floor=floor, limit=n_used + self.limit)

@@ -24,9 +24,11 @@ GRACE_SECONDS = 0.2  # past the time limit, a quick search may still finish and 
 
 @attrs.frozen(eq=False)
 class Found:
-    """Rules with their scores. No rule that the list does not stand for has a ratio above `level`.
+    """The result of a search: some rules with their scores, and a bound on all the others.
 
-    A rule's *ratio* is its |score|, or the bound on it within a radius, over its threshold.
+    A rule's *ratio* is its |score| over its threshold. A score counts as zero if a weight of its sign is forbidden,
+    and with a radius the SS bound takes its place. A rule outside the list has a ratio of at most `level`, unless
+    the list holds a rule with the same key, which can take its place in any model.
     """
 
     boxes: Boxes
@@ -34,7 +36,7 @@ class Found:
     scores: Vector
     ratios: Vector
     level: float
-    finished: bool = True  # False if time ran out, so that `level` is only the bound at the root
+    finished: bool = True  # False after a quick search or a timeout, when `level` is only mSS at the root
 
     def __len__(self) -> int:
         return len(self.boxes)

@@ -10,11 +10,29 @@ MAX_SEARCH_SECONDS = 3600  # for one search over all rules, by a fixed estimate
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit ended before its duality gap reached the tolerance."""
+    """A fit ended before its duality gap reached the tolerance.
+
+    Examples
+    --------
+    To treat an uncertified fit as an error:
+
+    >>> import warnings, srfref
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", srfref.ConvergenceWarning)
+    """
 
 
 class TooLargeError(ValueError):
-    """The request needs more memory or time than srfref allows itself."""
+    """The request needs more memory or time than srfref allows itself. The message says what to change.
+
+    The limits are 4 GiB for any one part of a fit, and an estimated hour for one search over all rules.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> issubclass(srfref.TooLargeError, ValueError)
+    True
+    """
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

@@ -169,19 +169,22 @@ def test_the_sieve_agrees_with_the_tree_on_a_wider_table(monkeypatch):
     assert Counter(listed(problem, Sieved(), theta, floor=13.0)) == expected
 
 
-def test_the_time_limit_stops_a_long_search():
+def test_the_time_limit_stops_a_long_search_that_finds_nothing(monkeypatch):
     rng = np.random.default_rng(0)
     problem = srfref.Problem(rng.normal(size=(50, 400)), rng.normal(size=50))
+    monkeypatch.setattr("srfref.path.search.GRACE_SECONDS", -1.0)
     run = Run(problem, time_limit=0)
-    found = run.search(centred_noise(problem), Want.BEST, limit=1)
+    found = run.search(centred_noise(problem), Want.BEST, floor=1e6, limit=1)
     assert not found.finished
-    assert run.search.counts.nodes < 400**3 / 6
+    assert run.search.counts.nodes < 10_000
 
 
-def test_a_search_of_hours_is_refused():
+@pytest.mark.parametrize(("max_efs", "cause"), [(3, "hours"), (None, "would not end")])
+def test_a_hopeless_search_is_refused(max_efs, cause):
     rng = np.random.default_rng(0)
-    with pytest.raises(srfref.TooLargeError, match=r"hours.*lower max_efs"):
-        srfref.fit(srfref.Problem(rng.normal(size=(20, 5000)), rng.normal(size=20)), 1.0)
+    problem = srfref.Problem(rng.normal(size=(20, 1500)), rng.normal(size=20), discretizer="midpoints", max_efs=max_efs)
+    with pytest.raises(srfref.TooLargeError, match=f"{cause}.*lower max_efs"):
+        srfref.fit(problem, 1.0)
 
 
 def ceiling_holds():
