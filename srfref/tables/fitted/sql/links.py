@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.special import erfcx
 
 from srfref.tables.fitted.sql.syntax import given
 
@@ -15,6 +13,9 @@ NORMAL_DEGREE = 22  # gives the normal distribution function to about 1e-14
 @cache
 def _tail_polynomial() -> str:
     """exp(z^2 / 2) times the normal tail beyond z >= 0, which is a smooth function of u = (4 - z) / (4 + z)."""
+    from numpy.polynomial import chebyshev
+    from scipy.special import erfcx  # here, because it would slow the start of every command
+
     series = chebyshev.chebinterpolate(lambda u: erfcx(4 * (1 - u) / (1 + u) / np.sqrt(2)) / 2, NORMAL_DEGREE)
     first, *others = (f"{coefficient:+.16e}" for coefficient in chebyshev.cheb2poly(series)[::-1])
     return "(" * len(others) + first + "".join(f" * u {other})" for other in others)
