@@ -2,27 +2,32 @@
 
 import argparse
 import json
-import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from srfref.cli.backend import add_commands as add_backend_commands
+from srfref.cli.backend import add_strictness, print_reasons
 from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command, say
 from srfref.cli.components import add_commands as add_component_commands
-from srfref.oracle import audit, read_answer, read_case, verify
-from srfref.oracle.cases import write_suite
+from srfref.cli.selecting import Selection, add_selection
+from srfref.oracle import read_case
+from srfref.oracle.cases import solved, write_suite
+from srfref.oracle.exchange import ANSWER, PROBLEM
+from srfref.oracle.grading import Grade, grade
 from srfref.support.files import FormatError
-from srfref.support.limits import TooLargeError
 from srfref.tables.columns.conditions import printable
 
-PROBLEM, ANSWER = ".problem.json", ".answer.json"
+Result = tuple[str, Grade, tuple[str, ...]]  # a case's name, the grade of its answer, and its tags
 
 
 def add_commands(commands: Any) -> None:
     add_component_commands(commands)
+    add_backend_commands(commands)
     cases = add_command(commands, "cases", _cases, "write a suite of test problems for another backend")
     cases.add_argument("folder", metavar="DIR")
-    exits = "Exit status: 0 if all answers pass, 1 if one fails, 2 if an input cannot be read."
+    add_selection(cases)
+    exits = "Exit status: 0 if all answers pass, 1 if one fails, 2 if an input cannot be read or nothing is proven."
     parser = add_command(commands, "verify", _verify, "check a backend's answers over the whole rule space", exits)
     parser.add_argument("problems", metavar="PROBLEM", help=f"a problem file, or a folder of NAME{PROBLEM} files")
     parser.add_argument(
@@ -31,17 +36,15 @@ def add_commands(commands: Any) -> None:
         nargs="?",
         help=f"an answer file, or a folder of NAME{ANSWER} files (default: beside the problems)",
     )
-    parser.add_argument(
-        "--tol", type=float, default=1e-6, help="the largest relative gap that passes (default: %(default)s)"
-    )
+    add_strictness(parser)
     parser.add_argument(
         "--enumerator",
         default="auto",
         metavar="NAME",
-        help="'tree' or 'brute_force' keep the fast search out of the check",
+        help="'brute_force', or one of the fit's searches (default: code that the fit does not share, if it is quick)",
     )
     parser.add_argument(
-        "--time-limit", type=float, default=600, metavar="SECONDS", help="per search (default: %(default)s)"
+        "--time-limit", type=float, default=600, metavar="SECONDS", help="per answer (default: %(default)s)"
     )
     parser.add_argument(
         "--require-all", action="store_true", help="fail a problem that has no answer, in place of skipping it"
@@ -50,32 +53,46 @@ def add_commands(commands: Any) -> None:
 
 
 def _cases(options: argparse.Namespace) -> int:
-    print(f"wrote {write_suite(options.folder)} cases and the two schemas to {options.folder}")
+    chosen = [(name, solved(case)) for trial in Selection(options) for name, case in trial.cases()]
+    schemas = "three" if any(case.problem.monotone.any() for _, case in chosen) else "two"
+    print(f"wrote {write_suite(options.folder, chosen)} cases and the {schemas} schemas to {options.folder}")
     return PASSED
 
 
 def _verify(options: argparse.Namespace) -> int:
     results = [_judge(problem, answer, options) for problem, answer in _pairs(options)]
-    counts = Counter(result["status"] for result in results)
+    counts = Counter(found.status for _, found, _ in results)
     if options.json:
-        print(json.dumps({"format": "srfref-verdicts", "version": 1, "results": results}, indent=2))
+        _print_json(results, version=2 if options.exact or counts["undecided"] else 1)
     else:
-        shown = [result for result in results if result["status"] != "skipped"]
-        width = max((len(result["name"]) for result in shown), default=0)
-        print(f"{'case':{width}}  {'result':10}  {'objective':>16}  {'gap':>7}")
-        for result in shown:
-            figures = (
-                "" if result["relative_gap"] is None else f"{result['objective']:16.10g}  {result['relative_gap']:7.1e}"
-            )
-            print(printable(f"{result['name']:{width}}  {result['status']:10}  {figures}".rstrip()))
-            reasons = result["reasons"]
-            for reason in reasons[:6] + [f"and {len(reasons) - 6} more; --json lists all"] * (len(reasons) > 6):
-                print(f"    {printable(reason)}")
-        print(", ".join(f"{counts[status]} {status}" for status in ("pass", "fail", "unreadable", "skipped")))
+        _print_table([result for result in results if result[1].status != "skipped"])
+        if counts["skipped"]:
+            print(f"NOT TESTED: {counts['skipped']} of {len(results)} problems have no answer")
+        statuses = ["pass", "fail", *["undecided"] * bool(counts["undecided"]), "unreadable", "skipped"]
+        print(", ".join(f"{counts[status]} {status}" for status in statuses))
     if counts["skipped"] == len(results):
         say(f"error: no problem has an answer; an answer to NAME{PROBLEM} is called NAME{ANSWER}")
         return UNUSABLE
-    return UNUSABLE if counts["unreadable"] else FAILED if counts["fail"] else PASSED
+    return (
+        UNUSABLE if counts["unreadable"] else FAILED if counts["fail"] else UNUSABLE if counts["undecided"] else PASSED
+    )
+
+
+def _print_json(results: list[Result], version: int) -> None:
+    keys = ["status", "objective", "relative_gap", "reasons", *["method"] * (version > 1)]
+    entries = [{"name": name} | {key: getattr(found, key) for key in keys} for name, found, _ in results]
+    print(json.dumps({"format": "srfref-verdicts", "version": version, "results": entries}, indent=2))
+    if version == 1 and (methods := Counter(found.method for _, found, _ in results if found.method)):
+        say("checked by: " + ", ".join(f"{method} ({number})" for method, number in methods.items()))
+
+
+def _print_table(results: list[Result]) -> None:
+    width = max((len(name) for name, _, _ in results), default=0)
+    print(f"{'case':{width}}  {'result':10}  {'objective':>16}  {'gap':>7}  checked by")
+    for name, found, tags in results:
+        figures = "" if found.relative_gap is None else f"{found.objective:16.10g}  {found.relative_gap:7.1e}"
+        print(printable(f"{name:{width}}  {found.status:10}  {figures:25}  {found.method or ''}".rstrip()))
+        print_reasons(found.reasons, tags, "; --json lists all")
 
 
 def _pairs(options: argparse.Namespace) -> list[tuple[Path, Path | None]]:
@@ -98,28 +115,13 @@ def _pairs(options: argparse.Namespace) -> list[tuple[Path, Path | None]]:
     ]
 
 
-def _judge(problem_path: Path, answer_path: Path | None, options: argparse.Namespace) -> dict[str, Any]:
-    result: dict[str, Any] = {
-        "name": problem_path.name.removesuffix(PROBLEM),
-        "status": "fail",
-        "objective": None,
-        "relative_gap": None,
-    }
+def _judge(problem_path: Path, answer_path: Path | None, options: argparse.Namespace) -> Result:
+    name = problem_path.name.removesuffix(PROBLEM)
     if answer_path is None:
-        return result | {"status": "fail" if options.require_all else "skipped", "reasons": ["there is no answer"]}
+        return name, Grade("fail" if options.require_all else "skipped", ("there is no answer",)), ()
     try:
         case = read_case(problem_path)
-        answer = read_answer(answer_path, case.problem)
-        how: dict[str, Any] = {"enumerator": options.enumerator, "time_limit": options.time_limit}
-        verdict = verify(case.problem, case.lam, answer.model, options.tol, theta=answer.dual, **how)
-        lost = [] if answer.kept is None else audit(case.problem, case.lam, answer.kept, **how)
-    except (FormatError, TooLargeError, TimeoutError) as error:
-        return result | {"status": "unreadable", "reasons": [str(error)]}
-    reasons = [*map(str, lost), *verdict.reasons]
-    if answer.objective is not None and not math.isclose(answer.objective, verdict.primal, rel_tol=options.tol):
-        reasons.insert(
-            0, f"wrong objective: the answer claims {answer.objective!r}, but its model has {verdict.primal!r}"
-        )
-    if math.isfinite(verdict.relative_gap):
-        result |= {"objective": verdict.primal, "relative_gap": verdict.relative_gap}
-    return result | {"status": "fail" if reasons else "pass", "reasons": reasons}
+    except FormatError as error:
+        return name, Grade("unreadable", (str(error),)), ()
+    how = {"exact": options.exact, "enumerator": options.enumerator, "time_limit": options.time_limit}
+    return name, grade(case, answer_path, options.tol, **how), case.tags

@@ -10,7 +10,7 @@ from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
 from srfref.enumerators import Enumerator
-from srfref.oracle.brute_force import allowed, directions, required_signs
+from srfref.oracle.brute_force import directions
 from srfref.oracle.judges import Judge, with_best_judge
 from srfref.oracle.pricing import price
 from srfref.oracle.witnesses import TIGHTEST, Witnesses
@@ -128,7 +128,7 @@ def _audit(judge: Judge, kept: list[Rule], strict: bool, budget: Budget, enumera
         raise TooLargeError(f"cannot audit: over {MAX_CANDIDATES:,} rules score at or near their threshold")
     terms = problem.terms_of(feature_flags(rules, X.shape[1]))
     scores, support = np.array([(theta @ (z := rule.holds(X)), z.sum()) for rule in rules]).reshape(-1, 2).T
-    scores, thresholds = allowed(scores, required_signs(problem, rules)), problem.penalty.thresholds(terms)
+    thresholds = problem.penalty.thresholds(terms)
     reach = radius * np.sqrt(support * (1 - support / len(X)))
 
     missing = (np.abs(scores) + reach >= thresholds) & ~_covered(problem, kept, rules, scores, thresholds, strict)

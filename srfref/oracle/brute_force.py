@@ -77,6 +77,8 @@ class BruteForce:
         self.linear = np.flatnonzero(np.broadcast_to(problem.linear, d))
         self.terms = problem.terms_of(feature_flags(self.rules, d), self.linear)
         self.signs = required_signs(problem, self.rules, self.linear)
+        self._domain = self.penalty.domain(self.terms)
+        self._cone = cone(problem, self.signs, self.terms)
         self.thresholds = self.penalty.thresholds(self.terms)
         design = np.column_stack([self.X[:, self.linear], self.matrix])
         self.means = np.clip(design.mean(axis=0), design.min(axis=0), design.max(axis=0))
@@ -102,7 +104,7 @@ class BruteForce:
 
     def usable_scores(self, theta: Vector) -> Vector:
         """Each term's score, or zero if its weight may not have the sign of that score."""
-        return usable(self.problem, theta @ self.Z, self.signs, self.terms)
+        return np.asarray(np.clip(theta @ self.Z, *self._cone))
 
     def residual(self, f: Vector) -> Vector:
         return -self.w * self.loss.derivative(self.y, f)
@@ -128,11 +130,11 @@ class BruteForce:
         up, down = theta[theta > 0].sum(), -theta[theta < 0].sum()
         if up != down:
             theta = np.where((theta > 0) == (up > down), theta * min(up, down) / max(up, down), theta)
-        scores = allowed(theta @ self.Z, self.signs)
+        scores = self.usable_scores(theta)
         scale = max(1.0, self.penalty.feasible_scale(scores, self.terms))
         theta = theta / scale
         conjugates = self.w @ self.loss.conjugate(self.y, -lam * theta / self.w)
-        conjugates += EPS * lam * np.abs(theta) @ np.abs(self.y)  # rounding, if y is far from zero
+        conjugates += EPS * lam * np.abs(theta) @ target_sizes(self.problem)
         return float(-conjugates - lam * self.penalty.conjugate(scores / scale, self.terms)), theta
 
     def solve(self, lam: float, tol: float = 1e-11, max_steps: int = 200_000, start: Vector | None = None) -> Optimum:
@@ -142,7 +144,7 @@ class BruteForce:
         """
         design = np.column_stack([np.ones(len(self.y)), self.Z])
         sizes = np.bincount(self.terms.group, (self.Z**2).sum(axis=0))[self.terms.group]
-        steps = 1 / self.w.mean() / np.append(len(self.y), np.where(sizes > 0, sizes, 1.0))
+        steps = 1 / np.append(len(self.y), np.where(sizes > 0, sizes, 1.0))
         start = np.zeros(len(self.terms)) if start is None else start
         x = np.append(self.best_intercept(self.Z @ start), start)
         ahead, momentum, moved = x, 0, 0.0
@@ -157,7 +159,7 @@ class BruteForce:
                     break
             pull = self.residual(design @ ahead) @ design
             new = ahead + steps * pull
-            new[1:] = self.penalty.prox(allowed(new[1:], self.signs), lam * steps[1:], self.terms)
+            new[1:] = self.penalty.prox(new[1:].clip(*self._cone), lam * steps[1:], self.terms).clip(*self._domain)
             move = new - ahead
             with np.errstate(over="ignore", invalid="ignore"):
                 stable = (pull - self.residual(design @ new) @ design) @ move <= move @ (move / steps)
@@ -206,14 +208,21 @@ def required_signs(problem: BaseProblem, rules: Sequence[Rule], linear: Index | 
     return np.concatenate([[] if linear is None else problem.monotone[linear], of_rules], dtype=np.float64)
 
 
-def allowed(values: Vector, signs: Vector) -> Vector:
-    return np.where(values * signs < 0, 0.0, values)
-
-
-def usable(problem: BaseProblem, scores: Vector, signs: Vector, terms: Terms) -> Vector:
-    """The scores, with zero where a monotone constraint or a one-sided penalty forbids a weight of that sign."""
+def cone(problem: BaseProblem, signs: Vector, terms: Terms) -> tuple[Vector, Vector]:
+    """Per term, -inf or 0 and 0 or inf: the signs that monotone constraints and a one-sided penalty leave it."""
     least, greatest = problem.penalty.domain(terms)
-    return np.where(np.where(scores > 0, greatest > 0, least < 0), allowed(scores, signs), 0.0)
+    return np.where((signs <= 0) & (least < 0), -np.inf, 0.0), np.where((signs >= 0) & (greatest > 0), np.inf, 0.0)
+
+
+def usable(problem: BaseProblem, values: Vector, signs: Vector, terms: Terms) -> Vector:
+    """Scores or weights, with zero where a weight of that sign is forbidden."""
+    return np.asarray(np.clip(values, *cone(problem, signs, terms)))
+
+
+def target_sizes(problem: BaseProblem) -> Vector:
+    """The targets' sizes on the scale of the fitted values. The dual objective's rounding grows with them."""
+    sizes = np.abs(problem.risk.y)
+    return sizes if problem.loss.link == "identity" else 1 + np.abs(np.log(np.where(sizes > 0, sizes, 1.0)))
 
 
 def outside_space(problem: BaseProblem, rule: Rule, inside: Mask) -> str | None:

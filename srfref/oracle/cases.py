@@ -1,29 +1,34 @@
-"""A reproducible suite of small problems with reference solutions, hard ones included."""
+"""The fixed suite: small problems with reference solutions. Each case says what it is for."""
 
-import random
-from collections.abc import Iterator
+import inspect
+from collections.abc import Iterable, Iterator
 from importlib import resources
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from srfref import api
-from srfref.oracle.exchange import Case, Reference, write_case
-from srfref.oracle.verification import BRUTE_FORCE, verify
+from srfref.core.problem import BaseProblem
+from srfref.discretizers import Given
+from srfref.oracle.exchange import PROBLEM, Case, Reference, write_case
+from srfref.oracle.traps import MONOTONE_TRAPS, TRAPS, Dice, Trap
+from srfref.oracle.verification import verify
 from srfref.support.files import PathLike, write_text
 
 REFERENCE_GAP = 1e-9
 LOSSES = ("squared", "logistic", "squared_hinge")
-REPEATS = 5
+REPEATS, TRAP_REPEATS = 5, 3
+PURPOSE = "purpose: "  # starts the tag that says what a case is for
 
-# Per family: lambda over lambda_max, and the settings that differ from the defaults of `_case`.
+# Families of random data: lambda over lambda_max, and the settings that differ from the defaults of `_random`.
 FAMILIES: dict[str, tuple[float, dict[str, Any]]] = {
     "plain": (0.2, {}),
     "ties": (0.25, {}),
     "duplicates": (0.2, {}),
-    "near_lambda_max": (1 - 1e-3, {}),
+    "near_lambda_max": (0.99, {}),
     "at_lambda_max": (1.0, {}),
     "tiny_lambda": (1e-4, {}),
     "separable": (0.02, {}),
@@ -37,31 +42,75 @@ FAMILIES: dict[str, tuple[float, dict[str, Any]]] = {
     "groups": (0.3, {"penalty": "sparse_group"}),
     "closed_groups": (0.3, {"penalty": "sparse_group", "closed": True, "max_efs": None}),
 }
+PURPOSES = {
+    "plain": "The objective: a sum of losses, not a mean, plus lambda times the penalty, with a free intercept.",
+    "ties": "Few distinct values make scores tie and rows repeat. Every copy of a row counts.",
+    "duplicates": "Features are copied, mirrored or constant, so many columns are equal.",
+    "near_lambda_max": "Lambda is just under lambda_max. One small weight is needed, and the intercept alone fails.",
+    "at_lambda_max": "Lambda equals lambda_max, where the intercept alone is optimal.",
+    "tiny_lambda": "Lambda is tiny, so many rules are active and the solver has to converge well.",
+    "separable": "One feature determines the target, so weights grow large.",
+    "wide": "There are more features than rows.",
+    "rules_only": "There are no linear terms.",
+    "no_limit": "max_efs is null, so a rule may use every feature.",
+    "min_support": "Rules with fewer rows than min_support are not allowed.",
+    "weights": "Row weights multiply the losses as they are. Some are 0, and some are fractions.",
+    "length_cost": "Rules on more features cost more.",
+    "closed": "Only closed rules are allowed.",
+    "groups": "Rules on the same features form a group, whose 2-norm is penalised.",
+    "closed_groups": "Under the group penalty, allowing only closed rules changes the optimum.",
+}
 
 
-def generate() -> Iterator[tuple[str, Case]]:
-    for family, loss, repeat in product(FAMILIES, LOSSES, range(REPEATS)):
-        name = f"{family}-{loss}-{repeat}"
-        yield name, _case(family, loss, random.Random(name))
+def names(monotone: bool = False) -> list[str]:
+    """The names of the suite's cases, each of the form FAMILY-LOSS-NUMBER."""
+    traps = [*TRAPS, *(MONOTONE_TRAPS if monotone else ())]
+    parts = [*product(FAMILIES, LOSSES, range(REPEATS)), *product(traps, LOSSES, range(TRAP_REPEATS))]
+    return ["-".join(map(str, part)) for part in parts]
 
 
-def write_suite(folder: PathLike) -> int:
-    """Write every case and both schemas into `folder`. Returns the number of cases."""
-    target = Path(folder)
+def unsolved(name: str, seed: str = "") -> Case:
+    """The case of this name, without its reference solution. A seed gives other data of the same kind."""
+    (family, loss, number), dice = name.split("-"), Dice(name + seed)
+    if family in FAMILIES:
+        (problem, ratio), purpose = _random(family, loss, dice), PURPOSES[family]
+    else:
+        trap = (TRAPS | MONOTONE_TRAPS)[family]
+        (problem, ratio), purpose = _planted(trap, loss, int(number), dice), inspect.getdoc(trap) or family
+    lam = api.lambda_max(problem)
+    return Case(problem, lam if ratio == 1 else float(f"{ratio * lam:.6g}"), (family, loss, PURPOSE + purpose))
+
+
+def solved(case: Case) -> Case:
+    """The case with a reference solution that `verify` has passed: in exact arithmetic, if that is quick."""
+    solution = api.Run(case.problem, REFERENCE_GAP / 4).solve(case.lam)
+    verdict = verify(case.problem, case.lam, solution.model, REFERENCE_GAP)
+    if not verdict.certified:
+        raise ArithmeticError(f"the reference of a {case.tags[0]} case does not pass: {verdict.reasons[0]}")
+    fitted = solution.model.decision_function(case.problem.X)
+    return attrs.evolve(case, reference=Reference(verdict.primal, fitted, verdict.theta))
+
+
+def generate(monotone: bool = False) -> Iterator[tuple[str, Case]]:
+    return ((name, solved(unsolved(name))) for name in names(monotone))
+
+
+def write_suite(folder: PathLike, cases: Iterable[tuple[str, Case]] | None = None) -> int:
+    """Write named cases, by default the suite, and both schemas into `folder`. Returns the number of cases."""
+    target, count, schemas = Path(folder), 0, {"problem.schema.json", "answer.schema.json"}
     target.mkdir(parents=True, exist_ok=True)
-    cases = list(generate())
-    for name, case in cases:
-        write_case(target / f"{name}.problem.json", case)
-    for schema in ("problem.schema.json", "answer.schema.json"):
+    for name, case in generate() if cases is None else cases:
+        write_case(target / (name + PROBLEM), case)
+        count += 1
+        if case.problem.monotone.any():
+            schemas.add("problem-2.schema.json")
+    for schema in schemas:
         write_text(target / schema, (resources.files(__package__) / "schemas" / schema).read_text("utf-8"))
-    return len(cases)
+    return count
 
 
-def _case(family: str, loss: str, rng: random.Random) -> Case:
-    def draw(levels: int, *shape: int) -> Any:
-        # Only random() is promised to give the same stream in every version of Python.
-        return np.array([int(rng.random() * levels) for _ in range(int(np.prod(shape)))], float).reshape(shape)
-
+def _random(family: str, loss: str, dice: Dice) -> tuple[BaseProblem, float]:
+    draw = dice.whole
     n, d = (6, 8) if family == "wide" else (12 + int(draw(20)), 3)
     X = draw(3, n, d) if family == "ties" else draw(64, n, d) / 16 - 2
     if family == "duplicates":
@@ -76,11 +125,16 @@ def _case(family: str, loss: str, rng: random.Random) -> Case:
     ratio, settings = FAMILIES[family]
     weights = draw(7, n) / 2 if family == "weights" else None
     options: dict[str, Any] = {"discretizer": "quantile:m=4", "max_efs": 2, "sample_weight": weights} | settings
-    problem = api.Problem(X, y, loss, **options)
-    lam = api.lambda_max(problem)
-    lam = lam if ratio == 1 else float(f"{ratio * lam:.6g}")
-    model = api.fit(problem, lam, tol=REFERENCE_GAP / 4).model
-    verdict = verify(problem, lam, model, REFERENCE_GAP, enumerator=BRUTE_FORCE)
-    if not verdict.certified:
-        raise ArithmeticError(f"brute force rejects the reference of a {family} case: {verdict.reasons[0]}")
-    return Case(problem, lam, (family, loss), Reference(verdict.primal, model.decision_function(X), verdict.theta))
+    return api.Problem(X, y, loss, **options), ratio
+
+
+def _planted(trap: Trap, loss: str, number: int, dice: Dice) -> tuple[BaseProblem, float]:
+    plan = trap(dice, number)
+    signal, settings = np.asarray(plan.signal, dtype=np.float64), {"max_efs": 2} | plan.settings
+    if loss == "squared":
+        y = plan.scale * (4 * signal + dice.whole(16, len(signal)) / 16)
+    else:
+        y = np.where(signal > signal.mean(), 1.0, -1.0)
+        if plan.scale != 1:
+            settings["sample_weight"] = np.full(len(y), plan.scale)
+    return api.Problem(plan.X, y, loss, discretizer=Given(plan.cuts), **settings), plan.ratio

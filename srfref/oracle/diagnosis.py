@@ -7,7 +7,7 @@ import numpy as np
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
-from srfref.oracle.brute_force import allowed, required_signs, usable
+from srfref.oracle.brute_force import required_signs, usable
 from srfref.oracle.pricing import Priced, merged, price
 from srfref.support.arrays import Vector
 
@@ -42,7 +42,9 @@ def _wrong_weights(problem: BaseProblem, lam: float, priced: Priced, theta: Vect
         return
     step = 1e-3 * float(np.abs(priced.weights).max())
     stepped = problem.penalty.prox(
-        allowed(priced.weights + step * scores, priced.signs), np.full(len(scores), step), priced.terms
+        usable(problem, priced.weights + step * scores, priced.signs, priced.terms),
+        np.full(len(scores), step),
+        priced.terms,
     )
     drift = (stepped - priced.weights) / (step * thresholds)
     if abs(drift[k := int(np.abs(drift).argmax())]) > tol:
@@ -85,6 +87,8 @@ def most_violated(
         np.array([theta @ rule.holds(X) for rule in high]),
     )
     growth = np.abs(
-        problem.penalty.prox(allowed(now + scores, required_signs(problem, high)), np.ones(len(high)), terms)
+        problem.penalty.prox(
+            usable(problem, now + scores, required_signs(problem, high), terms), np.ones(len(high)), terms
+        )
     ) - np.abs(now)
     return high[int(growth.argmax())] if growth.max(initial=0.0) > tol else None

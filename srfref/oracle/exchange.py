@@ -20,6 +20,7 @@ from srfref.support.files import Fields, FormatError, PathLike, read_document, w
 VERSION = 1  # of answers, and of problems that need nothing newer
 PROBLEM_VERSION = 2
 NEW_KEYS = ("monotone", "names", "column_of")  # of version 2
+PROBLEM, ANSWER = ".problem.json", ".answer.json"  # how the files' names end
 MAX_BOUNDS = 20_000_000  # rules times features in one answer
 
 
