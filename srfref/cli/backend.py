@@ -63,10 +63,11 @@ def print_reasons(reasons: Sequence[str], tags: Sequence[str], hint: str = "") -
 
 
 def _test(options: argparse.Namespace) -> int:
-    backend, selection, outcomes, failed = _backend(options), Selection(options), [], []
+    backend, selection, stopped = _backend(options), Selection(options), False
+    outcomes: list[Outcome] = []
+    failed: list[tuple[Trial, Outcome]] = []
     if options.shrink is not None:
         Path(options.shrink).mkdir(parents=True, exist_ok=True)
-    stopped = False
     for trial in selection:
         if stopped := len(failed) == options.stop_after:
             break

@@ -58,8 +58,7 @@ class Selection:
             whole_number(1 if value is None else value, flag, 1)
         if options.source is not None and (self.is_fresh or options.monotone):
             raise ValueError("--from takes problems as they are; drop --seed, --count, --size and --monotone")
-        lists = map(tuple, (options.loss, options.penalty, options.without, options.only))
-        self.support = Support(*lists, max_efs=options.max_efs)  # type: ignore[misc, arg-type]
+        self.support = Support(options.loss, options.penalty, options.without, options.only, options.max_efs)
 
     def __iter__(self) -> Iterator[Trial]:
         found = False

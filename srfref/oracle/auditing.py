@@ -163,7 +163,7 @@ def _covered(
         (np.packbits(rule.holds(X)).tobytes(), int(np.sign(score))) for rule, score in zip(rules, scores, strict=True)
     )
     stand_ins = np.array([cheapest.get(key, np.inf) for key in keys])
-    return np.array([rule in named for rule in rules], dtype=bool) | (stand_ins <= thresholds)
+    return np.asarray(np.array([rule in named for rule in rules], dtype=bool) | (stand_ins <= thresholds))
 
 
 def _least_scores(best: Witnesses, gap: float, radius: float, rules: list[Rule], signs: Vector) -> Vector:

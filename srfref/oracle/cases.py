@@ -86,7 +86,7 @@ def solved(case: Case) -> Case:
     solution = api.Run(case.problem, REFERENCE_GAP / 4).solve(case.lam)
     verdict = verify(case.problem, case.lam, solution.model, REFERENCE_GAP)
     if not verdict.certified:
-        raise ArithmeticError(f"the reference of a {case.tags[0]} case does not pass: {verdict.reasons[0]}")
+        raise ArithmeticError(f"found no reference solution for {case.problem!r}: {verdict.reasons[0]}")
     fitted = solution.model.decision_function(case.problem.X)
     return attrs.evolve(case, reference=Reference(verdict.primal, fitted, verdict.theta))
 
@@ -130,7 +130,8 @@ def _random(family: str, loss: str, dice: Dice) -> tuple[BaseProblem, float]:
 
 def _planted(trap: Trap, loss: str, number: int, dice: Dice) -> tuple[BaseProblem, float]:
     plan = trap(dice, number)
-    signal, settings = np.asarray(plan.signal, dtype=np.float64), {"max_efs": 2} | plan.settings
+    signal = np.asarray(plan.signal, dtype=np.float64)
+    settings: dict[str, Any] = {"max_efs": 2} | plan.settings
     if loss == "squared":
         y = plan.scale * (4 * signal + dice.whole(16, len(signal)) / 16)
     else:

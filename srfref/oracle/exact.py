@@ -32,7 +32,7 @@ LOG_ERROR = Decimal("1e-26")  # per row: ln and exp are correctly rounded to 30 
 MAX_CUTS = 5000
 KEYS = "format version tags lambda loss penalty max_efs min_support closed linear cuts X y sample_weight reference"
 PARAMETERS = {"l1": {"length_cost": 0.0}, "sparse_group": {"tau_rule": 0.8, "tau_linear": 0.8}}
-exact = np.frompyfunc(Decimal, 1, 1)  # a double is a finite decimal, so this loses nothing
+exact: Any = np.frompyfunc(Decimal, 1, 1)  # a double is a finite decimal, so this loses nothing
 
 
 class Refusal(ValueError):
@@ -102,7 +102,7 @@ class Space:
     def admits(self, boxes: Array) -> Array:
         """Whether each box meets min_support and, if required, is closed: no bound can move in without losing a row."""
         inside = np.ones((len(boxes), len(self.w)), dtype=bool)
-        for j in np.flatnonzero((boxes != self.whole).any(axis=(0, 1))):
+        for j in np.flatnonzero((boxes != self.whole).any(axis=(0, 1))).tolist():
             inside &= (boxes[:, 0, j, None] <= self.bins[j]) & (self.bins[j] < boxes[:, 1, j, None])
         admitted = inside @ self.repeats >= self.min_support
         for j, bins in enumerate(self.bins if self.closed else []):
@@ -190,7 +190,7 @@ class Penalty:
 
     def feasible(self, guess: Array) -> Array:
         """A dual point near `guess`, or a fraction of it, that sums to zero and meets every term's constraint."""
-        (theta, divisor), space, groups = integers(guess), self.space, defaultdict(list)
+        (theta, divisor), space, groups = integers(guess), self.space, defaultdict[Any, list[int]](list)
         with localcontext(EXACT):
             as_decimals = exact(theta.astype(object))
             for j in np.flatnonzero(space.linear):
@@ -294,7 +294,7 @@ class Checker:
             if self.loss != "logistic":
                 r, factor = self.lam * theta, 2 if self.loss == "squared" else 4
                 return r @ self.y - sum(map(UP.divide, r * r, factor * self.w)), theta
-            theta = theta * DOWN.divide(1, max(1, *map(UP.divide, self.lam * theta * self.y, self.w)))
+            theta = theta * DOWN.divide(1, max(Decimal(1), *map(UP.divide, self.lam * theta * self.y, self.w)))
             shares = map(DOWN.divide, self.lam * theta * self.y, self.w)  # each lies in [0, 1]
             entropies = np.array([-sum(q * UP.ln(q) for q in (p, DOWN.subtract(1, p)) if q) for p in shares])
             return self.w @ entropies - LOG_ERROR * self.w.sum(), theta

@@ -46,5 +46,5 @@ def grade(case: Case, answer_path: Path, tol: float, hint: Vector | None = None,
         faults.insert(0, f"wrong objective: the answer claims {claim!r}, but its model has {verdict.primal!r}")
     doubts += map(str, lost.undecided)
     status = "fail" if faults else "undecided" if doubts and verdict.certified else verdict.status
-    figures = (verdict.primal, verdict.relative_gap) if math.isfinite(verdict.relative_gap) else (None, None)
-    return Grade(status, (*faults, *verdict.reasons, *doubts), *figures, verdict.method)
+    objective, gap = (verdict.primal, verdict.relative_gap) if math.isfinite(verdict.relative_gap) else (None, None)
+    return Grade(status, (*faults, *verdict.reasons, *doubts), objective, gap, verdict.method)

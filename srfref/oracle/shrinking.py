@@ -41,8 +41,9 @@ def shrink(trial: Trial, fails: Callable[[Trial], bool], time_limit: float) -> T
                     start += 0 if dropped else size
                 size //= 2
         for key, plain in PLAIN.items():
-            if np.any(getattr(trial.problem, key) != plain):
-                yield accept(partial(_with, **{key: plain if key in ("closed", "min_support") else None}))
+            if np.any((now := getattr(trial.problem, key)) != plain):
+                change: dict[str, Any] = {key: np.full_like(now, plain) if np.ndim(now) else plain}
+                yield accept(partial(_with, **change))
 
     progress = True
     while progress:

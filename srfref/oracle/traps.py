@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from srfref.support.arrays import Matrix, Vector
+from srfref.support.arrays import Matrix
 
 Array = Any
 
@@ -64,7 +64,7 @@ def filled(dice: Dice, bins: Array, n_bins: Sequence[int]) -> tuple[Array, Matri
     return bins.T, bins + (1 + dice.whole(15, *bins.shape)) / 16, [list(map(float, range(1, b))) for b in n_bins]
 
 
-def varied_weights(dice: Dice, n: int) -> Vector:
+def varied_weights(dice: Dice, n: int) -> Array:
     return np.array([0.0, 0.25, 0.75, 1.0, 1.0, 1.75, 2.5, 4.0])[dice.whole(8, n).astype(int)]
 
 
@@ -200,7 +200,7 @@ def support_edge(dice: Dice, k: int) -> Plan:
 @trap
 def support_weights(dice: Dice, k: int) -> Plan:
     """For min_support a row counts max(1, floor(weight)) times, and not at all if its weight is 0."""
-    weights_in = dict.fromkeys(product(range(3), repeat=2), (1.0, 1.5))
+    weights_in: dict[Any, tuple[float, ...]] = dict.fromkeys(product(range(3), repeat=2), (1.0, 1.5))
     weights_in |= {
         (0, 0): (3.0, 2.0),
         (2, 2): (0.25, 0.5, 0.75, 0.25, 0.5),

@@ -1,6 +1,6 @@
 """Choose what to put to a backend: cases of the suite, fresh ones or the user's own, singly or as paths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from itertools import count, islice
 from typing import Any
@@ -56,10 +56,10 @@ class Trial:
 class Support:
     """What a backend can do. An empty `losses`, `penalties` or `patterns` (of names) admits all."""
 
-    losses: tuple[str, ...] = ()
-    penalties: tuple[str, ...] = ()
-    without: tuple[str, ...] = ()
-    patterns: tuple[str, ...] = ()
+    losses: Sequence[str] = ()
+    penalties: Sequence[str] = ()
+    without: Sequence[str] = ()
+    patterns: Sequence[str] = ()
     max_efs: int | None = None
 
     def admits_name(self, name: str) -> bool:

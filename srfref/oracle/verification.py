@@ -1,6 +1,7 @@
 """Judge a model that came from anywhere. Everything is computed afresh from its weights."""
 
 from functools import partial
+from itertools import chain
 from typing import Literal
 
 import attrs
@@ -173,9 +174,9 @@ def _decide(
             known.offer_dual(mended)
         if not so_far().certified:
             known.offer_model(known.descend(model, own, 30, tol))
-        steps = known.improve(tol)
-        while not (so_far().certified or is_beaten()) and next(steps, "spent") != "spent":
-            pass
+        for _ in chain([None], known.improve(tol)):
+            if so_far().certified or is_beaten():
+                break
     except TimeoutError as error:
         obstacle = str(error)
     if so_far().certified or forbidden:

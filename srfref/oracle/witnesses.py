@@ -5,6 +5,7 @@ Nothing found here is trusted. A judge evaluates each find, so a fault in the fi
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -44,13 +45,14 @@ class Witnesses:
             self.model, (self.primal, self.rounding) = model, found
 
     def improve(self, tol: float) -> Iterator[None]:
-        """Try ever dearer means, and pause after each find so that the caller can stop."""
+        """Try ever dearer means, and pause after each so that the caller can stop."""
         for tight in sorted({max(tol / 100, TIGHTEST), TIGHTEST}, reverse=True):
             if self.budget.expired():
                 return
             if (solved := self._fit(tight)) is not None:
-                yield self.offer_dual(within_linear_limits(self.problem, solved[1]))
-                yield self.offer_model(solved[0])
+                self.offer_model(solved[0])
+                self.offer_dual(within_linear_limits(self.problem, solved[1]))
+                yield
         # The fit did not settle it, perhaps through a fault of its own. Go on with plain code and the judge's search.
         model, theta = self.model, own_dual(self.problem, self.lam, self.model)
         for _ in range(ROUNDS):
@@ -58,9 +60,10 @@ class Witnesses:
             if self.budget.expired():
                 return
             model = self.descend(model, theta, 3000, tol / 100)
-            yield self.offer_model(model)
+            self.offer_model(model)
             theta = own_dual(self.problem, self.lam, model)
-            yield self.offer_dual(within_linear_limits(self.problem, theta))
+            self.offer_dual(within_linear_limits(self.problem, theta))
+            yield
             if not self.primal - self.dual < 0.99 * before:
                 return
 
@@ -127,7 +130,7 @@ def _centred(problem: BaseProblem) -> tuple[BaseProblem, float]:
     return changed(problem, y=problem.y - offset), offset
 
 
-def changed(problem: BaseProblem, **changes: object) -> BaseProblem:
+def changed(problem: BaseProblem, **changes: Any) -> BaseProblem:
     """A problem with the same statement, cuts included, but for these arguments of `Problem`."""
     same = "X y loss penalty max_efs min_support closed linear sample_weight monotone names column_of"
     arguments = {key: getattr(problem, key) for key in same.split()} | {"discretizer": Given(problem.cuts)}

@@ -1,19 +1,17 @@
 import json
-import runpy
-from pathlib import Path
 
 import attrs
-import jsonschema
 import numpy as np
 import pytest
 from generators import PENALTIES, objective, seeded
 
 import srfref
 from srfref.cli import main
-from srfref.oracle import Answer, BruteForce, Case, cases, read_case, write_answer, write_case
+from srfref.oracle import Answer, BruteForce, Case, write_answer, write_case
+from srfref.oracle.judges import Shared
 from srfref.path import certify
+from srfref.support.limits import Budget
 
-BACKEND = Path(__file__).parents[2] / "examples" / "lasso_backend.py"
 ROUTES = ["auto", "tree", "brute_force"]
 INF = np.inf
 
@@ -40,6 +38,7 @@ def test_verify_accepts_another_optimum_and_measures_a_bad_model(penalty, enumer
     shrunk = attrs.evolve(other, weights=other.weights / 2)
     bad = srfref.verify(problem, 0.3, shrunk, enumerator=enumerator)
     assert not bad.certified
+    assert bad.status == "fail"
     assert bad.dual == pytest.approx(srfref.verify(problem, 0.3, shrunk, enumerator="brute_force").dual)
     if penalty != "elastic_net":
         assert bad.primal == pytest.approx(objective(problem, 0.3, shrunk))
@@ -97,12 +96,6 @@ def test_verify_is_not_fooled(solved):
     assert not srfref.verify(problem, lam, attrs.evolve(model, weights=model.weights * 1e300)).certified
 
 
-def test_a_better_dual_point_is_used(solved):
-    problem, lam, model = solved
-    rough = attrs.evolve(model, weights=model.weights * (1 - 1e-4))
-    assert srfref.verify(problem, lam, rough, theta=srfref.fit(problem, lam).certificate.theta).certified
-
-
 @pytest.mark.parametrize("enumerator", ROUTES)
 @pytest.mark.parametrize("penalty", ["l1", "sparse_group"])
 def test_audit_names_each_lost_rule(penalty, enumerator):
@@ -137,69 +130,14 @@ def test_verify_one_answer_on_the_command_line(solved, tmp_path, capsys):
         assert text in found[1]
 
 
-def run_backend(source, suite, answers):
-    script = answers.with_suffix(".py")
-    script.write_text(source)
-    runpy.run_path(str(script))["main"](suite, answers)
-
-
-def test_the_suite_and_an_outside_backend(tmp_path, capsys):
-    suite = tmp_path / "cases"
-    assert main(["cases", str(suite)]) == 0
-    files = sorted(suite.glob("*.problem.json"))
-    assert len(files) == 240
-    schema = jsonschema.Draft202012Validator(json.loads((suite / "problem.schema.json").read_text()))
-    for path in files[::5]:
-        schema.validate(json.loads(path.read_text()))
-        case = read_case(path)
-        dual, _ = BruteForce(case.problem).dual(case.lam, case.reference.dual[case.problem.kept])
-        assert dual == pytest.approx(case.reference.objective, rel=1e-9)
-    name, again = next(cases.generate())
-    write_case(tmp_path / "again.json", again)
-    assert (tmp_path / "again.json").read_bytes() == (suite / f"{name}.problem.json").read_bytes()
-
-    assert main(["verify", str(suite)]) == 2
-    assert "srfref" not in [
-        line.split()[1].split(".")[0]
-        for line in BACKEND.read_text().splitlines()
-        if line.startswith(("import", "from"))
-    ]
-    run_backend(BACKEND.read_text(), suite, tmp_path / "answers")
-    capsys.readouterr()
-    assert main(["verify", str(suite), str(tmp_path / "answers")]) == 0
-    assert capsys.readouterr().out.endswith("70 pass, 0 fail, 0 unreadable, 170 skipped\n")
-    assert main(["verify", str(suite), str(tmp_path / "answers"), "--require-all"]) == 1
-    for path in (tmp_path / "answers").iterdir():
-        jsonschema.validate(json.loads(path.read_text()), json.loads((suite / "answer.schema.json").read_text()))
-
-
-@pytest.mark.parametrize(
-    ("right", "wrong", "message"),
-    [
-        ("combinations(range(d), size)", "combinations(range(1, d), size)", "is missing from the model"),
-        ('case["lambda"] / weights.sum()', 'case["lambda"] / (2 * weights.sum())', "optimal at 0.5 times lambda"),
-        ("float(lasso.intercept_)", "float(y.mean())", "wrong intercept"),
-        ('case["min_support"]', "1", "min_support is 6"),
-    ],
-)
-def test_a_planted_bug_is_pointed_to(right, wrong, message, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(cases, "FAMILIES", {"min_support": cases.FAMILIES["min_support"]})
-    cases.write_suite(tmp_path)
-    assert right in BACKEND.read_text()
-    run_backend(BACKEND.read_text().replace(right, wrong), tmp_path, tmp_path / "answers")
-    assert main(["verify", str(tmp_path), str(tmp_path / "answers")]) == 1
-    assert message in capsys.readouterr().out
-
-
 def test_verify_lists_as_many_rules_as_a_group_needs(monkeypatch):
     problem = seeded(penalty="sparse_group:tau_rule=0.05", linear=False)
     lam, empty = 1.01 * srfref.lambda_max(problem), srfref.RuleModel(problem.y.mean())
     monkeypatch.setattr(certify, "LIST_LENGTHS", (5,))
-    short = srfref.verify(problem, lam, empty, enumerator="grid")
-    assert short.dual < 0.99 * short.primal
-    assert short.most_violated is None
+    judge, theta = Shared(problem, lam, Budget(), "grid"), (problem.y - problem.y.mean()) / lam
+    assert judge.dual(theta)[0] < 0.99 * objective(problem, lam, empty)
     monkeypatch.setattr(certify, "LIST_LENGTHS", (5, 50, 500))
-    assert srfref.verify(problem, lam, empty).certified
+    assert judge.dual(theta)[0] == pytest.approx(objective(problem, lam, empty))
 
 
 def test_audit_accepts_the_group_test():

@@ -1,0 +1,98 @@
+"""The suite catches every backend of the zoo, and is what it says it is."""
+
+import json
+import runpy
+from functools import cache
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+import zoo
+from generators import objective
+
+import srfref
+from srfref.cli import main
+from srfref.oracle import BruteForce, cases, read_case
+from srfref.oracle.exchange import problem_json
+from srfref.oracle.grading import grade
+
+BACKEND = Path(__file__).parents[2] / "examples" / "lasso_backend.py"
+case_named = cache(cases.unsolved)
+
+
+@pytest.fixture(scope="module")
+def status_of(tmp_path_factory):
+    path, backend = tmp_path_factory.mktemp("zoo") / "answer.json", cache(zoo.backend)
+
+    @cache
+    def status(mistake, name):
+        case = case_named(name)
+        statement = json.loads(json.dumps(problem_json(case.problem, case.lam), default=np.ndarray.tolist))
+        path.write_text(json.dumps(backend(mistake)(statement)))
+        return grade(case, path, 1e-6).status
+
+    return status
+
+
+@pytest.mark.parametrize("mistake", zoo.MISTAKES)
+def test_each_mistake_fails_three_cases_that_the_right_backend_passes(mistake, status_of):
+    families, caught = tuple(f"{family}-" for family in zoo.MISTAKES[mistake][2].split()), 0
+    for name in cases.names(monotone=True):
+        if caught < 3 and name.startswith(families) and status_of(mistake, name) == "fail":
+            assert status_of(None, name) == "pass"
+            caught += 1
+    assert caught == 3
+
+
+def test_the_intercept_alone_fails_near_lambda_max():
+    for name in (name for name in cases.names() if name.startswith("near_lambda_max")):
+        problem, lam = case_named(name).problem, case_named(name).lam
+        assert srfref.verify(problem, lam, srfref.fit(problem, 2 * lam).model).status == "fail"
+
+
+def test_the_files(tmp_path):
+    assert main(["cases", str(tmp_path), "--only", "*-squared-0,*-logistic-1"]) == 0
+    schema = jsonschema.Draft202012Validator(json.loads((tmp_path / "problem.schema.json").read_text()))
+    files = sorted(tmp_path.glob("*.problem.json"))
+    assert len(files) == 2 * len({name.split("-")[0] for name in cases.names()})
+    for path in files:
+        case = read_case(path)
+        if "logistic" in case.tags:
+            schema.validate(json.loads(path.read_text()))
+        assert case.problem.n_rules <= 1000
+        assert case.tags[-1].startswith("purpose: ")
+        dual, _ = BruteForce(case.problem).dual(case.lam, case.reference.dual[case.problem.kept])
+        assert dual == pytest.approx(case.reference.objective, rel=2e-9)
+        assert case.problem.X.tobytes() == case_named(path.name.split(".")[0]).problem.X.tobytes()
+    assert main(["verify", str(tmp_path)]) == 2
+
+
+def test_the_first_release_s_cases_keep_their_data():
+    case = case_named("plain-squared-0")
+    assert (len(case.problem.y), case.lam) == (13, 1.29663)
+    assert objective(case.problem, case.lam, srfref.fit(case.problem, case.lam).model) == pytest.approx(4.21104724)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("", "", "NOT TESTED: 1 of 3"),
+        ("combinations(range(d), size)", "combinations(range(1, d), size)", "is missing from the model"),
+        ('case["lambda"] / weights.sum()', 'case["lambda"] / (2 * weights.sum())', "optimal at 0.5 times lambda"),
+        ("float(lasso.intercept_)", "float(y.mean())", "wrong intercept"),
+        ('case["min_support"]', "1", "min_support is 6"),
+    ],
+)
+def test_a_planted_bug_is_pointed_to(right, wrong, message, tmp_path, capsys):
+    assert (
+        main(["cases", str(tmp_path), "--only", "min_support-squared-0,support_edge-squared-2,plain-logistic-0"]) == 0
+    )
+    assert right in BACKEND.read_text()
+    (tmp_path / "backend.py").write_text(BACKEND.read_text().replace(right, wrong))
+    runpy.run_path(str(tmp_path / "backend.py"))["main"](tmp_path, tmp_path / "answers")
+    assert main(["verify", str(tmp_path), str(tmp_path / "answers")]) == (1 if right else 0)
+    assert message in capsys.readouterr().out
+    assert main(["verify", str(tmp_path), str(tmp_path / "answers"), "--require-all"]) == 1
+    for path in (tmp_path / "answers").iterdir():
+        jsonschema.validate(json.loads(path.read_text()), json.loads((tmp_path / "answer.schema.json").read_text()))
