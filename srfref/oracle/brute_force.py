@@ -134,7 +134,7 @@ class BruteForce:
         scale = max(1.0, self.penalty.feasible_scale(scores, self.terms))
         theta = theta / scale
         conjugates = self.w @ self.loss.conjugate(self.y, -lam * theta / self.w)
-        conjugates += EPS * lam * np.abs(theta) @ target_sizes(self.problem)
+        conjugates += EPS * lam * np.abs(theta) @ self.problem.risk.f_sizes  # rounding
         return float(-conjugates - lam * self.penalty.conjugate(scores / scale, self.terms)), theta
 
     def solve(self, lam: float, tol: float = 1e-11, max_steps: int = 200_000, start: Vector | None = None) -> Optimum:
@@ -217,12 +217,6 @@ def cone(problem: BaseProblem, signs: Vector, terms: Terms) -> tuple[Vector, Vec
 def usable(problem: BaseProblem, values: Vector, signs: Vector, terms: Terms) -> Vector:
     """Scores or weights, with zero where a weight of that sign is forbidden."""
     return np.asarray(np.clip(values, *cone(problem, signs, terms)))
-
-
-def target_sizes(problem: BaseProblem) -> Vector:
-    """The targets' sizes on the scale of the fitted values. The dual objective's rounding grows with them."""
-    sizes = np.abs(problem.risk.y)
-    return sizes if problem.loss.link == "identity" else 1 + np.abs(np.log(np.where(sizes > 0, sizes, 1.0)))
 
 
 def outside_space(problem: BaseProblem, rule: Rule, inside: Mask) -> str | None:

@@ -17,7 +17,7 @@ from srfref.core.rules import Rule, feature_flags
 from srfref.enumerators import Enumerator, Want
 from srfref.losses import Logistic, Squared, SquaredHinge
 from srfref.oracle import exact
-from srfref.oracle.brute_force import BruteForce, required_signs, target_sizes, usable
+from srfref.oracle.brute_force import BruteForce, required_signs, usable
 from srfref.oracle.exchange import model_json, problem_json
 from srfref.oracle.pricing import price
 from srfref.path.certify import certify, violators
@@ -107,7 +107,7 @@ class Independent(Judge):
             scores = usable(problem, np.concatenate([problem.linear_columns @ theta, of_rules]), signs, terms)
             scale = max(1.0, problem.penalty.feasible_scale(scores, terms))
             theta, price_of_scores = theta / scale, problem.penalty.conjugate(scores / scale, terms)
-        rounding = EPS * float(np.abs(theta) @ target_sizes(problem))
+        rounding = EPS * float(np.abs(theta) @ problem.risk.f_sizes)
         return problem.risk.dual_value(lam * theta) - lam * (price_of_scores + rounding), theta
 
     def highest(self, theta: Vector, floor: float, limit: int) -> list[Rule]:

@@ -128,7 +128,7 @@ def _drawn(dice: Dice, size: str, support: Support, monotone: bool) -> Case:
     no_limit = sometimes("no_limit") and size != "large" and d <= (support.max_efs or d)
     settings: dict[str, Any] = {
         "discretizer": f"quantile:m={min(bins, 3) if no_limit or (size == 'small' and d > 3) else bins}",
-        "max_efs": None if no_limit else min(dice.pick(1, 2, 3, 3), support.max_efs or 3),
+        "max_efs": None if no_limit else min(dice.pick(1 if size == "small" else 3, 2, 3), support.max_efs or 3),
         "min_support": 2 + int(dice.whole(n // 5)) if sometimes("min_support") else 1,
         "closed": sometimes("closed"),
         "linear": dice.pick(False, (dice.uniform(d) < 0.5).tolist()) if sometimes("no_linear") else True,

@@ -54,7 +54,7 @@ class Verdict(Certificate):
     --------
     >>> import srfref
     >>> verdict = srfref.verify(srfref.Problem([[0], [1]], [0, 4]), 1.0, srfref.RuleModel(intercept=2.0))
-    >>> verdict.status, verdict.primal, verdict.dual
+    >>> verdict.status, verdict.primal, round(verdict.dual, 9)
     ('fail', 4.0, 3.0)
     """
 

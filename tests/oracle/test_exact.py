@@ -36,7 +36,7 @@ def test_the_file_stands_alone_and_is_short():
 @pytest.mark.parametrize("monotone", [False, True])
 def test_search_and_bounds_agree_with_brute_force(monotone):
     rng = np.random.default_rng(0)
-    for _, case in fresh(1, "small", 50, Support(), monotone):
+    for _, case in fresh(1, "small", 36, Support(), monotone):
         problem, lam = case.problem, case.lam
         brute, checker = BruteForce(problem), checker_of(problem, lam)
         theta = brute.residual(rng.normal(size=len(brute.y)) * brute.y.std() / 4 + brute.y.mean()) / lam

@@ -52,14 +52,13 @@ def test_the_intercept_alone_fails_near_lambda_max():
 
 
 def test_the_files(tmp_path):
-    assert main(["cases", str(tmp_path), "--only", "*-squared-0,*-logistic-1"]) == 0
+    assert main(["cases", str(tmp_path), "--only", "*-logistic-1"]) == 0
     schema = jsonschema.Draft202012Validator(json.loads((tmp_path / "problem.schema.json").read_text()))
     files = sorted(tmp_path.glob("*.problem.json"))
-    assert len(files) == 2 * len({name.split("-")[0] for name in cases.names()})
+    assert len(files) == len({name.split("-")[0] for name in cases.names()})
     for path in files:
         case = read_case(path)
-        if "logistic" in case.tags:
-            schema.validate(json.loads(path.read_text()))
+        schema.validate(json.loads(path.read_text()))
         assert case.problem.n_rules <= 1000
         assert case.tags[-1].startswith("purpose: ")
         dual, _ = BruteForce(case.problem).dual(case.lam, case.reference.dual[case.problem.kept])

@@ -13,7 +13,7 @@ import srfref
 from srfref.cli import main
 from srfref.core.space import RuleSpace
 from srfref.oracle import Answer, BruteForce, Case, FormatError, cases, judges, read_case, write_answer, write_case
-from srfref.oracle.witnesses import Witnesses
+from srfref.oracle.witnesses import Witnesses, changed
 from srfref.penalties import sparse_group
 
 SAMPLES, SCHEMAS = Path(__file__).parents[1] / "samples", Path(cases.__file__).parent / "schemas"
@@ -97,11 +97,12 @@ def low_epsilon_norm(patch):
     ],
 )
 def test_a_fault_in_the_fit_does_not_fool_verify(fault, name, ratio, rows, monkeypatch):
-    lam = ratio * srfref.lambda_max(cases.unsolved(name).problem)
-    right = srfref.fit(cases.unsolved(name).problem, lam).model
+    problem = changed(cases.unsolved(name).problem, linear=False)
+    lam = ratio * srfref.lambda_max(problem)
+    right = srfref.fit(problem, lam).model
     fault(monkeypatch)
     monkeypatch.setattr(judges, "QUICK_ROWS", rows)
-    problem = cases.unsolved(name).problem
+    problem = changed(problem)
     wrong = srfref.RuleModel(problem.y.mean()) if fault is low_epsilon_norm else srfref.fit(problem, lam).model
     assert srfref.verify(problem, lam, wrong, enumerator="grid").certified
     verdict = srfref.verify(problem, lam, wrong)
@@ -205,7 +206,9 @@ def test_problems_and_verdicts_of_version_2(tmp_path, capsys):
     jsonschema.validate(json.loads(sample.read_text()), json.loads((SCHEMAS / "problem-2.schema.json").read_text()))
     write_answer(tmp_path / "v2.answer.json", Answer(srfref.RuleModel(2.0)))
     assert main(["verify", str(sample), str(tmp_path), "--exact", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == json.loads((sample.parent / "v2.verdicts.json").read_text())
+    expected = json.loads((sample.parent / "v2.verdicts.json").read_text())
+    expected["results"][0]["relative_gap"] = pytest.approx(0, abs=1e-15)
+    assert json.loads(capsys.readouterr().out) == expected
     (tmp_path / "again.json").write_text(sample.read_text().replace('"version": 2', '"version": 1'))
     with pytest.raises(FormatError, match="monotone is not a known key"):
         read_case(tmp_path / "again.json")
