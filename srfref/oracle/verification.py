@@ -173,7 +173,7 @@ def _decide(
         if (mended := within_linear_limits(problem, own)) is not own:
             known.offer_dual(mended)
         if not so_far().certified:
-            known.offer_model(known.descend(model, own, 30, tol))
+            known.offer_model(known.descend(model, own, 30))
         for _ in chain([None], known.improve(tol)):
             if so_far().certified or is_beaten():
                 break

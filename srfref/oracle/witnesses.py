@@ -59,7 +59,7 @@ class Witnesses:
             before = self.primal - self.dual
             if self.budget.expired():
                 return
-            model = self.descend(model, theta, 3000, tol / 100)
+            model = self.descend(model, theta, 3000)
             self.offer_model(model)
             theta = own_dual(self.problem, self.lam, model)
             self.offer_dual(within_linear_limits(self.problem, theta))
@@ -67,7 +67,7 @@ class Witnesses:
             if not self.primal - self.dual < 0.99 * before:
                 return
 
-    def descend(self, model: RuleModel, theta: Vector, steps: int, tol: float) -> RuleModel:
+    def descend(self, model: RuleModel, theta: Vector, steps: int) -> RuleModel:
         """Take gradient steps on the model's terms, and on the rules that score highest at theta."""
         problem, weights = self.problem, merged(model)
         high = self.judge.highest(theta, 1.0, 100 if problem.penalty.weighted_l1 else 1000)
@@ -76,7 +76,8 @@ class Witnesses:
             return model
         linear = model.linear[problem.linear_features] if len(model.linear) else np.zeros(problem.n_linear)
         start = np.concatenate([linear, [weights.get(rule, 0.0) for rule in rules]])
-        return BruteForce(problem, rules).solve(self.lam, tol, min(steps, 2 * 10**9 // entries), start).model
+        # No tolerance: the solver's test for stopping uses the penalty's dual norm, which a fit shares.
+        return BruteForce(problem, rules).solve(self.lam, -np.inf, min(steps, 2 * 10**9 // entries), start).model
 
     def _fit(self, tol: float) -> tuple[RuleModel, Vector] | None:
         limit = self.budget.time_limit
