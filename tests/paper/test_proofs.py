@@ -134,6 +134,15 @@ def test_the_pool_s_level_bounds_every_other_rule(penalty):
     assert pool.recall(origin).level == pytest.approx(0.7)
 
 
+def test_the_last_best_rule_bounds_all_rules_nearby():
+    problem = seeded(penalty="l1:length_cost=0.5")
+    brute, search, origin = BruteForce(problem), make_search(problem), centred_noise(problem)
+    search(origin, Want.BEST, floor=0.01, limit=1)
+    assert Pool(search).known_level(2 * origin) == pytest.approx(2 * brute.rule_ratios(origin).max())
+    for theta in (origin + 0.3 * centred_noise(problem, seed) for seed in range(1, 10)):
+        assert brute.rule_ratios(theta).max() <= Pool(search).known_level(theta)
+
+
 @pytest.mark.parametrize("n", [2, 7, 2000])
 def test_the_score_margin_covers_balancing(n):
     rng = np.random.default_rng(n)
