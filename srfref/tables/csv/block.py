@@ -18,6 +18,8 @@ WINDOW = 32  # cells of up to this many bytes are handled by numpy
 PADDING = bytes(WINDOW)  # stands before the first cell, so that every cell has a whole window
 QUOTE, SPACE, NEWLINE = b'" \n'
 ALL = slice(None)
+FEWEST_ROWS = 400  # below this, Python is quicker than numpy
+SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, which spreads hashes evenly
 MAY_BEGIN_SPACE = np.isin(np.arange(256), [*range(SPACE + 1), 0xC2, 0xE1, 0xE2, 0xE3])  # by a first byte in UTF-8
 
 
@@ -87,16 +89,16 @@ class Block:
     def distinct(self, j: int, rows: Rows = ALL) -> tuple[list[str], Index]:
         """The different texts in column j in order of appearance, and each row's position among them."""
         starts, ends = self.bounds(j, rows)
-        size = int((ends - starts).max(initial=1))
-        if size <= WINDOW:
-            cells = windows(self.data, ends, size)
-            cells *= np.arange(size, 0, -1, dtype=np.uint8) <= (ends - starts).astype(np.uint8)[:, None]
-            raw, codes = _factorised(cells.view(f"S{size}")[:, 0].tolist())
-            raw = [cell.lstrip(b"\0") for cell in raw]
-        else:
-            raw, codes = _factorised(self._slices(starts, ends))
-        texts, merged = _factorised(_texts(raw))
-        return texts, merged[codes]
+        size = -(-int((ends - starts).max(initial=1)) // 8) * 8
+        if size > WINDOW or len(starts) < FEWEST_ROWS:
+            return _factorised(_texts(self._slices(starts, ends)))
+        # Only the first of equal cells becomes a string. They are compared as words of 8 bytes.
+        masks = np.where(np.arange(size, 0, -1) <= np.arange(size + 1)[:, None], 255, 0).astype(np.uint8)
+        words = windows(self.data, ends, size).view(np.uint64) & masks.view(np.uint64).take(ends - starts, axis=0)
+        first = _first_equal(np.ascontiguousarray(words.T))
+        is_first = first == np.arange(len(first))
+        texts, codes = _factorised(_texts(self._slices(starts[is_first], ends[is_first])))
+        return texts, codes[np.cumsum(is_first)[first] - 1]
 
     def may_hold(self, row: Sequence[str]) -> bool:
         """Whether some row could be this one, to judge by the lengths and the first bytes of its cells."""
@@ -117,6 +119,23 @@ def windows(data: bytes, ends: Index, size: int) -> Bytes:
     """The `size` bytes before each end, as the rows of a new array."""
     overlapping: NDArray[np.void] = np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
     return overlapping[ends - size].view(np.uint8).reshape(-1, size)
+
+
+def _first_equal(words: NDArray[np.uint64]) -> Index:
+    """For each column of `words`, the first that equals it. This is a hash table, filled for all columns at once."""
+    n = words.shape[1]
+    hashes, first, waiting = np.zeros(n, np.uint64), np.empty(n, np.intp), np.arange(n)
+    for word in words:
+        hashes = (hashes ^ word) * SCRAMBLE
+        hashes ^= hashes >> np.uint64(32)
+    while len(waiting):  # those that share a slot with an unequal one try again
+        hashes = hashes * SCRAMBLE
+        slots, table = (hashes >> np.uint64(64 - n.bit_length())).astype(np.intp), np.full(2 ** n.bit_length(), n)
+        np.minimum.at(table, slots, waiting)
+        first[waiting] = found = table[slots]
+        unequal = np.logical_or.reduce([word[waiting] != word[found] for word in words])
+        waiting, hashes = waiting[unequal], hashes[unequal]
+    return first
 
 
 def _texts(raw: list[bytes]) -> list[str]:

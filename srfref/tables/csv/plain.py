@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srfref.support.arrays import Index, Vector
-from srfref.tables.csv.block import Block, windows
+from srfref.tables.csv.block import FEWEST_ROWS, Block, windows
 
-FEWEST_ROWS = 400  # below this, `float` on each cell is quicker
 BATCH_ROWS = 2**14  # so that the work stays in the cache
 LONGEST = 24  # bytes
 MOST_DIGITS = 19  # that fit in 64 bits
