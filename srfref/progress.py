@@ -39,7 +39,14 @@ class ProgressBar:
         layout = "{desc} {bar:30} {n_fmt}/{total_fmt} " + unit + " [{elapsed}{postfix}]"
         disable = disable or not _is_watched(sys.stderr)
         self._bar = tqdm(
-            desc=description, total=1, bar_format=layout, leave=False, miniters=0, mininterval=0.25, disable=disable
+            desc=description,
+            total=1,
+            bar_format=layout,
+            leave=False,
+            miniters=0,
+            mininterval=0.25,
+            disable=disable,
+            nrows=20,  # a terminal that reports no size would otherwise get no bar
         )
 
     def __call__(self, progress: Progress) -> None:

@@ -83,8 +83,8 @@ def test_a_file_without_a_header(rows):
 
 
 def test_numbers_can_be_names():
-    body = [(k % 3, k % 2, k % 5) for k in range(30)]
-    for header in (("0", "1", "2"), ("2019", "2020", "2021"), ("1", "3", "y")):
+    body = [(k * 100, k * 90, k * 80) for k in range(30)]
+    for header in (("0", "1", "2"), ("2010", "2020", "2021"), ("1", "3", "y")):
         assert table([header, *body], f"--target {header[2]}").source.names == header[:2]
 
 
@@ -148,6 +148,12 @@ def test_predict_notes_what_is_odd(capsys):
         assert note in capsys.readouterr().err
     write("new.csv", [(1, "a"), (2, "b")])
     assert len(predicted("--no-header")) == 3
+
+
+def test_a_model_without_terms_predicts_every_row():
+    fit([("x", "y"), *((k, k) for k in range(9))], "--max-terms 0")
+    write("new.csv", [("other",), ("a",), ("b",)])
+    assert predicted("--contributions") == [["prediction", "intercept"], ["4.0", "4.0"], ["4.0", "4.0"]]
 
 
 def test_several_classes_get_a_column_each():

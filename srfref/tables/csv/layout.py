@@ -7,7 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from srfref.support.files import FormatError, PathLike
@@ -61,7 +61,7 @@ def read_layout(
     pieces = chain(filter(None, ["".join(lines[skipped:])]), pieces)
     if body.count(header[:JUDGED_COLUMNS]) <= max(1, len(body) / 10):  # a header that is repeated, and not a common row
         body = [cells for cells in body if cells != header[:JUDGED_COLUMNS]]
-    is_data = has_header and _is_data(header, list(zip(*body, strict=False)))
+    is_data = has_header and _is_data(header, list(zip(*body, strict=False)), expected)
     return Splitter(path, pieces, delimiter, header, first.line if has_header else None, is_data, skipped + 1, notes)
 
 
@@ -126,9 +126,12 @@ def _holds_units(row: list[str], columns: list[tuple[str, ...]]) -> bool:
     return len(set(units)) > 1 or any(cell[0] + cell[-1] in ("()", "[]") for cell in units)
 
 
-def _is_data(header: list[str], columns: list[tuple[str, ...]]) -> bool:
+def _is_data(header: list[str], columns: list[tuple[str, ...]], expected: Sequence[str]) -> bool:
     """Whether the cells of the header are like those below them: numbers of their size, or levels that recur."""
-    if len(header) > 2 and header in ([str(j + first) for j in range(len(header))] for first in (0, 1)):
+    if _is_series([int(cell) for cell in header if cell.isdecimal() and len(cell) < 10]):
+        return False
+    wanted, levels = set(map(loose, expected)), set(chain(*columns))
+    if any(loose(cell) in wanted and cell not in levels and not _numbers([cell]) for cell in header):
         return False
     alike = unlike = 0
     for cell, below in zip(header, columns, strict=False):
@@ -144,3 +147,10 @@ def _is_data(header: list[str], columns: list[tuple[str, ...]]) -> bool:
             near = min(numbers) - span <= own[0] <= max(numbers) + span
             alike, unlike = alike + near, unlike + (not near)
     return alike > max(1, 2 * unlike)
+
+
+def _is_series(numbers: list[int]) -> bool:
+    """Numbers that serve as names: rising years, or three or more that rise in even steps."""
+    steps = {later - earlier for earlier, later in pairwise(numbers)}
+    years = all(1900 <= number <= 2100 for number in numbers)
+    return min(steps, default=0) > 0 and (years or (len(numbers) > 2 and len(steps) == 1))

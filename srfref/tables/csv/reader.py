@@ -129,7 +129,7 @@ class CsvFile:
             for batch in np.array_split(rows, len(rows) // 2**16 + 1)
         ]
         ordered = np.sort(np.concatenate(checksums))
-        return len(ordered) >= FEWEST_ROWS and np.count_nonzero(np.diff(ordered)) >= 0.9 * len(ordered)
+        return len(ordered) >= FEWEST_ROWS and int(np.count_nonzero(np.diff(ordered))) >= 0.9 * len(ordered)
 
     def row(self, row: int) -> list[str]:
         """The cells of one of the rows in hand, as text."""
