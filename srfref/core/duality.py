@@ -18,7 +18,23 @@ from srfref.support.arrays import EPS, Vector
 class Certificate:
     """Bounds on the best objective over the whole rule space: dual <= optimum <= primal.
 
-    `theta` is the dual point behind `dual`, one entry per row. It is feasible for every rule.
+    Attributes
+    ----------
+    primal : float
+        The objective of the model that the certificate comes with.
+    dual : float
+        The dual objective at `theta`. No model has a lower objective.
+    tol : float
+        The largest relative gap that counts as certified.
+    theta : array of shape (rows,)
+        The dual point. It is feasible for every rule, and zero on rows of weight zero.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> certificate = srfref.fit(srfref.Problem([[0], [1]], [0, 4]), 1.0).certificate
+    >>> round(certificate.primal, 6), round(certificate.dual, 6), certificate.certified
+    (3.0, 3.0, True)
     """
 
     primal: float = attrs.field(converter=float)
@@ -28,14 +44,17 @@ class Certificate:
 
     @property
     def gap(self) -> float:
+        """The most by which the model's objective can exceed the optimum."""
         return max(self.primal - self.dual, 0.0)
 
     @property
     def relative_gap(self) -> float:
+        """The gap as a share of the model's objective."""
         return relative_gap(self.primal, self.dual)
 
     @property
     def certified(self) -> bool:
+        """Whether the relative gap is at most `tol`."""
         return self.relative_gap <= self.tol
 
 

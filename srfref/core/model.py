@@ -31,7 +31,25 @@ _SAME_VALUES = attrs.cmp_using(eq=np.array_equal)
 
 @attrs.frozen(unsafe_hash=False)
 class RuleModel:
-    """An intercept, one linear weight per feature (or none at all), and weighted rules."""
+    """A sum of an intercept, linear terms and weighted rules (eq. 2).
+
+    Parameters
+    ----------
+    intercept : float, default 0
+    linear : array of shape (features,), optional
+        The weight of each feature's linear term. By default there are none.
+    rules : sequence of Rule, default ()
+    weights : array of shape (rules,), default ()
+        The weight of each rule.
+
+    Examples
+    --------
+    >>> from math import inf
+    >>> from srfref import Rule, RuleModel
+    >>> model = RuleModel(1.0, linear=[0.5], rules=[Rule([2], [inf])], weights=[10])
+    >>> model.decision_function([[2], [4]]).tolist(), model.n_terms
+    ([2.0, 13.0], 2)
+    """
 
     intercept: float = attrs.field(default=0.0, converter=_intercept)
     linear: Vector = attrs.field(default=None, converter=_linear, eq=_SAME_VALUES)
@@ -53,6 +71,7 @@ class RuleModel:
         return int(np.count_nonzero(self.linear) + np.count_nonzero(self.weights))
 
     def decision_function(self, X: ArrayLike) -> Vector:
+        """The model's value f(x) for each row of X, an array of shape (rows, features)."""
         rows = finite_array(X, "X", 2)
         for width in self._widths() - {rows.shape[1]}:
             raise ValueError(f"X has {rows.shape[1]} features, but the model has {width}")

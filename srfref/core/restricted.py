@@ -15,25 +15,68 @@ from srfref.support.limits import require_memory
 
 @attrs.frozen(eq=False)
 class Point:
-    """Weights with their best intercept, and what follows from them at every lambda."""
+    """Weights with their best intercept, and what follows from them at every lambda. `Restricted.point` makes one.
 
-    weights: Vector  # linear terms, then rules
+    Attributes
+    ----------
+    weights : array of shape (terms,)
+        Those of the linear terms, then those of the rules.
+    intercept : float
+        The best intercept for these weights, given that the linear terms are centred.
+    f : array of shape (rows,)
+        The fitted values on the rows of positive weight.
+    loss, penalty : float
+        The objective is loss + lambda * penalty.
+    residual : array of shape (rows,)
+        Minus the weighted derivative of the loss. It sums to zero, and is lambda * theta before dual scaling.
+    correlations : array of shape (terms,)
+        Each term's column times the residual.
+    """
+
+    weights: Vector
     intercept: float
     f: Vector
     loss: float
     penalty: float
-    residual: Vector  # lambda * theta, before dual scaling; sums to zero
-    correlations: Vector  # column . residual, per term
+    residual: Vector
+    correlations: Vector
 
     def objective(self, lam: float) -> float:
         return self.loss + lam * self.penalty
 
 
 class Restricted:
-    """The columns of the linear terms and of some rules. The intercept is always kept at its optimum."""
+    """The problem with only some of its terms (eq. 12). The intercept is always kept at its optimum.
+
+    Parameters
+    ----------
+    problem : Problem
+    boxes : integer array of shape (rules, 2, features), optional
+        The rules, as an enumerator yields them. By default there are none.
+    linear : integer array, optional
+        The positions of some of the problem's linear terms. By default it has all of them.
+
+    Attributes
+    ----------
+    problem : Problem
+        Where signs are restricted, a copy whose penalty keeps to them.
+    terms : Terms
+        The linear terms, then the rules.
+    thresholds : array of shape (terms,)
+    memory : dict
+        For a solver to keep work between calls.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import srfref
+    >>> task = srfref.solvers.Restricted(srfref.Problem([[0], [1]], [0, 4]))
+    >>> point = task.point(np.array([2.0]))
+    >>> point.f.tolist(), point.objective(lam=1.0)
+    ([1.0, 3.0], 3.0)
+    """
 
     def __init__(self, problem: BaseProblem, boxes: Boxes | None = None, linear: Index | None = None) -> None:
-        """`linear` picks some of the problem's linear terms, by their positions. The default is all."""
         problem.check_premises()
         self.problem = problem.for_solvers()
         self._linear_features = problem.linear_features if linear is None else problem.linear_features[linear]
@@ -41,7 +84,7 @@ class Restricted:
         self.rules = no_rules(problem.space)
         self.boxes = problem.space.whole_boxes(0)
         self.versions = np.zeros(0, dtype=np.intp)  # per rule slot; grows whenever the slot is refilled
-        self.memory: dict[str, Any] = {}  # for a solver to keep work between calls
+        self.memory: dict[str, Any] = {}
         boxes = self.boxes if boxes is None else boxes
         self.put(np.arange(len(boxes)), boxes)
 

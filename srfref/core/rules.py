@@ -19,7 +19,23 @@ def _bounds(values: ArrayLike) -> tuple[float, ...]:
 
 @attrs.frozen(cache_hash=True)
 class Rule:
-    """The indicator of `lower < x <= upper`. Bounds are infinite where a feature is free."""
+    """A box in feature space: 1 where `lower < x <= upper` holds for every feature, and 0 elsewhere (section 2.1).
+
+    Parameters
+    ----------
+    lower, upper : array of shape (features,)
+        The bounds, with lower < upper. They are -inf and inf where the rule sets no condition.
+
+    Examples
+    --------
+    >>> from math import inf
+    >>> from srfref import Rule
+    >>> rule = Rule([0.5, -inf, -inf], [inf, inf, 2])
+    >>> print(rule)
+    x0 > 0.5 and x2 <= 2.0
+    >>> rule.features, rule.holds([[1, 9, 2], [0, 9, 2]]).tolist()
+    ((0, 2), [True, False])
+    """
 
     lower: tuple[float, ...] = attrs.field(converter=_bounds)
     upper: tuple[float, ...] = attrs.field(converter=_bounds)

@@ -14,6 +14,25 @@ def similarity(rules: Sequence[Rule], others: Sequence[Rule], cuts: Sequence[Arr
 
     The index compares the grid cells that two rules cover. A box covers the product of its side lengths
     in bins, and two boxes meet in a box, so no cell is ever listed.
+
+    Parameters
+    ----------
+    rules, others : sequence of Rule
+        Two non-empty sets of rules, whose bounds are among the cuts.
+    cuts : sequence of arrays
+        The ascending cuts of each feature, as in `Problem.cuts`.
+
+    Returns
+    -------
+    float
+        From 0, if no rule meets one of `others`, to 1, if every rule is among them.
+
+    Examples
+    --------
+    >>> from math import inf
+    >>> from srfref import Rule, similarity
+    >>> similarity([Rule([1], [inf])], [Rule([2], [inf])], cuts=[[1, 2]])
+    0.5
     """
     if not len(rules) or not len(others):
         raise ValueError("similarity needs at least one rule in each set")

@@ -1,8 +1,8 @@
 """An exact solver for weighted L1 penalties, which keeps the columns in use independent.
 
-Rules depend on each other all the time: an interval is the sum of its halves. So a term enters by growing
-its weight while the members adjust to stay optimal. If it depends on them, that move changes no prediction
-and only lowers the penalty, so it runs until a member reaches zero and leaves: a pivot.
+The columns of rules are often linearly dependent: an interval is the sum of its halves. So a term enters by
+growing its weight while the terms in use adjust to stay optimal. If its column depends on theirs, that move
+changes no prediction and only lowers the penalty, so it runs until one of them reaches zero and leaves.
 """
 
 import attrs
@@ -19,7 +19,17 @@ from srfref.support.arrays import Matrix, Vector
 
 @attrs.frozen
 class ActiveSet(Newton):
-    """Newton steps, each solved exactly by adding and dropping one term at a time."""
+    """Newton steps, each solved exactly by adding and dropping one term at a time.
+
+    It needs a penalty that is a weighted L1 norm, and is the default there.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2]], [0, 3, 1])
+    >>> srfref.fit(problem, 0.5, solver=srfref.solvers.ActiveSet()).certificate.certified
+    True
+    """
 
     def refusal(self, problem: BaseProblem) -> str | None:
         return None if problem.penalty.weighted_l1 else "it needs a penalty that is a weighted L1 norm"
@@ -30,7 +40,7 @@ class ActiveSet(Newton):
     def minimise_model(self, restricted: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
         factor, used = hessian.factor, point.weights.nonzero()[0]
         if not isinstance(factor, Cholesky) or sorted(factor.members.tolist()) != used.tolist():
-            # Light terms go last: they are the likeliest to leave, and leaving is cheap there.
+            # Terms of small effect go last: they are the likeliest to leave, and a late column is cheap to remove.
             order = np.argsort(-np.abs(point.weights[used]) * hessian.matrix[used, used].clip(0) ** 0.5)
             factor = hessian.factor = Cholesky(hessian.matrix, used[order])
         lasso = Lasso(hessian.matrix, factor, point, goal.lam * restricted.thresholds)
@@ -51,7 +61,11 @@ class ActiveSet(Newton):
 
 
 class Lasso:
-    """The quadratic model plus prices . |weights|. `pull` is minus the model's gradient."""
+    """Minimises the quadratic model of the loss plus prices . |weights|.
+
+    The *members* are the terms with a weight, whose part of H is factored. A term's *pull* is minus the model's
+    gradient. At the minimum, each member's pull equals its price in size, and no other term's exceeds its price.
+    """
 
     def __init__(self, H: Matrix, factor: Cholesky, point: Point, prices: Vector) -> None:
         self.H, self.factor, self.prices = H, factor, prices
@@ -94,7 +108,7 @@ class Lasso:
         return True
 
     def drop_dust(self) -> None:
-        """Ties leave weights that are zero but for rounding."""
+        """Drop the members whose weights are zero but for rounding, as happens when two reach zero together."""
         members = self.factor.members
         effects = np.abs(self.weights[members]) * self.H.diagonal()[members] ** 0.5
         for position in (effects <= 1e-13 * effects.max(initial=0.0)).nonzero()[0][::-1].tolist():

@@ -11,7 +11,15 @@ from srfref.solvers.proximal_newton import ProximalNewton
 
 @attrs.frozen
 class Auto(Solver):
-    """`active_set` where it applies, and otherwise `proximal_newton`."""
+    """`active_set` where it applies, and otherwise `proximal_newton`.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2]], [0, 3, 1])
+    >>> srfref.fit(problem, 0.5, solver=srfref.solvers.Auto()).certificate.certified
+    True
+    """
 
     def solve(self, task: Restricted, start: Point, goal: Goal) -> Point:
         return _choose(task.problem).solve(task, start, goal)

@@ -50,7 +50,7 @@ class Cholesky:
         self.members = np.concatenate([self.members, [j]])
 
     def remove(self, position: int) -> None:
-        """Deleting a column leaves one row too many over the later ones. A QR step folds it in."""
+        """Drop the member at this position. Its row of R counts for the later ones, so QR folds it into theirs."""
         R, k, p = self._R, len(self.members), position
         if p < k - 1:
             # Block size 1: larger blocks are no faster, and wake BLAS threads that then compete with numpy's.

@@ -36,7 +36,7 @@ class Newton(Solver):
             target = self.minimise_model(restricted, hessian, point, goal, gap)
             before, point = point.objective(goal.lam), _line_search(restricted, hessian, point, target, goal)
             last_gap, gap = gap, restricted.relative_gap(point, goal.lam, goal.tol)
-            # An old Hessian serves as long as it shrinks the gap fast, for its size: a new one costs more.
+            # Keep an old Hessian while it shrinks the gap quickly. A large one is dear to renew, so ask less of it.
             slow = gap > last_gap * min(0.3, len(target) / 1000)
             stalls += gap > 0.9 * last_gap and point.objective(goal.lam) >= before * (1 - 8 * EPS)
         return point

@@ -14,7 +14,20 @@ from srfref.support.arrays import Vector
 
 @attrs.frozen
 class ProximalGradient(Solver):
-    """FISTA with restarts and backtracking, on the loss itself. It needs no Hessian."""
+    """FISTA with restarts and backtracking, on the loss itself. It needs no Hessian.
+
+    Parameters
+    ----------
+    max_steps : int, default 100000
+        The most steps for one restricted problem.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2]], [0, 3, 1])
+    >>> srfref.fit(problem, 0.5, solver=srfref.solvers.ProximalGradient()).certificate.certified
+    True
+    """
 
     max_steps: int = 100_000
 

@@ -15,7 +15,17 @@ from srfref.support.arrays import Vector
 
 @attrs.frozen
 class ProximalNewton(Newton):
-    """Proximal gradient descent on each quadratic model, where a step costs nothing per row."""
+    """Newton steps for any penalty, each solved by proximal gradient descent.
+
+    The descent runs on a quadratic model of the loss, so its steps make no pass over the rows.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2]], [0, 3, 1])
+    >>> srfref.fit(problem, 0.5, solver=srfref.solvers.ProximalNewton()).certificate.certified
+    True
+    """
 
     def minimise_model(self, restricted: Restricted, hessian: Hessian, point: Point, goal: Goal, gap: float) -> Vector:
         H, penalty = hessian.matrix, restricted.problem.penalty
@@ -26,7 +36,7 @@ class ProximalNewton(Newton):
         def prox(weights: Vector, steps: Vector) -> Vector:
             return penalty.prox(weights, goal.lam * steps, restricted.terms)
 
-        # The gap is about the error of the scores, so aim somewhat below it.
+        # The relative gap is about as large as the relative error of the scores, so aim well below the present gap.
         allowed = goal.lam * restricted.thresholds * min(gap, 1.0) / 30
         iterates = accelerate(gradient, prox, point.weights, group_means(H.diagonal(), restricted.terms))
         weights = point.weights

@@ -35,7 +35,10 @@ def test_objective_and_fitted_values_match_brute_force(loss, data, strategy, enu
     assert objective(problem, lam, solution.model) == pytest.approx(expected.certificate.primal, rel=2e-9)
     fitted = solution.model.decision_function(problem.X)
     np.testing.assert_allclose(unique_part(problem, fitted), unique_part(problem, expected.fitted), atol=1e-5)
-    np.testing.assert_allclose(solution.certificate.theta, expected.certificate.theta, atol=1e-5)
+    # Each dual point lies within the radius of eq. 7 of the one dual optimum.
+    gaps = [c.gap + 1e-14 * c.primal for c in (solution.certificate, expected.certificate)]
+    radii = np.sqrt(2 * np.array(gaps) / problem.risk.gamma) / lam
+    assert np.linalg.norm(solution.certificate.theta - expected.certificate.theta) <= radii.sum() + 1e-12
     assert srfref.verify(problem, lam, solution.model, enumerator="brute_force").certified
 
 
