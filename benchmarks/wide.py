@@ -1,7 +1,8 @@
 """Time and peak memory of `fit_path` on wide tables, alone or against another checkout of srfref.
 
 The tables have 1,000 rows of normal features, one planted three-feature rule, one slope and unit noise. A path
-has M=5, max_efs 3 and 30 lambdas, and stops at 30 rules. Each one runs in a process of its own.
+has M=5, max_efs 3 and 30 lambdas, and stops at 30 rules. Each one runs in a process of its own, whose
+peak memory includes the scikit-learn that the benchmarks import.
 """
 
 import argparse
