@@ -68,13 +68,14 @@ def test_no_rounding_margin(monkeypatch):
     monkeypatch.setattr(certify, "EPS", 0.0)
     monkeypatch.setattr(search, "score_margin", lambda theta: 0.0)
     monkeypatch.setattr(safe_screening, "padded_gap", lambda problem, lam, primal, dual, *_: max(primal - dual, 0.0))
-    assert caught(distances=[0.0], ratios=[1.0])
+    assert caught(distances=[0.0])
 
 
 def test_unscaled_dual_point(monkeypatch):
-    monkeypatch.setattr(
-        certify, "scaled_dual", lambda problem, lam, theta, *_: (1.0, problem.risk.dual_value(lam * theta))
-    )
+    def unscaled(problem, lam, primal, theta, found, tol):
+        return srfref.Certificate(primal, problem.risk.dual_value(lam * theta), tol, theta)
+
+    monkeypatch.setattr(certify, "certify", unscaled)
     assert caught()
 
 
