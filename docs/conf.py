@@ -12,6 +12,8 @@ project, release = "srfref", srfref.__version__
 extensions = ["myst_parser", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
 templates_path, exclude_patterns = ["_templates"], ["_templates"]
 default_role = "literal"
+smartquotes = False  # quotes and dashes in docstrings are code to copy
+toc_object_entries_show_parents = "hide"
 
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_digits = myst_dmath_allow_space = False  # so that prices in dollars stay text
