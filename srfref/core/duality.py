@@ -90,7 +90,10 @@ def balanced(residual: Vector) -> Vector:
     up, down = float(positive.sum()), -float(negative.sum())
     if up == down:
         return residual
-    return positive * (down / up) + negative if up > down else positive + negative * (up / down)
+    heavier, lighter = (positive, negative) if up > down else (negative, positive)
+    heavier *= min(up, down) / max(up, down)
+    heavier += lighter
+    return heavier
 
 
 def scaled_dual(

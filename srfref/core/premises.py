@@ -65,11 +65,23 @@ def check_penalty(penalty: Penalty, columns: UserColumns, features: Index, max_e
                 _check_dual(penalty, terms, thresholds, values)
 
 
+def check_domain(penalty: Penalty, terms: Terms, weights: Vector) -> None:
+    """The active-set solver never calls the prox, so it misses a sign limit that only a few sets of columns have."""
+    if penalty.weighted_l1:
+        lower, upper = penalty.domain(terms)
+        for k in np.flatnonzero((weights < lower) | (weights > upper))[:1]:
+            _refuse(
+                penalty,
+                f"it claims weighted_l1, but unlike the terms that were tried first, {_term(terms, k)} may not have "
+                f"the weight {weights[k]:g}; set weighted_l1 = False",
+            )
+
+
 def check_loss(risk: Risk) -> None:
     """At the best constant model, no row's conjugate may be under the value that the loss itself attains."""
-    y, loss = risk.y[:: max(1, len(risk.y) // 200)], risk.loss
+    y, loss = risk.y, risk.loss
     with np.errstate(all="ignore"):
-        f = np.full(len(y), risk.best_shift(np.zeros(len(risk.y)))[0])
+        f = np.full(len(y), risk.best_shift(np.zeros(len(y)))[0])
         v, value = loss.derivative(y, f), loss.value(y, f)
         claimed, attained = loss.conjugate(y, v), v * f - value
         slack = 1e-6 * (np.abs(v * f) + np.abs(value)).max() + 1e-10 * (1 + np.abs(y * f) + np.abs(y))

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from srfref.core.columns import UserColumns
 from srfref.core.premises import check_loss, check_penalty, check_threshold_order, positive_thresholds
-from srfref.core.risk import Risk
+from srfref.core.risk import BUILT_IN_LOSSES, Risk
 from srfref.core.rules import count_rules
 from srfref.core.signs import SignedPenalty, checked_monotone, sign_limits
 from srfref.core.space import Boxes, RuleSpace
 from srfref.discretizers.base import Discretizer, find_cuts
-from srfref.losses import Logistic, Loss, Squared, SquaredHinge
+from srfref.losses import Loss
 from srfref.penalties.base import Penalty
 from srfref.penalties.l1 import L1
 from srfref.penalties.sparse_group import SparseGroup
@@ -85,7 +85,7 @@ class BaseProblem:
 
         built_in_penalty = type(penalty) in (L1, SparseGroup)
         # Built-in components are known to keep their promises.
-        self.built_in = self._premises_hold = built_in_penalty and type(loss) in (Squared, Logistic, SquaredHinge)
+        self.built_in = self._premises_hold = built_in_penalty and type(loss) in BUILT_IN_LOSSES
         linear_terms = self.terms_of(np.zeros((0, d), dtype=bool), self.linear_features)
         singles = (self.columns.rules_on(sets) for sets in self.columns.sets(np.arange(d), 1))
         self.least_threshold = min(float(positive_thresholds(penalty, rules).min()) for rules in singles)  # of any rule

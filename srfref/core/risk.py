@@ -1,15 +1,18 @@
 """The loss summed over the rows: the smooth half of eq. 3, and its conjugate in eq. 4."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from srfref.losses.base import Loss
+from srfref.losses import Logistic, Loss, Squared, SquaredHinge
 from srfref.support.arrays import EPS, Vector
 
+BUILT_IN_LOSSES = (Squared, Logistic, SquaredHinge)
 MAX_SHIFTS = 500
+ROWS_AT_ONCE = 8192
 
 
 @attrs.frozen(eq=False)
@@ -32,18 +35,18 @@ class Risk:
         return sizes if self.loss.link == "identity" else 1 + np.abs(np.log(np.where(sizes > 0, sizes, 1.0)))
 
     def value(self, f: Vector) -> float:
-        return float(self.sample_weight @ self.loss.value(self.y, f))
+        return float(self.sample_weight @ self._by_row(self.loss.value, f))
 
     def residual(self, f: Vector) -> Vector:
         """-grad R(f). At the optimum this is lambda times the dual point (eq. 5)."""
-        return -self.sample_weight * self.loss.derivative(self.y, f)
+        return -self.sample_weight * self._by_row(self.loss.derivative, f)
 
     def curvature(self, f: Vector) -> Vector:
-        return self.sample_weight * self.loss.second_derivative(self.y, f)
+        return self.sample_weight * self._by_row(self.loss.second_derivative, f)
 
     def dual_value(self, residual: Vector) -> float:
         """-R*(-residual): the dual objective of eq. 4 at theta = residual / lambda."""
-        return -float(self.sample_weight @ self.loss.conjugate(self.y, -residual / self.sample_weight))
+        return -float(self.sample_weight @ self._by_row(self.loss.conjugate, -residual / self.sample_weight))
 
     def best_shift(self, f: Vector) -> tuple[float, Vector]:
         """The constant that minimises R(f + shift), and the residual there, which sums to zero.
@@ -73,3 +76,13 @@ class Risk:
                 break
             shift, last_step, residual = trial, abs(trial - shift), self.residual(f + trial)
         return shift, residual
+
+    def _by_row(self, method: Callable[[Vector, Vector], Vector], values: Vector) -> Vector:
+        """method(y, values). On a tall table it runs in pieces, so that its temporary arrays stay in the cache."""
+        if len(self.y) < 8 * ROWS_AT_ONCE or type(self.loss) not in BUILT_IN_LOSSES:
+            return method(self.y, values)
+        results = np.empty(len(values))
+        for start in range(0, len(values), ROWS_AT_ONCE):
+            rows = slice(start, start + ROWS_AT_ONCE)
+            results[rows] = method(self.y[rows], values[rows])
+        return results

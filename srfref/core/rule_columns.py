@@ -13,6 +13,7 @@ from srfref.support.arrays import Index, Matrix, Vector
 from srfref.support.limits import Budget, require_memory
 
 MANY_CELLS = 8192  # beyond this, a column of floats is no quicker to read than one of bits is to unpack
+CODE_BITS = 12
 
 # For some rules z: the sums over the rows of h z, of h z times each centred linear term, and of h z times each rule.
 Products: TypeAlias = tuple[Vector, Matrix, Matrix]
@@ -21,6 +22,8 @@ Multiplier: TypeAlias = Callable[[Index, Budget], Products | None]  # None if th
 
 class RuleColumns(ABC):
     """One stored row per rule."""
+
+    BYTES = 8  # for each stored number
 
     def __init__(self, space: RuleSpace, storage: NDArray[Any]) -> None:
         self.space = space
@@ -31,7 +34,7 @@ class RuleColumns(ABC):
         held, width = self.stored.shape
         if count > len(self._storage):
             remedy = "raise lambda, take smaller steps along a path, or use fewer bins or a lower max_efs"
-            require_memory(count * width * 8, f"the columns of {count:,} rules", remedy)
+            require_memory(count * width * self.BYTES, f"the columns of {count:,} rules", remedy)
             self._storage = np.empty((count + held, width), dtype=self.stored.dtype)
             self._storage[:held] = self.stored
         self.stored, step = self._storage[:count], max(1, 2**21 // self.space.n_rows)
@@ -95,7 +98,28 @@ class FloatColumns(RuleColumns):
 
 
 class BitColumns(RuleColumns):
-    """A bit per row, unpacked for a few thousand rows at a time."""
+    """A bit per row, unpacked for a few thousand rows at a time.
+
+    The same bits are also kept across the rules: for each `CODE_BITS` slots, a row's *code* has bit k set if the
+    k-th of those rules holds. One pass over the codes then serves all those rules.
+    """
+
+    BYTES = 19  # a word, and its share of the codes
+
+    def __init__(self, space: RuleSpace, storage: NDArray[Any]) -> None:
+        super().__init__(space, storage)
+        self._codes: list[NDArray[np.uint16]] = []
+        self._holds = (np.arange(2**CODE_BITS) >> np.arange(CODE_BITS)[:, None] & 1) * 1.0  # rules by codes
+        self._pieces = [slice(start, start + bits.BLOCK) for start in range(0, space.n_rows, bits.BLOCK)]
+
+    def put(self, slots: Index, boxes: Boxes, count: int) -> None:
+        super().put(slots, boxes, count)
+        while len(self._codes) * CODE_BITS < count:
+            self._codes.append(np.zeros(self.space.n_rows, dtype=np.uint16))
+        for slot in slots.tolist():
+            codes, bit = self._codes[slot // CODE_BITS], np.uint16(1 << slot % CODE_BITS)
+            codes &= ~bit
+            codes |= bits.unpack(self.stored[slot : slot + 1], len(codes))[0] * bit
 
     def _encode(self, cells: bits.Bits) -> NDArray[Any]:
         space = self.space
@@ -107,14 +131,21 @@ class BitColumns(RuleColumns):
         return bits.unpack(self.stored[slots], self.space.n_rows).astype(np.float64)
 
     def predict(self, weights: Vector) -> Vector:
-        f, used = np.zeros(self.space.n_rows), weights.nonzero()[0]
-        if len(used):
-            for rows, block in bits.stretches(self.stored[used], len(f), bits.BLOCK // len(used)):
-                f[rows] = weights[used] @ block
+        f = np.zeros(self.space.n_rows)
+        for start, codes in zip(range(0, len(weights), CODE_BITS), self._codes, strict=True):
+            if (part := weights[start : start + CODE_BITS]).any():
+                by_code = part @ self._holds[: len(part)]
+                for rows in self._pieces:
+                    f[rows] += by_code.take(codes[rows])
         return f
 
     def correlate(self, per_row: Vector) -> Vector:
-        return bits.sums(self.stored, per_row)
+        by_code = np.zeros((len(self._codes), 2**CODE_BITS))
+        for rows in self._pieces:
+            values = np.array(per_row[rows], dtype=np.float64)
+            for totals, codes in zip(by_code, self._codes, strict=True):
+                totals += np.bincount(codes[rows], values, len(totals))
+        return np.asarray(by_code @ self._holds.T).ravel()[: len(self.stored)]
 
     def multiplier(self, h: Vector, linear: Matrix, means: Vector) -> Multiplier:
         # Under the squared loss nearly all rows share one weight, and a product of two rules is then a count.

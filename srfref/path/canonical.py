@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from srfref.core.model import RuleModel
+from srfref.core.premises import check_domain
 from srfref.core.problem import BaseProblem
 from srfref.core.restricted import Point, Restricted
 from srfref.core.rules import Rule
@@ -28,6 +29,8 @@ class Reporter:
         linear[problem.linear_features] = point.weights[:p]
         used = (-np.abs(point.weights[p:])).argsort(kind="stable")[: np.count_nonzero(point.weights[p:])]
         weights, boxes = point.weights[p:][used], restricted.boxes[used]
+        if not problem.built_in and not problem.one_sided:
+            check_domain(problem.penalty, restricted.terms, point.weights)
         signs = np.sign(weights).tolist() if problem.one_sided else [0.0] * len(used)
         keys = list(zip(row_keys(boxes).tolist(), signs, strict=True))
         for k in [k for k, key in enumerate(keys) if key not in self._rules]:

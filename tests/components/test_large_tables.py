@@ -7,7 +7,7 @@ import pytest
 from generators import objective, seeded
 
 import srfref
-from srfref.core import rule_columns
+from srfref.core import bits, risk, rule_columns
 from srfref.core.restricted import Restricted
 from srfref.solvers.hessian import Hessian
 from srfref.support.limits import Budget
@@ -53,7 +53,9 @@ def test_cells_are_the_distinct_rows_of_bins(d):
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic"])
-def test_a_fit_on_bits_meets_the_optimality_conditions(loss):
+def test_a_fit_on_bits_meets_the_optimality_conditions(loss, monkeypatch):
+    monkeypatch.setattr(risk, "ROWS_AT_ONCE", 1100)
+    monkeypatch.setattr(bits, "BLOCK", 5000)
     problem = seeded(n=12_000, d=7, loss=loss, discretizer="quantile:m=6", max_efs=2)
     assert isinstance(Restricted(problem).rules, rule_columns.BitColumns)
     solution = srfref.fit_path(problem, n_lambdas=3, min_ratio=0.02)[-1]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from generators import seeded
+from generators import NonNegative, seeded
 from sklearn.linear_model import Lasso
 
 import srfref
@@ -137,3 +137,9 @@ class LowConjugateLater(Squared):
 def test_a_broken_promise_is_refused_with_its_cause(settings, cause):
     with pytest.raises(ValueError, match=cause):
         srfref.fit(seeded(**settings), 1.0)
+
+
+def test_a_sign_limit_that_the_samples_miss_is_refused(monkeypatch):
+    monkeypatch.setattr(srfref.Problem, "_finds_sign_limit", lambda *_: False)
+    with pytest.raises(ValueError, match="may not have the weight -"):
+        srfref.fit(seeded(penalty=NonNegative()), 0.1)
