@@ -4,7 +4,6 @@ import argparse
 import time
 from typing import Any
 
-import attrs
 import numpy as np
 
 from srfref.cli.common import FAILED, PASSED, add_command, check_outputs, say
@@ -107,7 +106,7 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
 def _fit(options: argparse.Namespace) -> int:
     check_outputs([options.output, options.report], [options.file])
     started = time.time()
-    return _learn(options, TrainingTable(**attrs.asdict(read_training_table(options), recurse=False)), started)
+    return _learn(options, read_training_table(options), started)
 
 
 def _demo(options: argparse.Namespace) -> int:

@@ -79,8 +79,8 @@ class Record:
         while len(shown) > 1 and _short(shown[-1].value) == _short(shown[-2].value):
             shown.pop()
         if len(shown) > 1 and (self.condensed or self.ratio < 1):
-            sizes = ", ".join(f"{_short(size.value)} with {size.n_terms}" for size in shown)
-            lines.append(f"By number of terms, the {_name(self.scores[-1])} is {sizes}.")
+            sizes = ", ".join(f"{_short(size.value)} at {size.n_terms}" for size in shown)
+            lines.append(f"With a cap on terms, the {_name(self.scores[-1])} is {sizes} terms.")
         return lines
 
     def _rule_space(self) -> str:
@@ -96,17 +96,16 @@ class Record:
             return f"NOT certified: {gap}."
         each = "each class's lasso against the rest"
         if self.condensed and self.lasso is not None and self.scores:
-            what = f"{each}, with {{}} in all" if self.n_lassos > 1 else "a lasso of {}"
+            lasso = f"{each}, with {{}} in all," if self.n_lassos > 1 else "a lasso of {}"
             measure, ours = _name(self.scores[-1]), _short(self.scores[-1].value)
             return (
-                f"Certified over that space was {what.format(_count(self.lasso.n_terms, 'term'))} and {measure} "
-                f"{_short(self.lasso.value)}; the model above is condensed, has {measure} {ours}, and is not certified."
+                f"Certified in that space: {lasso.format(_count(self.lasso.n_terms, 'term'))} and {measure} "
+                f"{_short(self.lasso.value)}, from which this uncertified model of {measure} {ours} is condensed."
             )
         if self.refit:
             return (
-                f"Certified: these terms come from the optimum {f'of {each} ' * (self.n_lassos > 1)}over that space ({gap}). "
-                f"The weights are refitted {self.refit:.0%} of the way to a nearly unpenalised fit, so "
-                "the certificate covers the choice of terms only."
+                f"Certified {f'for {each} ' * (self.n_lassos > 1)}({gap}): the certificate covers the choice of "
+                f"terms, whose weights are then refitted by {self.refit:.0%}."
             )
         return f"Certified optimal{f', as {each},' * (self.n_lassos > 1)} over the whole rule space ({gap})."
 

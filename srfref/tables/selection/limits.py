@@ -32,8 +32,10 @@ class Limits:
         return self.penalty.thresholds(self.describe(terms))
 
     def weight_bounds(self, terms: Sequence[Term]) -> tuple[Vector, Vector]:
-        """The least and the greatest value of the intercept, and then of each term's weight."""
-        lower, upper = self.penalty.domain(self.describe(terms))
+        """The least and the greatest value of the intercept, and then of each term's weight on a scaled design."""
+        described = self.describe(terms)
+        # The penalty knows a slope per standard deviation, and a scaled design has it per two.
+        lower, upper = (side * np.where(described.is_rule, 1, 2) for side in self.penalty.domain(described))
         if self.monotone:
             directions = [self.directions(term) for term in terms]
             lower = np.where([1 in some for some in directions], 0.0, lower)

@@ -34,7 +34,7 @@ class Relaxer:
         if (key_signs := dict(zip(keys, signs.T.tolist(), strict=True))) != self._last_signs:
             design, scales = self.values.scaled_design(draft.terms)
             lower, upper = self.plan.limits.weight_bounds(draft.terms)
-            lower, upper = np.where(signs > 0, 0.0, lower * scales), np.where(signs < 0, 0.0, upper * scales)
+            lower, upper = np.where(signs > 0, 0.0, lower), np.where(signs < 0, 0.0, upper)
             start = draft.weights
             if self._last and set(keys) >= set(self._last):
                 start = np.array([self._last.get(key, 0 * draft.weights[:, 0]) for key in keys]).T

@@ -19,6 +19,11 @@ class Draft:
     terms: tuple[Term, ...]
     weights: Matrix  # outputs by 1 + terms, with the intercept first
 
+    def merged(self) -> "Draft":
+        """The same model with no term listed twice."""
+        place = {term: k for k, term in enumerate(dict.fromkeys(self.terms), 1)}
+        return Draft(tuple(place), self.weights @ np.eye(len(place) + 1)[[0, *map(place.__getitem__, self.terms)]])
+
     def without_zeros(self) -> "Draft":
         used = np.flatnonzero(self.weights[:, 1:].any(axis=0))
         return Draft(tuple(self.terms[k] for k in used), self.weights[:, np.append(0, used + 1)])

@@ -50,7 +50,7 @@ class Candidates:
             self.is_linear[slot] = not isinstance(term, RuleTerm)
             self.scales[slot], values = self.values.scale(term), self.values.of(term)
             self.columns[slot] = values / self.scales[slot] if self.is_linear[slot] else values
-        self.lower[slots], self.upper[slots] = lower[1:] * self.scales[slots], upper[1:] * self.scales[slots]
+        self.lower[slots], self.upper[slots] = lower[1:], upper[1:]
 
 
 def _extra_cost(term: Term) -> float:

@@ -26,14 +26,14 @@ def finished(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan,
         # A single cut is written x > t, as in the lasso, unless its weight may not change sign.
         if (opposite := _rising_opposite(term, values)) and _allowed(opposite, -weights[:, k], values, plan):
             terms[k - 1], weights[:, 0], weights[:, k] = opposite, weights[:, 0] + weights[:, k], -weights[:, k]
-    return _refitted(Draft(tuple(terms), weights), shrinkage, values, plan).without_zeros()
+    return _refitted(Draft(tuple(terms), weights).merged(), shrinkage, values, plan).without_zeros()
 
 
 def _refitted(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan) -> Draft:
-    (design, scales), (lower, upper) = values.scaled_design(draft.terms), plan.limits.weight_bounds(draft.terms)
-    start, bounds = draft.weights * scales, (lower * scales, upper * scales)
+    (design, scales), bounds = values.scaled_design(draft.terms), plan.limits.weight_bounds(draft.terms)
+    start = draft.weights * scales
     fit = refit(plan.objective(values.rows), design, start, shrinkage.ridges(start), bounds, tol=1e-5)
-    return Draft(draft.terms, np.clip(fit.weights / scales, lower, upper))
+    return Draft(draft.terms, fit.weights / scales)
 
 
 def _slid_on_all_rows(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan) -> Draft:

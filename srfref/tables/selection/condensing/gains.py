@@ -43,12 +43,17 @@ class Gains:
         self._along = along[:, 1:]  # each candidate as a combination of the chosen terms
         self.is_variant = self._along.mean(axis=0) > 0.3  # chosen terms by candidates: it would take over the weight
         self._diagonal, self._weights = inverse[:, terms, terms], weights[:, 1:]
+        # The ridge leaves some residual along each chosen term. A near copy must not be credited with that.
+        self._left_by_ridge = self._along * (self._ridges * self._weights)[:, :, None]
+        self._scores = self._scores - self._left_by_ridge.sum(axis=1)
         self.of_adding = self._gain(self._scores, self._novelty + self._ridge)
         self.of_dropping: Vector = -(self._weights**2 / self._diagonal).sum(axis=0) / 2
 
     def of_swapping(self) -> Matrix:
         """Chosen terms by candidates."""
-        scores = self._scores[:, None] + self._along * (self._weights / self._diagonal)[:, :, None]
+        scores = (
+            self._scores[:, None] + self._left_by_ridge + self._along * (self._weights / self._diagonal)[:, :, None]
+        )
         novelty = self._novelty[:, None] + self._along**2 / self._diagonal[:, :, None]
         ridges = np.where(self.is_variant, self._ridges[:, None], self._ridge)
         return self._gain(scores, novelty + ridges) + self.of_dropping[:, None]

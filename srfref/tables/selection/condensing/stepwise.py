@@ -120,7 +120,7 @@ class _Stepwise:
     def _tune(self) -> None:
         left = self.fit.loss / self.null  # the share of the loss that is not explained
         # Classes that can be told apart without error still need finite weights.
-        self.price = PRICE * self._noise * (max(left, 0.01) if self._binary else left + 1e-7)
+        self.price = PRICE * self._noise * (max(left, 0.01) ** P("PHI", 1) if self._binary else left + 1e-7)
         share = left ** P("PW", 1.5) + 1e-3 if self._binary else left + 1e-7
         self.shrinkage = Shrinkage(
             RIDGE * self._noise * share / self._unit**2, (P("KB", 1) if self._binary else P("KNEE", 0.5)) * self._unit
