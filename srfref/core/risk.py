@@ -39,14 +39,14 @@ class Risk:
 
     def residual(self, f: Vector) -> Vector:
         """-grad R(f). At the optimum this is lambda times the dual point (eq. 5)."""
-        return -self.sample_weight * self._by_row(self.loss.derivative, f)
+        return self._minus_weight * self._by_row(self.loss.derivative, f)
 
     def curvature(self, f: Vector) -> Vector:
         return self.sample_weight * self._by_row(self.loss.second_derivative, f)
 
     def dual_value(self, residual: Vector) -> float:
         """-R*(-residual): the dual objective of eq. 4 at theta = residual / lambda."""
-        return -float(self.sample_weight @ self._by_row(self.loss.conjugate, -residual / self.sample_weight))
+        return -float(self.sample_weight.dot(self._by_row(self.loss.conjugate, residual / self._minus_weight)))
 
     def best_shift(self, f: Vector) -> tuple[float, Vector]:
         """The constant that minimises R(f + shift), and the residual there, which sums to zero.
@@ -76,6 +76,10 @@ class Risk:
                 break
             shift, last_step, residual = trial, abs(trial - shift), self.residual(f + trial)
         return shift, residual
+
+    @cached_property
+    def _minus_weight(self) -> Vector:
+        return -self.sample_weight
 
     def _by_row(self, method: Callable[[Vector, Vector], Vector], values: Vector) -> Vector:
         """method(y, values). On a tall table it runs in pieces, so that its temporary arrays stay in the cache."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import lt
 
 import attrs
 import numpy as np
@@ -43,9 +44,9 @@ class Rule:
     def __attrs_post_init__(self) -> None:
         if len(self.lower) != len(self.upper):
             raise ValueError(f"a rule has {len(self.lower)} lower but {len(self.upper)} upper bounds")
-        for j, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
-            if not low < high:
-                raise ValueError(f"a rule needs lower < upper, but feature {j} has {low} and {high}")
+        if not all(ordered := list(map(lt, self.lower, self.upper))):
+            j = ordered.index(False)
+            raise ValueError(f"a rule needs lower < upper, but feature {j} has {self.lower[j]} and {self.upper[j]}")
 
     @property
     def features(self) -> tuple[int, ...]:

@@ -154,8 +154,8 @@ class RuleSpace:
         return self.min_support == 1 and not self.closed and not len(self._constrained)
 
     def rule(self, box: Boxes) -> Rule:
-        lower, upper = self._flat_edges[self._first_edge + box]
-        return Rule(lower, upper)
+        bounds = self._flat_edges.take(self._first_edge + box)
+        return Rule(bounds[0], bounds[1])
 
 
 def _bins_of_rows(X: Matrix, cuts: Sequence[Vector]) -> Index:

@@ -70,11 +70,11 @@ class Lasso:
     def __init__(self, H: Matrix, factor: Cholesky, point: Point, prices: Vector) -> None:
         self.H, self.factor, self.prices = H, factor, prices
         self._start, self.pull = point, point.correlations
-        self.weights = np.zeros(len(prices))
-        self.weights[factor.members] = point.weights[factor.members]
-        self.signs = np.sign(self.weights)
-        if len(factor.members) < np.count_nonzero(point.weights):
+        self.weights = point.weights.copy()
+        if len(factor.members) < np.count_nonzero(point.weights):  # dependent columns were left out
+            self.weights[np.setdiff1d(np.arange(len(prices)), factor.members)] = 0.0
             self._update_pull()
+        self.signs = np.sign(self.weights)
 
     def settle(self) -> None:
         """Move the members to where each one's pull equals its price, dropping those that reach zero."""
