@@ -22,10 +22,9 @@ from srfref.support.arrays import Index, Mask, Vector
 Conditions: TypeAlias = tuple[tuple[int, int, int], ...]  # a rule as (feature, lower edge, upper edge), by feature
 Singles: TypeAlias = NDArray[np.float32]
 
-WIDTH = 24  # the best rules that are varied in each step, besides those in use
-SHORT_WIDTH = 6  # the best rules of each shorter length that are grown, however weak
+WIDTH, THOROUGH_WIDTH = 12, 40  # the best rules that are varied in each step, besides those in use
 CHILDREN = 2  # the features tried per parent
-STEPS = 3  # in a search that goes on from an earlier one
+STEPS = 3  # the most, in a search that goes on from an earlier one
 LISTED = 60  # the rules that a search yields, besides those in use
 BLOCK_SIZE = 2**22  # numbers in the largest array
 
@@ -38,6 +37,7 @@ class Beam:
         self.space, self.n_bins = space, space.n_bins.tolist()
         self.in_use: list[Conditions] = []
         self.best: list[Conditions] = []
+        self.thorough = False  # a wider beam that takes all its steps
         self.above = np.concatenate([space.above(j) for j in range(space.n_features)])
         self.first_edge = np.cumsum(space.n_bins + 1) - (space.n_bins + 1)
         # The cells below each edge. All features share row 0, with no cell, and row 1, with every cell.
@@ -48,6 +48,10 @@ class Beam:
         small = len(self.below) * space.n_cells <= BLOCK_SIZE
         self.below_matrix = _unpacked(self.below) if small else None
         self.single_thresholds = self._thresholds([((j, 0, 1),) for j in range(space.n_features)])
+
+    @property
+    def width(self) -> int:
+        return THOROUGH_WIDTH if self.thorough or not self.best else WIDTH
 
     def start_from(self, in_use: Boxes, promising: Boxes | None = None) -> None:
         self.in_use = self._conditions(in_use)
@@ -63,7 +67,8 @@ class Beam:
         tried: set[Conditions] = set()
         beam, in_use = [(), *self.in_use, *self.best], set(self.in_use)
         ranked: list[Conditions] = []
-        for _ in range(STEPS if self.best else STEPS + min(self.space.max_efs, 8)):
+        cold, last_lead = not self.best, 0.0
+        for turn in range(STEPS + cold * min(self.space.max_efs, 8)):
             parents = [parent for parent in self._parents(beam) if parent not in tried]
             tried.update(parents)
             step = max(1, BLOCK_SIZE // self.row_of_edge.size)
@@ -72,6 +77,10 @@ class Beam:
                 yield self.space.whole_boxes(0)
             ranked = sorted(ratios, key=ratios.__getitem__, reverse=True)
             beam = self._select([rule for rule in ranked if rule not in in_use])
+            lead = ratios[beam[0]] if beam else 0.0
+            if self.width == WIDTH and (lead <= last_lead or (turn == 0 and lead * unit < screen.floor)):
+                break  # the last step brought nothing better, or nothing is near its threshold
+            last_lead = lead
         self.best = beam
         listed = ranked[: len(in_use) + LISTED]
         yield self._boxes([rule for rule in listed if ratios[rule] * unit >= 0.999 * screen.floor])
@@ -86,14 +95,16 @@ class Beam:
         return parents
 
     def _select(self, ranked: list[Conditions]) -> list[Conditions]:
-        """The best rules, one per feature set so that the beam stays varied, and the best short ones."""
+        """The best rules, one per feature set so that the beam stays varied, and the best short ones, however weak."""
         by_set: dict[tuple[int, ...], Conditions] = {}
-        for rule in ranked:
-            by_set.setdefault(tuple([j for j, _, _ in rule]), rule)
-        varied = list(by_set.values())
-        beam = varied[:WIDTH]
+        rest = iter(ranked)
+        for rule in rest:
+            by_set.setdefault(next(zip(*rule, strict=True)), rule)
+            if len(by_set) == self.width:
+                break
+        beam, short = list(by_set.values()), [rule for rule in rest if len(rule) < 3]
         for size in range(1, min(self.space.max_efs, 3)):
-            beam += islice((rule for rule in varied[WIDTH:] if len(rule) == size), SHORT_WIDTH)
+            beam += islice((rule for rule in short if len(rule) == size), self.width // 3)
         return beam
 
     def _children(self, parents: list[Conditions], theta: Singles) -> Iterator[tuple[Conditions, float]]:
@@ -134,7 +145,7 @@ class Beam:
         for turn in range(CHILDREN + (not parents[0])):
             owner, feature = everyone, merits.argmax(axis=1)
             if turn == CHILDREN:
-                feature = np.argsort(-merits[0], kind="stable")[:WIDTH]
+                feature = np.argsort(-merits[0], kind="stable")[: self.width]
                 owner = np.zeros_like(feature)
             useful = merits[owner, feature] > 0
             features.append(feature[useful])

@@ -37,8 +37,8 @@ def sieve_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int) -> fl
 
 
 def quick_seconds(n_bins: Sequence[int], n_rows: int) -> float:
-    """The quick search multiplies a few hundred rules by the bin edges."""
-    return 1.2e-3 + 6e-9 * n_rows * (sum(n_bins) - len(n_bins) + 40)
+    """The quick search multiplies some hundred rules by the bin edges."""
+    return 1e-3 + 4e-9 * n_rows * (sum(n_bins) - len(n_bins) + 40)
 
 
 def _usable(n_bins: Sequence[int], max_efs: int | None) -> tuple[list[int], int]:

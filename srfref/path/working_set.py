@@ -99,7 +99,7 @@ class WorkingSet(Strategy):
             if found is not None:
                 return found, self._missing(found)
         if quick := self.quick.saving > QUICK_FIRST:
-            found, new = self._search_quickly(theta)
+            found, new = self._search_quickly(theta, thorough=self.quick.saving > 5 * QUICK_FIRST)
             if _violated(new, tol) or self.search.budget.expired():
                 return found, new
             if (level := self._pool.known_level(theta)) <= 1 + tol / 100:
@@ -109,7 +109,8 @@ class WorkingSet(Strategy):
             self.quick.start_from(in_use := self._in_use(), found.boxes[: len(in_use) + BATCH])
         return found, self._missing(found)
 
-    def _search_quickly(self, theta: Vector) -> tuple[Found, Found]:
+    def _search_quickly(self, theta: Vector, thorough: bool = False) -> tuple[Found, Found]:
+        self.quick.scan.thorough = thorough
         self.quick.start_from(self._in_use())
         found = self.quick(theta, self.search.listing, floor=self._lookahead)
         return found, self._missing(found)
