@@ -61,6 +61,13 @@ def integers(theta: Array) -> tuple[Array, Decimal]:
     return whole, UP.power(2, shift)
 
 
+def bounds_of(rule: dict[str, Any], n_features: int) -> tuple[tuple[float, float], ...]:
+    given = {condition["feature"]: condition for condition in rule["conditions"]}
+    require(len(given.keys() & range(n_features)) == len(rule["conditions"]), "a repeated or unknown feature in a rule")
+    pairs = ((given.get(j, {}).get("lower"), given.get(j, {}).get("upper")) for j in range(n_features))
+    return tuple((-np.inf if a is None else float(a), np.inf if b is None else float(b)) for a, b in pairs)
+
+
 @cache
 def intervals(n_bins: int) -> Array:
     """The lower and upper edge of every interval of a feature, but for the whole line."""
@@ -164,7 +171,8 @@ class Penalty:
 
     def __init__(self, problem: dict[str, Any], space: Space) -> None:
         name, given = problem["penalty"]["name"], problem["penalty"].get("parameters") or {}
-        require(name in PARAMETERS and set(given) <= set(PARAMETERS[name]), f"the penalty {name!r} with {given}")
+        require(name in PARAMETERS, f"the penalty {name!r}")
+        require(set(given) <= set(PARAMETERS[name]), f"the parameters {given}")
         values = {key: Decimal(float(value)) for key, value in (PARAMETERS[name] | given).items()}
         self.length_cost = values.get("length_cost", Decimal(0))
         self.tau_rule, self.tau_linear = values.get("tau_rule", Decimal(1)), values.get("tau_linear", Decimal(1))
@@ -189,7 +197,11 @@ class Penalty:
             return total + norms * (1 - LOG_ERROR), total + norms * (1 + LOG_ERROR)
 
     def feasible(self, guess: Array) -> Array:
-        """A dual point near `guess`, or a fraction of it, that sums to zero and meets every term's constraint."""
+        """Round `guess` to integers, and divide them by the least number that makes them feasible.
+
+        No linear score may exceed tau_linear. In each group of rules, the amounts by which scores exceed their
+        threshold may have a 2-norm of at most `radius`, which is 0 under L1. Scores of a forbidden sign are free.
+        """
         (theta, divisor), space, groups = integers(guess), self.space, defaultdict[Any, list[int]](list)
         with localcontext(EXACT):
             as_decimals = exact(theta.astype(object))
@@ -234,38 +246,29 @@ class Checker:
 
     def read(self, answer: dict[str, Any]) -> tuple[Array, tuple[Decimal, Decimal], list[str]]:
         """The model's fitted values, bounds on its penalty, and its terms that the problem does not allow."""
-        space, d, weights = self.space, len(self.space.bins), defaultdict[Any, Decimal](Decimal)
+        space, d = self.space, len(self.space.bins)
         linear = doubles(answer["linear"] or [0] * d, "linear", d)
-        outside = [
-            f"linear term {j}" for j in np.flatnonzero((linear != 0) & ~space.linear | (linear * space.monotone < 0))
-        ]
+        forbidden = ((linear != 0) & ~space.linear) | (linear * space.monotone < 0)
+        outside, priced = [f"linear term {j}" for j in np.flatnonzero(forbidden)], []
         with localcontext(EXACT):
+            weights = defaultdict[Any, Decimal](Decimal)  # a rule that is listed twice is one rule
             for rule in answer["rules"]:
-                bounds = [(-np.inf, np.inf)] * d
-                for c in rule["conditions"]:
-                    require(c["feature"] in range(d), f"a condition on the feature {c['feature']!r}")
-                    low, high = bounds[c["feature"]]
-                    low = low if c.get("lower") is None else max(low, float(c["lower"]))
-                    bounds[c["feature"]] = low, high if c.get("upper") is None else min(high, float(c["upper"]))
-                weights[tuple(bounds)] += Decimal(
-                    float(doubles(rule["weight"], "a weight"))
-                )  # listed twice is one rule
-            f = np.full(len(self.y), Decimal(float(doubles(answer["intercept"], "the intercept"))))
-            f, priced = f + exact(space.X[:, linear != 0]) @ exact(linear[linear != 0]), []
-            for key, weight in ((key, weight) for key, weight in weights.items() if weight):
-                features, inside = (
-                    tuple(j for j in range(d) if key[j] != (-np.inf, np.inf)),
-                    np.ones(len(f), dtype=bool),
-                )
+                weights[bounds_of(rule, d)] += exact(doubles(rule["weight"], "a weight"))
+            f = np.full(len(self.y), exact(doubles(answer["intercept"], "the intercept")))
+            f += exact(space.X[:, linear != 0]) @ exact(linear[linear != 0])
+            for bounds, weight in weights.items():
+                features = tuple(j for j in range(d) if bounds[j] != (-np.inf, np.inf))
+                inside = np.ones(len(f), dtype=bool)
                 for j in features:
-                    inside &= (key[j][0] < space.X[:, j]) & (space.X[:, j] <= key[j][1])
+                    inside &= (bounds[j][0] < space.X[:, j]) & (space.X[:, j] <= bounds[j][1])
                 f[inside] += weight
                 priced.append((features, weight))
-                if features and not self.is_rule(key, len(features), 1 if weight > 0 else -1):
-                    outside.append(f"rule with the bounds { {j: key[j] for j in features} }")
+                if weight and features and not self.is_rule(bounds, len(features), 1 if weight > 0 else -1):
+                    outside.append(f"rule with the bounds { {j: bounds[j] for j in features} }")
         return f, self.penalty.value(linear, priced), outside
 
     def is_rule(self, bounds: Any, size: int, sign: int) -> bool:
+        """Whether these bounds, on `size` features, are a rule of the space that may have a weight of this sign."""
         pairs = list(zip(self.space.edges, bounds, strict=True))
         if size > self.space.max_efs or any(end not in edges for edges, ends in pairs for end in ends):
             return False
@@ -316,17 +319,16 @@ def main(problem_path: str, answer_path: str, tolerance: str = "1e-6") -> int:
         print(f"not proved: the problem does not allow the model's {outside[0]}")
         return 1
     offered = [dual for dual in (answer.get("dual"), (problem.get("reference") or {}).get("dual")) if dual]
-    guesses = [
-        checker.own_guess(f),
-        *(doubles(dual, "dual", len(problem["X"]))[checker.space.kept] for dual in offered),
-    ]
+    guesses = [doubles(dual, "dual", len(problem["X"]))[checker.space.kept] for dual in offered]
+    guesses.append(checker.own_guess(f))
     primal, dual = checker.primal(f, penalty)[1], max(Decimal(0), *(checker.dual(guess)[0] for guess in guesses))
     gap = UP.divide(UP.subtract(primal, dual), primal) if primal else Decimal(0)
     print(f"objective    <= {UP.plus(primal)}\noptimum      >= {DOWN.plus(dual)}")
     print(f"relative gap <= {Context(prec=3, rounding=ROUND_CEILING).plus(gap):e}")
-    # Only a constant target has the optimum 0, where no gap is relatively small. Then 12 right digits will do.
-    is_zero = len(set(checker.y)) == 1 and primal <= checker.w @ (checker.y / 10**12) ** 2 / 2
-    proved = gap <= Decimal(tolerance) or (checker.loss == "squared" and is_zero)
+    if checker.loss == "squared" and len(set(checker.y)) == 1 and primal <= checker.w @ checker.y**2 / 10**24 / 2:
+        print("proved right to 12 digits; the target is constant, so the optimum is 0 and no gap is relatively small")
+        return 0
+    proved = gap <= Decimal(tolerance)
     print("proved" if proved else "not proved: the model is not optimal, or the answer needs a better 'dual'")
     return 0 if proved else 1
 

@@ -73,9 +73,9 @@ def varied_weights(dice: Dice, n: int) -> Array:
 
 @trap
 def on_cut(dice: Dice, k: int) -> Plan:
-    """Values equal cuts. A condition holds where lower < x <= upper."""
-    (a, b), _, cuts = grid(dice, [4, 4])
-    return Plan(np.column_stack([a, b]) + 1.0, cuts, (a > k % 2) & (b <= 1 + k // 2))
+    """Values equal cuts, one of which is 0. A condition holds where lower < x <= upper."""
+    (a, b), _, _ = grid(dice, [4, 4])
+    return Plan(np.column_stack([a, b]) - 1.0, [[-1.0, 0.0, 1.0]] * 2, (a > min(k, 1)) & (b <= 1 + k // 2))
 
 
 @trap

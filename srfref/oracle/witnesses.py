@@ -134,5 +134,6 @@ def _centred(problem: BaseProblem) -> tuple[BaseProblem, float]:
 def changed(problem: BaseProblem, **changes: Any) -> BaseProblem:
     """A problem with the same statement, cuts included, but for these arguments of `Problem`."""
     same = "X y loss penalty max_efs min_support closed linear sample_weight monotone names column_of"
-    arguments = {key: getattr(problem, key) for key in same.split()} | {"discretizer": Given(problem.cuts)}
+    arguments: dict[str, Any] = {key: getattr(problem, key) for key in same.split()}
+    arguments["discretizer"] = Given(problem.cuts)
     return Problem(**(arguments | changes))
