@@ -37,7 +37,7 @@ class Reporter:
             self._rules[keys[k]], self._flips[keys[k]] = self._write(boxes[k], signs[k])
         flips = np.fromiter(map(self._flips.__getitem__, keys), float, len(keys))
         intercept = point.intercept - problem.centre @ point.weights[:p] + weights @ (flips < 0)
-        return RuleModel(intercept, linear, map(self._rules.__getitem__, keys), flips * weights)
+        return RuleModel(float(intercept), linear, map(self._rules.__getitem__, keys), flips * weights)
 
     def _write(self, box: Boxes, sign: float) -> tuple[Rule, float]:
         """The rule to show, and -1 if it is the complement of the box. `sign` is the weight's, or 0 if any will do."""

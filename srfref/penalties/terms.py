@@ -93,6 +93,8 @@ class Terms:
     def uses(self, column: str | int) -> Mask:
         """For each term, whether it reads this column, which is given by its name or its position."""
         width = self._rules.shape[1]
+        if isinstance(column, str) and self.names.count(column) > 1:
+            raise ValueError(f"the penalty asks for the column {column!r}, but several have that name; give a position")
         if isinstance(column, str) and column in self.names:
             position = self.names.index(column)
         elif isinstance(column, Integral) and not isinstance(column, bool) and -width <= column < width:

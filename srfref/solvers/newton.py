@@ -74,9 +74,9 @@ class Newton(Solver):
 def _damped_curvature(restricted: Restricted, point: Point) -> Vector:
     """Rows on a flat or straight part of the loss keep a little curvature, so that H sees every column."""
     risk, damping = restricted.problem.risk, restricted.memory.get("damping", USUAL_DAMPING)
-    curvature = risk.curvature(point.f)
+    curvature: Vector = risk.curvature(point.f)
     # A row is as good as straight if a Newton step for it alone would leave the data far behind.
-    curvature = curvature * (curvature * (1e6 * (1 + risk.f_sizes.max())) >= np.abs(point.residual))
+    curvature = np.where(curvature * (1e6 * (1 + risk.f_sizes.max())) < np.abs(point.residual), 0.0, curvature)
     least = min(damping, 1e-10) * curvature.max()
     if curvature.min() > least:
         return curvature

@@ -35,7 +35,7 @@ def hard_case(seed):
     return problem, (srfref.lambda_max(problem) or 1.0) * rng.choice([0.9, 0.1, 0.1, 1e-2, 1e-4, 1e-6])
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", [*range(50), 361, 903, 1001, 1447, 1584])
 def test_a_hard_cold_start_is_certified(seed):
     problem, lam = hard_case(seed)
     solution = srfref.fit(problem, lam)

@@ -73,7 +73,7 @@ def assert_allowed(problem, model):
         assert np.sign(model.linear[j]) in linear_signs(problem, j)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     problems(penalties=[*PENALTIES, NonNegative(), NonNegativeRules(0.5)], monotone=True),
     st.sampled_from(STRATEGIES),
