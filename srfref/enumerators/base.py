@@ -138,11 +138,16 @@ def describe_search(problem: BaseProblem) -> str:
 
 def strongest_first(screen: Screen, ratios: Vector, boxes_at: Callable[[Index], Boxes]) -> Iterator[Boxes]:
     """Yield hits by falling bound-to-threshold ratio, so that a rising floor spares the weak ones."""
-    order, start, count = np.argsort(-ratios), 0, 256
+    return map(boxes_at, by_falling_ratio(screen, ratios, first=256, most=16384))
+
+
+def by_falling_ratio(screen: Screen, ratios: Vector, first: int, most: int) -> Iterator[Index]:
+    """The positions of the ratios that reach the floor as it then stands, in ever longer lists."""
+    order, start, count = np.argsort(-ratios), 0, first
     while start < len(order) and ratios[order[start]] >= screen.floor:
         part = order[start : start + count]
-        yield boxes_at(part[ratios[part] >= screen.floor])
-        start, count = start + count, min(4 * count, 16384)
+        yield part[ratios[part] >= screen.floor]
+        start, count = start + count, min(4 * count, most)
 
 
 @cache

@@ -17,6 +17,7 @@ from srfref.core.space import Boxes, RuleSpace
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want, describe_search, intervals, strongest_first
 from srfref.enumerators.batch import Batch, Shape, by_shape, strip_size
 from srfref.enumerators.cost import grid_seconds, sieve_seconds
+from srfref.enumerators.shortlist import Shortlist
 from srfref.enumerators.sieve import Sieve
 from srfref.enumerators.signs import best_intervals, best_usable_intervals, interval_signs, usable_gains
 from srfref.support.arrays import Index, Mask, Matrix, Vector
@@ -65,21 +66,22 @@ class GridScan:
         self.problem, self.sieved = problem, sieved
         self.features = [j for j in np.argsort(space.n_bins, kind="stable").tolist() if space.n_bins[j] > 1]
         self.width = min(space.max_efs, len(self.features))
-        self.keep = sum_over_feature_sets([1] * len(self.features), self.width) * space.n_cells <= KEPT_PLACES
+        self.n_sets = sum_over_feature_sets([1] * len(self.features), self.width)
+        self.keep = self.n_sets * space.n_cells <= KEPT_PLACES
 
     def __call__(self, screen: Screen) -> Iterator[Boxes]:
         theta = self.space.cell_sums(screen.theta)
         if not self.sieved:
             yield from self._score(self._kept if self.keep else self._batches(self._all_sets()), theta, screen)
             return
-        for sets in self._sieve.passing(theta, screen):
+        for sets in self.shortlist(theta, screen):
             yield self.space.whole_boxes(0)
             if len(sets):
                 yield from self._score(self._batches([sets]), theta, screen)
 
     @cached_property
-    def _sieve(self) -> Sieve:
-        return Sieve(self.problem, self.features, self.width)
+    def shortlist(self) -> Shortlist:
+        return Shortlist(self.problem, Sieve(self.problem, self.features, self.width), self.n_sets)
 
     @cached_property
     def _kept(self) -> list[Batch]:

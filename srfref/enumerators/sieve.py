@@ -19,8 +19,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srfref.core.problem import BaseProblem
-from srfref.enumerators.base import Screen
-from srfref.enumerators.batch import feature_flags
 from srfref.support.arrays import Index, Vector
 
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -32,7 +30,6 @@ LARGEST_SUM = 32_000  # leaves room in 16 bits for the errors of the corners
 TILE_EDGES = 160  # the most bin edges in a group of features
 ROWS_AT_ONCE = 2048
 BLOCK_SIZE = 600_000  # integers in the slabs of one block
-HELD_SETS = 2**18  # the passing sets that are gathered before the best of them are handed on
 
 
 class Group:
@@ -50,45 +47,16 @@ class Group:
 
 
 class Sieve:
-    """Finds the feature sets, of up to `width` of these features, that may hold a rule that passes a screen."""
+    """Bounds the scores on each set of up to `width` of these features, which come by rising number of bins."""
 
     def __init__(self, problem: BaseProblem, features: list[int], width: int) -> None:
-        self.problem, self.space, self.features, self.width = problem, problem.space, features, width
+        self.space, self.features, self.width = problem.space, features, width
         self.groups: list[Group] = []
         bins, start = self.space.n_bins[features].tolist(), 0
         for end in range(1, len(features) + 1) if width > 1 else ():
             if end == len(features) or bins[end] > 1.3 * bins[start] or sum(bins[start:end]) - end + start > TILE_EDGES:
                 self.groups.append(Group(problem, features[start:end], start))
                 start = end
-
-    def passing(self, theta: Vector, screen: Screen) -> Iterator[Index]:
-        """Lists of feature sets in the form that `by_shape` takes, the most promising first. Many are empty."""
-        held: list[tuple[Index, Vector]] = []
-        n_held, support = 0, np.array(float(self.space.n_rows))
-        for sets, tops in self.tops(theta):
-            screen.nodes += len(sets)
-            bounds = screen.subtree_bound(tops, tops, support)
-            near = np.flatnonzero(bounds >= screen.floor * self.problem.least_threshold)
-            held.append((sets[near], bounds[near]))
-            yield sets[:0]
-            if (n_held := n_held + len(near)) > HELD_SETS / (1 + self.space.n_features / 500):
-                yield from self._strongest_first(held, screen)
-                held, n_held = [], 0
-        if held:
-            yield from self._strongest_first(held, screen)
-
-    def _strongest_first(self, held: list[tuple[Index, Vector]], screen: Screen) -> Iterator[Index]:
-        sets, ratios = map(np.concatenate, zip(*held, strict=True))
-        step = 1 + 2**21 // self.space.n_features
-        for start in range(0, len(sets), step):
-            part = slice(start, start + step)
-            ratios[part] /= self.problem.rule_thresholds(feature_flags(self.space, sets[part]))
-        order = np.flatnonzero(ratios >= screen.floor)
-        order, start, count = order[np.argsort(-ratios[order], kind="stable")], 0, 64
-        while start < len(order) and ratios[order[start]] >= screen.floor:
-            some = order[start : start + count]
-            yield sets[some[ratios[some] >= screen.floor]]
-            start, count = start + count, min(4 * count, 4096)
 
     def tops(self, theta: Vector) -> Iterator[tuple[Index, Vector]]:
         """Every feature set once, with an upper bound on the |score| of its boxes. `theta` is summed by cell."""
@@ -123,12 +91,13 @@ class Sieve:
 
 def _rounded(theta: Vector) -> tuple[Singles, float, float]:
     """Theta over a unit, rounded towards zero; that unit; and the most by which the rounding moves any score."""
-    unit = max(_largest_sum(theta) / LARGEST_SUM, 1e-300)
+    unit = max(largest_sum(theta) / LARGEST_SUM, 1e-300)
     rounded = np.trunc(theta / unit * 256) / 256
-    return rounded.astype(np.float32), unit, _largest_sum(theta - rounded * unit)
+    return rounded.astype(np.float32), unit, largest_sum(theta - rounded * unit)
 
 
-def _largest_sum(values: Vector) -> float:
+def largest_sum(values: Vector) -> float:
+    """The most in size that any subset of the values can add up to."""
     return float(np.abs(values).sum() + abs(values.sum())) / 2
 
 

@@ -9,7 +9,7 @@ from generators import centred_noise, listed, seeded
 
 import srfref
 from srfref.api import Run, make_search
-from srfref.enumerators import Enumerator, Grid, Sweep, Want, grid, sieve
+from srfref.enumerators import Enumerator, Grid, Sweep, Want, grid, shortlist, sieve
 from srfref.path.forecast import Forecast
 from srfref.path.pool import Pool
 from srfref.path.quick import QuickSearch
@@ -121,7 +121,7 @@ def sieve_slack(problem, theta):
     """For each feature set of two or more, the sieve's bound less the best |score| of a box on it, or of all rows."""
     brute, slack = AllRules(problem), {}
     scores = np.abs(brute.rows @ theta)
-    for sets, tops in grid.GridScan(problem, sieved=True)._sieve.tops(problem.space.cell_sums(theta)):
+    for sets, tops in grid.GridScan(problem, sieved=True).shortlist.sieve.tops(problem.space.cell_sums(theta)):
         for features, top in zip(sets.tolist(), tops, strict=True):
             chosen = np.isin(np.arange(problem.space.n_features), features)
             if chosen.sum() > 1:
@@ -160,13 +160,29 @@ def test_the_sieve_allows_for_many_light_rows_that_round_to_zero():
 
 
 def test_the_sieve_agrees_with_the_tree_on_a_wider_table(monkeypatch):
-    monkeypatch.setattr(sieve, "HELD_SETS", 50)
+    monkeypatch.setattr(shortlist, "HELD_SETS", 50)
     monkeypatch.setattr(sieve, "TILE_EDGES", 6)
     problem = seeded(n=200, d=10, penalty="l1:length_cost=0.1")
     theta = centred_noise(problem)
     expected = Counter(listed(problem, "tree", theta, floor=13.0))
     assert len(expected) > 10
     assert Counter(listed(problem, Sieved(), theta, floor=13.0)) == expected
+
+
+def test_the_last_sieve_bounds_every_set_after_theta_has_moved(monkeypatch):
+    problem = small_problem(0, n=60, penalty="l1:length_cost=0.1")
+    brute, search, origin = AllRules(problem), make_search(problem, Sieved()), centred_noise(problem)
+    search(origin, Want.BEST)
+    monkeypatch.setattr(sieve.Sieve, "tops", None)  # it must not run again
+    search.scan.shortlist.affordable = np.inf
+    for stretch, noise in [(1.5, 0.0), (-2.0, 0.01), (1.0, 0.3)]:
+        theta = stretch * origin + noise * centred_noise(problem, 1)
+        ratios = brute.ratios(theta)
+        found = map(problem.space.rule, search(theta, Want.EVERY, floor=0.9 * ratios.max()).boxes)
+        assert Counter(found) == Counter(brute.rules[k] for k in np.flatnonzero(ratios >= 0.9 * ratios.max()))
+        for features, top in zip(*search.scan.shortlist.recall(problem.space.cell_sums(theta)), strict=True):
+            on_set = (brute.flags == np.isin(np.arange(5), features)).all(axis=1)
+            assert top >= np.abs(brute.rows[on_set] @ theta).max() - 1e-12
 
 
 def test_the_time_limit_stops_a_long_search_that_finds_nothing(monkeypatch):
