@@ -4,7 +4,6 @@
 The last shard restricts signs.
 """
 
-import numpy as np
 import pytest
 from generators import BOUNDS, ENUMERATORS, LOSSES, PENALTIES, NonNegative, problems
 from hypothesis import given, seed
@@ -17,18 +16,13 @@ from srfref.testing.safety import DISTANCES, SafetyCheck
 ALL_PENALTIES = [*PENALTIES, "sparse_group:tau_rule=0.4,tau_linear=1.5", "elastic_net"]
 
 
-class OneSided(NonNegative):
-    def feasible_scale(self, scores, terms):
-        return super().feasible_scale(np.maximum(scores, 0.0), terms)
-
-
 @pytest.mark.parametrize("shard", range(6))
 def test_mss_never_discards_an_active_rule(shard):
     signed = shard == 5
 
     @seed(shard)
     @given(
-        problems([*LOSSES, "huber"], ALL_PENALTIES + [OneSided()] * signed, max_rows=8, monotone=signed),
+        problems([*LOSSES, "huber"], ALL_PENALTIES + [NonNegative()] * signed, max_rows=8, monotone=signed),
         st.sampled_from(ENUMERATORS),
         st.sampled_from(BOUNDS),
         st.sampled_from(DISTANCES[1:]),
