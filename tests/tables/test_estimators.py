@@ -82,10 +82,10 @@ def test_class_weights_equal_row_weights():
 
 
 def test_a_wide_table_lowers_max_efs_and_says_so():
-    X = np.random.default_rng(0).normal(size=(100, 400))
+    X = np.random.default_rng(0).normal(size=(100, 5000))
     model = SafeRuleFitRegressor(cv=None, max_terms=3).fit(X, X[:, 0])
     assert "max_efs is 1 instead of 3" in str(model.model_)
-    with pytest.raises(srfref.TooLargeError, match=r"rules would need .* GiB.*lower max_efs"):
+    with pytest.raises(srfref.TooLargeError, match=r"rules would need about .* hours.*lower max_efs"):
         SafeRuleFitRegressor(max_efs=3).fit(X, X[:, 0])
 
 

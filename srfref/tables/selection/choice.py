@@ -12,7 +12,7 @@ from srfref.tables.selection.objective import Objective
 from srfref.tables.selection.validation import FoldResult, Trial
 
 TOLERANCE = P("TOL", 0.01)  # "about as good": this share above the least held-out loss
-FLOOR = 1e-4  # plus this share of the constant model's loss, for models that make next to no error
+FLOOR = 3e-4  # plus this share of the constant model's loss, for models that make next to no error
 STANDARD_ERRORS = 1.5  # by which a model must beat the constant
 
 
@@ -24,6 +24,7 @@ class Candidate:
     step: int = 0
     share: float = 0.0
     size: int = 0
+    smoothing: float = 0.0  # what the losses of the neighbouring steps add to the estimate of this one's
 
     @property
     def n_terms(self) -> int:
@@ -34,6 +35,10 @@ class Candidate:
         return sum(trial.loss for trial in self.trials)
 
     @property
+    def estimate(self) -> float:
+        return self.loss + self.smoothing
+
+    @property
     def scores(self) -> Matrix:
         """Outputs by the held-out rows of all folds."""
         return np.concatenate([trial.scores for trial in self.trials], axis=1)
@@ -42,6 +47,13 @@ class Candidate:
 def _across(by_fold: Sequence[Sequence[Trial]]) -> list[list[Trial]]:
     """The folds' trials at each position. A fold that ended early keeps its last model."""
     return [[trials[min(k, len(trials) - 1)] for trials in by_fold] for k in range(max(map(len, by_fold)))]
+
+
+def _smoothed(by_step: list[list[Trial]], share: float) -> list[Candidate]:
+    """A refit's loss jumps as terms come and go, and the final fit has other jumps. So a dip must be shared."""
+    losses = np.minimum([sum(trial.loss for trial in trials) for trials in by_step], 1e300)
+    around = np.convolve(np.pad(losses, 2, mode="edge"), np.array([1, 3, 4, 3, 1]) / 12, mode="valid")
+    return [Candidate(trials, k, share, 0, around[k] - losses[k]) for k, trials in enumerate(by_step)]
 
 
 class Contest:
@@ -59,9 +71,9 @@ class Contest:
         """`objective` is on all rows, and `units` is equal for those rows that are not independent."""
         self.constant = Candidate([result.constant for result in results])
         self.lasso = [
-            Candidate(trials, step, share)
+            candidate
             for k, share in enumerate(shares.tolist())
-            for step, trials in enumerate(_across([result.lasso[k] for result in results]))
+            for candidate in _smoothed(_across([result.lasso[k] for result in results]), share)
         ]
         by_size = _across([[result.constant, *result.condensed] for result in results])
         self.condensed = [Candidate(trials, size=size) for size, trials in enumerate(by_size)][1:]
@@ -74,13 +86,15 @@ class Contest:
         self._units, self._observations = units[rows], observations
 
     def winner(self, candidates: list[Candidate]) -> Candidate:
-        best = min(candidates, key=lambda candidate: candidate.loss)
-        if not self._beats_chance(best):
+        best = min(candidates, key=lambda candidate: candidate.estimate)
+        if not (best.n_terms and self._beats_chance(best)):
             return self.constant
-        good_enough = best.loss * (1 + TOLERANCE) + FLOOR * self.constant.loss
+        good_enough = best.estimate * (1 + TOLERANCE) + FLOOR * self.constant.loss
         # Where the best model gains little, most of that gain has to stay.
-        good_enough = min(good_enough, best.loss + (self.constant.loss - best.loss) / 10)
-        return min((c for c in candidates if c.loss <= good_enough), key=lambda c: (c.n_terms, c.loss))
+        good_enough = min(good_enough, best.estimate + abs(self.constant.loss - best.estimate) / 10)
+        return min(
+            (c for c in candidates if c.n_terms and c.estimate <= good_enough), key=lambda c: (c.n_terms, c.estimate)
+        )
 
     def _beats_chance(self, candidate: Candidate) -> bool:
         """A paired test on what the model saves on each held-out row, against the constant."""

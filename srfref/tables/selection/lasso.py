@@ -76,13 +76,13 @@ class Lasso:
     def find_lambda_max(self, certify: bool) -> None:
         self.lambda_max = max(run.lambda_max(certify) for run in self.runs) or 1.0
 
-    def path(self) -> Iterator[Step]:
+    def path(self, bisections: int = 8) -> Iterator[Step]:
         """A step per ratio, by the quick search. It ends early with the largest model within `max_terms`."""
         last = None
         for ratio in ratios(self.settings).tolist():
             step = self._solve(ratio, certify=False)
             if last is not None and not self._within_cap(step):
-                yield self._largest_within(last, ratio)
+                yield self._largest_within(last, ratio, bisections)
                 return
             yield (last := step)
             if self.out_of_time:
@@ -104,10 +104,10 @@ class Lasso:
     def _within_cap(self, step: Step) -> bool:
         return self.settings.max_terms is None or len(step.draft.terms) <= self.settings.max_terms
 
-    def _largest_within(self, within: Step, too_low: float) -> Step:
+    def _largest_within(self, within: Step, too_low: float, bisections: int) -> Step:
         """Bisect between two ratios. Several terms can enter at once, so the cap may stay out of reach."""
         cap = self.settings.max_terms or 0
-        for attempt in range(8):
+        for attempt in range(bisections):
             if len(within.draft.terms) == cap or (attempt >= 4 and len(within.draft.terms) > 0.8 * cap):
                 break
             step = self._solve((within.ratio * too_low) ** 0.5, certify=False)

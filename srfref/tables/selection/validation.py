@@ -20,7 +20,8 @@ from srfref.tables.selection.rows import Rows
 from srfref.tables.selection.settings import MAX_TERMS
 from srfref.tables.selection.term_values import Draft, TermValues
 
-PATIENCE = 12  # a fold's path ends after this many lambdas without a better loss
+PATIENCE = 6  # a fold's path ends after this many larger models without a better loss
+FOLD_TOL = 1e-4  # the folds are never certified, and a finer solution would not change their losses
 MAX_CONDENSED = 100  # terms, if there is no max_terms
 
 
@@ -77,23 +78,31 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
         return trial(len(draft.terms), draft.weights @ held_out.design(draft.terms))
 
     lasso_deadline = (deadline + time.time()) / 2 if deadline and plan.settings.condense else deadline
-    lasso = Lasso(training.rows, plan, encodings_of(training.rows, plan), lasso_deadline, tick)
+    rough = attrs.evolve(plan, settings=attrs.evolve(plan.settings, tol=max(plan.settings.tol, FOLD_TOL)))
+    lasso = Lasso(training.rows, rough, encodings_of(training.rows, plan), lasso_deadline, tick)
     lasso.find_lambda_max(certify=False)
     relaxer, shares = Relaxer(training, plan), refit_shares(plan).tolist()
     path, by_step = [], []
-    for step in lasso.path():
+    for step in lasso.path(bisections=2):
         design, weights = held_out.design(step.draft.terms), step.draft.weights
         refitted = relaxer.refitted(step.draft) if shares[-1] else weights
         blends = [(1 - share) * weights + share * refitted for share in shares]
         path.append(step)
         by_step.append([trial(int(blend[:, 1:].any(axis=0).sum()), blend @ design) for blend in blends])
-        best = int(np.argmin([min(trial.loss for trial in trials) for trials in by_step]))
-        if len(path) - best > PATIENCE and len(step.draft.terms) > MAX_TERMS:
+        if _past_its_best(by_step):
             break
     complete = not lasso.out_of_time
     condensed = condensed_models(training, plan, path, deadline, tick)[0] if plan.settings.condense else []
     by_share, constant = list(map(list, zip(*by_step, strict=True))), tried(constant_model(training, plan))
     return FoldResult(constant, by_share, list(map(tried, condensed)), complete and not _expired(deadline, None))
+
+
+def _past_its_best(by_step: list[list[Trial]]) -> bool:
+    losses = np.array([min(trial.loss for trial in trials) for trials in by_step])
+    best = int(np.argmax(losses <= losses.min() * 1.001))
+    larger = sum(trials[0].n_terms > by_step[best][0].n_terms for trials in by_step[best:])
+    # Where a model makes few errors, those few make the held-out loss erratic.
+    return larger > PATIENCE * (1 if losses[best] > losses[0] / 4 else 2) or losses[best] < 1e-6 * losses[0]
 
 
 def _expired(deadline: float | None, tick: Tick) -> bool:

@@ -95,7 +95,7 @@ class _Stepwise:
         self.chosen.append(slot)
         self.fit = self._refit(self.chosen, np.column_stack([self.fit.weights, np.zeros(len(self.fit.weights))]))
         self._tune()
-        self.fit = self._refit(self.chosen, self.fit.weights)
+        self.fit = self._refit(self.chosen, self.fit.weights)  # the new weight's size and the new noise set the ridges
         self.residual, self.curvature = self.loss.derivatives(self.fit.scores)
         return worth
 
