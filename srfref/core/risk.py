@@ -12,7 +12,7 @@ from srfref.support.arrays import EPS, Vector
 
 BUILT_IN_LOSSES = (Squared, Logistic, SquaredHinge)
 MAX_SHIFTS = 500
-ROWS_AT_ONCE = 8192
+ROWS_AT_ONCE = 2**15
 
 
 @attrs.frozen(eq=False)
@@ -83,7 +83,7 @@ class Risk:
 
     def _by_row(self, method: Callable[[Vector, Vector], Vector], values: Vector) -> Vector:
         """method(y, values). On a tall table it runs in pieces, so that its temporary arrays stay in the cache."""
-        if len(self.y) < 8 * ROWS_AT_ONCE or type(self.loss) not in BUILT_IN_LOSSES:
+        if len(self.y) < 2 * ROWS_AT_ONCE or type(self.loss) not in BUILT_IN_LOSSES:
             return method(self.y, values)
         results = np.empty(len(values))
         for start in range(0, len(values), ROWS_AT_ONCE):
