@@ -121,7 +121,7 @@ def _survivors(batch: Batch, screen: Screen, slabs: Matrix, support: Vector) -> 
     score, mass = slabs.sum(axis=0), np.abs(slabs).sum(axis=0)
     positive, negative = (mass + score) / 2, (mass - score) / 2
     if batch.problem.one_sided:
-        may_be_positive, may_be_negative = batch.strip_signs.any(axis=1)
+        may_be_positive, may_be_negative = np.asarray(batch.strip_signs.any(axis=1))
         positive, negative = positive * may_be_positive, negative * may_be_negative
     return np.flatnonzero(screen.subtree_bound(positive, negative, support) >= screen.floor * batch.thresholds)
 
@@ -215,7 +215,7 @@ def _has_usable_sign(batch: Batch, scores: Matrix, strips: Index, slabs: Index) 
     lower, upper = (edges[:, None] for edges in intervals(batch.shape[-1]))
     signs = interval_signs(batch.last_direction(slabs), lower > 0, upper < batch.n_bins[slabs % len(batch.sets), -1])
     signs &= batch.strip_signs[:, None, strips, slabs]
-    return np.where(scores > 0, signs[0], signs[1])
+    return np.asarray(np.where(scores > 0, signs[0], signs[1]))
 
 
 def _boxes_at(batch: Batch, hits: Index, which: Index) -> Boxes:

@@ -11,7 +11,7 @@ rounded score. That in turn differs from its true score by at most the larger of
 total of what was rounded away.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 from typing import TypeAlias
 
@@ -112,7 +112,7 @@ def _product(left: Bytes, right: Bytes, cells: Index, theta: Singles) -> Singles
     return total
 
 
-def _corner_sums(left: Bytes, right: Bytes, cells: list[Index], theta: Singles, total: Singles) -> Shorts:
+def _corner_sums(left: Bytes, right: Bytes, cells: Sequence[Index], theta: Singles, total: Singles) -> Shorts:
     """The product below the upper edge of each bin, given each bin's cells and the product over all cells."""
     corners = np.empty((len(cells), *total.shape), dtype=np.int16)
     fullest = max(range(len(cells)), key=lambda b: len(cells[b]))  # sums from both ends never need this bin

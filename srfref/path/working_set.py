@@ -83,7 +83,7 @@ class WorkingSet(Strategy):
         return max(BATCH, int(np.count_nonzero(self.point.weights)) // 4)
 
     def _in_use(self) -> Boxes:
-        return self.restricted.boxes[self.point.weights[self.problem.n_linear :] != 0]
+        return self.restricted.boxes[np.flatnonzero(self.point.weights[self.problem.n_linear :])]
 
     def _search(self, theta: Vector, tol: float) -> tuple[Found, Found]:
         """What is known of all rules at theta, and the best of those that the working set lacks.
@@ -94,11 +94,13 @@ class WorkingSet(Strategy):
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
-        if self._forecast.pays and self._feasible is not None and self._lookahead > FINE_STEP and not self._pool.lasts:
+        fine = self._lookahead > FINE_STEP
+        if fine and self._forecast.pays and self._feasible is not None and not self._pool.lasts:
             found = self._forecast(theta, self._feasible, tol / 32)
             if found is not None:
                 return found, self._missing(found)
-        if quick := self.quick.saving > QUICK_FIRST:
+        # On a fine path, the last search has named most violators in advance.
+        if quick := not fine and self.quick.saving > QUICK_FIRST:
             found, new = self._search_quickly(theta, thorough=self.quick.saving > 5 * QUICK_FIRST)
             if _violated(new, tol) or self.search.budget.expired():
                 return found, new
