@@ -17,7 +17,7 @@ BRIEF_LEVELS, BRIEF_WIDTH = 8, 50  # a brief text names at most this many levels
 
 
 @unpickles_with_defaults
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Condition:
     """A test of one column: `lower < x <= upper`, or else membership of `levels`.
 
@@ -110,7 +110,7 @@ class Condition:
         return self.text()
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class RuleTerm:
     """1 where all `conditions` hold, and 0 elsewhere."""
 

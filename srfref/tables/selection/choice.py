@@ -52,7 +52,7 @@ def _across(by_fold: Sequence[Sequence[Trial]]) -> list[list[Trial]]:
 def _smoothed(by_step: list[list[Trial]], share: float) -> list[Candidate]:
     """A refit's loss jumps as terms come and go, and the final fit has other jumps. So a dip must be shared."""
     losses = np.minimum([sum(trial.loss for trial in trials) for trials in by_step], 1e300)
-    around = np.convolve(np.pad(losses, 2, mode="edge"), np.array([1, 3, 4, 3, 1]) / 12, mode="valid")
+    around = np.convolve(np.pad(losses, 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
     return [Candidate(trials, k, share, 0, around[k] - losses[k]) for k, trials in enumerate(by_step)]
 
 

@@ -20,6 +20,7 @@ from srfref.tables.selection.folds import Splits
 from srfref.tables.selection.lasso import Lasso, Step, encodings_of, ratios
 from srfref.tables.selection.preparing import Prepared, TrainingTable, prepare
 from srfref.tables.selection.relaxing import Relaxer, refit_shares
+from srfref.tables.selection.rewording import reworded
 from srfref.tables.selection.rows import sample_shares
 from srfref.tables.selection.scoring import Scorer
 from srfref.tables.selection.settings import Settings
@@ -87,7 +88,7 @@ def learn(
     n_rules = lasso.runs[0].search.problem.n_rules
     del lasso, scout  # on a tall table they hold most of the memory
 
-    share = 0.0 if drafts or not step.draft.terms else of_lasso.share
+    share = 0.0 if drafts or not step.draft.terms else max(of_lasso.share, float(refit_shares(plan)[0]))
     if drafts:
         k = min(chosen.size, len(drafts)) - 1
         draft = finished(drafts[k], shrinkages[k], values, plan, sampled=sample is not values)
@@ -157,4 +158,5 @@ def _winners(
 def _relaxed(step: Step, share: float, values: TermValues, prepared: Prepared) -> Draft:
     if not step.draft.terms and prepared.plan.n_classes > 2:  # the classes' own intercepts do not suit a softmax
         return constant_model(values, prepared.plan)
-    return Relaxer(values, prepared.plan).blended(step.draft, share or float(refit_shares(prepared.plan)[0]))
+    blended = Relaxer(values, prepared.plan).blended(step.draft, share)
+    return reworded(blended, values, prepared.plan) if share else blended

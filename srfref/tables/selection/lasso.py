@@ -20,13 +20,12 @@ from srfref.tables.selection.rows import Rows
 from srfref.tables.selection.settings import Settings
 from srfref.tables.selection.term_values import Draft
 
-STEP = 0.87  # from one lambda to the next
 Tick = Callable[[], None] | None
 
 
 def ratios(settings: Settings) -> Vector:
     """The values of lambda / lambda_max to try."""
-    count = 1 + int(np.ceil(np.log(settings.min_ratio) / np.log(STEP)))
+    count = 1 + int(np.ceil(np.log(settings.min_ratio) / np.log(settings.step)))
     return np.geomspace(1.0, settings.min_ratio, count)
 
 

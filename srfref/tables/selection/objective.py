@@ -16,7 +16,7 @@ class Objective:
     sample_weight: Vector
 
     def row_losses(self, scores: Matrix) -> Vector:
-        return np.asarray(sum(map(self.loss.value, self.targets, scores)))
+        return np.asarray(self.loss.value(self.targets.ravel(), scores.ravel()).reshape(scores.shape).sum(axis=0))
 
     def value(self, scores: Matrix) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -25,8 +25,8 @@ class Objective:
 
     def derivatives(self, scores: Matrix) -> tuple[Matrix, Matrix]:
         """The residual, which is minus the gradient, and the curvature, both with the rows' weights."""
-        slope = np.array(list(map(self.loss.derivative, self.targets, scores)))
-        curvature = np.array(list(map(self.loss.second_derivative, self.targets, scores)))
+        slope = self.loss.derivative(self.targets.ravel(), scores.ravel()).reshape(scores.shape)
+        curvature = self.loss.second_derivative(self.targets.ravel(), scores.ravel()).reshape(scores.shape)
         # Rows on a flat or straight part of the loss keep a little curvature, so that no term has none.
         return -self.sample_weight * slope, self.sample_weight * np.maximum(curvature, 1e-6 * (curvature.max() or 1.0))
 

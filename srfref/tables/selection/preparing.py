@@ -17,6 +17,7 @@ from srfref.tables.selection.rows import Rows, merge_rows, sample_shares
 from srfref.tables.selection.settings import Settings
 
 SAMPLE = 10_000  # the most rows on which the folds are fitted
+VALIDATED_STEP = 0.77
 STRAY_CELL, STRAY_TARGET = 1.0, 2.0  # how many times the range of all other cells a stray one is away from them
 
 
@@ -48,8 +49,8 @@ class Prepared:
 def prepare(table: TrainingTable, settings: Settings, cv: int | Splits | None, seed: int) -> Prepared:
     columns, sample_weight = table.source.columns(), table.sample_weight
     notes = list(table.source.notes)
-    if cv is None:
-        settings = attrs.evolve(settings, refit=False)
+    # Cross-validation cannot tell lambdas apart that are closer than its step.
+    settings = attrs.evolve(settings, refit=False) if cv is None else attrs.evolve(settings, step=VALIDATED_STEP)
     settings = attrs.evolve(settings, condense=settings.refit and settings.condense and _can_condense(settings))
     if settings.refit and not table.classes:
         sample_weight = _without_stray_targets(table, notes)

@@ -28,14 +28,15 @@ def refit(
     Row 0 of `design` is the intercept's, which has no ridge, and the others may each have their own. The weights stay within `bounds`. The steps end
     once one of them gains less than `tol` times the objective, which leaves far less than that to gain.
     """
-    ridges = np.tile(np.append(0.0, np.broadcast_to(ridge, len(design) - 1)), len(start))
-    lower, upper = (np.broadcast_to(side, start.shape).ravel() for side in bounds or (-np.inf, np.inf))
+    ridges, lower, upper = np.zeros((3, *start.shape))
+    ridges[:, 1:], (lower[:], upper[:]) = ridge, bounds or (-np.inf, np.inf)
+    ridges, lower, upper = ridges.ravel(), lower.ravel(), upper.ravel()
 
     def evaluate(weights: Vector) -> Refitted:
-        shaped = np.clip(weights, lower, upper).reshape(start.shape)
-        scores = shaped @ design
+        weights = np.minimum(np.maximum(weights, lower), upper)
+        scores = weights.reshape(start.shape) @ design
         loss = objective.value(scores)
-        return Refitted(shaped, scores, loss, loss + float(ridges @ shaped.ravel() ** 2) / 2)
+        return Refitted(weights.reshape(start.shape), scores, loss, loss + float(ridges @ weights**2) / 2)
 
     best = evaluate(start.ravel())
     for _ in range(50):
@@ -43,7 +44,9 @@ def refit(
         hessian = objective.hessian(design, best.scores, curvature)
         hessian.flat[:: len(hessian) + 1] += ridges + 1e-10 * hessian.diagonal() + 1e-300
         pull = (residual @ design.T).ravel() - ridges * weights
-        step = _bounded_step(hessian, pull, lower - weights, upper - weights)
+        step = np.linalg.solve(hessian, pull)
+        if ((weights + step < lower) | (weights + step > upper)).any():
+            step = _bounded_step(hessian, pull, lower - weights, upper - weights)
         promised, before = float(step @ (pull - hessian @ step / 2)), best.value
         trials = (evaluate(weights + 0.5**halvings * step) for halvings in range(60 if promised > tol * before else 1))
         best = next((trial for trial in trials if trial.value < before), best)

@@ -37,6 +37,7 @@ class Settings:
     condense: bool = True
     monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None
     min_ratio: float = MIN_RATIO
+    step: float = 0.87  # from one lambda to the next
     tol: float = 1e-6
     time_limit: float | None = None
     strategy: str = "working_set"

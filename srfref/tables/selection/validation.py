@@ -20,7 +20,7 @@ from srfref.tables.selection.rows import Rows
 from srfref.tables.selection.settings import MAX_TERMS
 from srfref.tables.selection.term_values import Draft, TermValues
 
-PATIENCE = 6  # a fold's path ends after this many larger models without a better loss
+PATIENCE = 3  # a fold's path ends after this many larger models without a better loss
 FOLD_TOL = 1e-4  # the folds are never certified, and a finer solution would not change their losses
 MAX_CONDENSED = 100  # terms, if there is no max_terms
 
@@ -83,7 +83,7 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
     lasso.find_lambda_max(certify=False)
     relaxer, shares = Relaxer(training, plan), refit_shares(plan).tolist()
     path, by_step = [], []
-    for step in lasso.path(bisections=2):
+    for step in lasso.path(bisections=3):
         design, weights = held_out.design(step.draft.terms), step.draft.weights
         refitted = relaxer.refitted(step.draft) if shares[-1] else weights
         blends = [(1 - share) * weights + share * refitted for share in shares]

@@ -1,16 +1,12 @@
 """The last touches to the condensed model that is shown: fit it on all rows, and write its rules plainly."""
 
-import math
-
-import numpy as np
-
-from srfref.support.arrays import Vector
-from srfref.tables.columns.conditions import Condition, RuleTerm, Term
+from srfref.tables.columns.conditions import RuleTerm
 from srfref.tables.selection.condensing.bins import binned
 from srfref.tables.selection.condensing.shrinkage import Shrinkage
 from srfref.tables.selection.condensing.sliding import plainest, slid
 from srfref.tables.selection.plan import Plan
 from srfref.tables.selection.refit import refit
+from srfref.tables.selection.rewording import allowed, reworded
 from srfref.tables.selection.term_values import Draft, TermValues
 
 
@@ -21,12 +17,7 @@ def finished(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan,
             draft = _slid_on_all_rows(_refitted(draft, shrinkage, values, plan), shrinkage, values, plan)
         plain = (plainest(term, values) if isinstance(term, RuleTerm) else term for term in draft.terms)
         draft = Draft(tuple(plain), draft.weights)
-    terms, weights = list(draft.terms), draft.weights.copy()
-    for k, term in enumerate(terms, 1):
-        # A single cut is written x > t, as in the lasso, unless its weight may not change sign.
-        if (opposite := _rising_opposite(term, values)) and _allowed(opposite, -weights[:, k], values, plan):
-            terms[k - 1], weights[:, 0], weights[:, k] = opposite, weights[:, 0] + weights[:, k], -weights[:, k]
-    return _refitted(Draft(tuple(terms), weights).merged(), shrinkage, values, plan).without_zeros()
+    return _refitted(reworded(draft, values, plan), shrinkage, values, plan).without_zeros()
 
 
 def _refitted(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan) -> Draft:
@@ -46,25 +37,6 @@ def _slid_on_all_rows(draft: Draft, shrinkage: Shrinkage, values: TermValues, pl
             weight, old = draft.weights[:, k + 1, None], values.of(term)
             without = residual + curvature * weight * (old - (curvature @ old / curvature.sum(axis=1))[:, None])
             moved = slid(term, members, values, without, curvature, shrinkage.ridges(draft.weights)[k])
-            if _allowed(moved, weight[:, 0], values, plan):
+            if allowed(moved, weight[:, 0], values, plan):
                 terms[k], residual = moved, residual + curvature * weight * (1.0 * old - values.of(moved))
     return Draft(tuple(terms), draft.weights)
-
-
-def _allowed(rule: RuleTerm, weight: Vector, values: TermValues, plan: Plan) -> bool:
-    lower, upper = plan.limits.weight_bounds([rule])
-    return bool(((lower[1] <= weight) & (weight <= upper[1])).all()) and values.support(rule) >= plan.limits.min_support
-
-
-def _rising_opposite(term: Term, values: TermValues) -> RuleTerm | None:
-    """For `x <= t`, or a flag's first level, on a column without gaps: the rule that holds on the other rows."""
-    if not isinstance(term, RuleTerm) or len(term.conditions) > 1:
-        return None
-    condition, column = term.conditions[0], values.rows.by_name[term.columns[0]]
-    if np.isnan(column.values).any():
-        return None
-    if condition.levels is None and condition.lower == -math.inf:
-        return RuleTerm((Condition.between(column.heading, condition.upper, math.inf, False),))
-    if len(column.heading.levels) == 2 and condition.levels == column.heading.levels[:1]:
-        return RuleTerm((Condition.among(column.heading, [1], False, False),))
-    return None
