@@ -82,7 +82,7 @@ class Batch:
     def _places(self, which: slice) -> Index:
         """Sets by cells: where the cell lies in the grid. The last feature goes first, after an empty bin."""
         bins, sets = self.space.bins, self.sets[which]
-        places: Index = bins[sets[:, -1]].astype(np.int16 if self.n_places < 2**15 else np.int32) + 1
+        places: Index = np.add(bins[sets[:, -1]], 1, dtype=np.int16 if self.n_places < 2**15 else np.int32)
         for features, b in zip(sets.T[:-1], self.shape[:-1], strict=True):
             real = features < self.space.n_features
             places *= b
