@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from srfref.core.problem import BaseProblem
+from srfref.penalties.base import dual_scale
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import EPS, Vector
 
@@ -105,7 +106,7 @@ def scaled_dual(
     after a division by s >= level, those have no effect on the dual.
     """
     penalty, scores = problem.penalty, terms.allowed(scores)
-    scale = max(1.0, level, penalty.feasible_scale(scores, terms))
+    scale = max(level, dual_scale(penalty, scores, terms))
     value = problem.risk.dual_value(theta * (lam / scale)) - lam * penalty.conjugate(scores / scale, terms)
     return scale, value
 

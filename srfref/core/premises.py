@@ -10,7 +10,7 @@ import numpy as np
 
 from srfref.core.columns import UserColumns
 from srfref.core.risk import Risk
-from srfref.penalties.base import Penalty, soft_threshold
+from srfref.penalties.base import Penalty, dual_scale, soft_threshold
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import EPS, Index, Vector
 
@@ -139,7 +139,7 @@ def _check_dual(penalty: Penalty, terms: Terms, thresholds: Vector, scores: Vect
     under = np.clip(scores, -(1 - CLOSE) * thresholds, (1 - CLOSE) * thresholds)
     for k in np.flatnonzero(np.abs(penalty.prox(under, steps, terms)) > CLOSE * thresholds)[:1]:
         _refuse(penalty, f"its prox gives weight to {_term(terms, k)}, which scores under its threshold")
-    feasible = scores / max(1.0, penalty.feasible_scale(scores, terms))
+    feasible = scores / dual_scale(penalty, scores, terms)
     claimed = penalty.conjugate(feasible, terms)
     for x in (weights, weights / 100):
         gain, cost = float(feasible @ x), penalty.value(x, terms)

@@ -54,6 +54,8 @@ class Risk:
         Newton's method on the sum of the residuals, kept inside a bracket of its root. Where its steps stop
         shrinking, as in the tail of an exponential, it doubles them until it has a bracket, and then bisects.
         """
+        if self._exact_constant is not None and (f == f[0]).all():
+            return self._exact_constant - float(f[0]), np.zeros(len(f))
         shift, residual, low, high = 0.0, self.residual(f), -np.inf, np.inf
         last_newton, last_step, reach = np.inf, 0.0, 0.0
         for _ in range(MAX_SHIFTS):
@@ -76,6 +78,14 @@ class Risk:
                 break
             shift, last_step, residual = trial, abs(trial - shift), self.residual(f + trial)
         return shift, residual
+
+    @cached_property
+    def _exact_constant(self) -> float | None:
+        """log y, if that fits a constant target with no loss. A search would miss it by rounding, leaving a gap."""
+        if self.loss.link != "log" or not 0 < self.y.min() == self.y.max():
+            return None
+        f = np.log(self.y)
+        return None if self.value(f) else float(f[0])
 
     @cached_property
     def _minus_weight(self) -> Vector:

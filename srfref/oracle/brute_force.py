@@ -13,6 +13,7 @@ from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
+from srfref.penalties.base import dual_scale
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import EPS, Index, Mask, Vector
 from srfref.support.limits import TooLargeError
@@ -131,7 +132,7 @@ class BruteForce:
         if up != down:
             theta = np.where((theta > 0) == (up > down), theta * min(up, down) / max(up, down), theta)
         scores = self.usable_scores(theta)
-        scale = max(1.0, self.penalty.feasible_scale(scores, self.terms))
+        scale = dual_scale(self.penalty, scores, self.terms)
         theta = theta / scale
         conjugates = self.w @ self.loss.conjugate(self.y, -lam * theta / self.w)
         conjugates += EPS * lam * np.abs(theta) @ self.problem.risk.f_sizes  # rounding

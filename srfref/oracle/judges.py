@@ -22,6 +22,7 @@ from srfref.oracle.exchange import model_json, problem_json
 from srfref.oracle.pricing import price
 from srfref.path.certify import certify, violators
 from srfref.penalties import L1, SparseGroup
+from srfref.penalties.base import dual_scale
 from srfref.support.arrays import EPS, Vector
 from srfref.support.limits import Budget
 
@@ -105,7 +106,7 @@ class Independent(Judge):
             terms = problem.terms_of(feature_flags(rules, problem.X.shape[1]), problem.linear_features)
             signs = required_signs(problem, rules, problem.linear_features)
             scores = usable(problem, np.concatenate([problem.linear_columns @ theta, of_rules]), signs, terms)
-            scale = max(1.0, problem.penalty.feasible_scale(scores, terms))
+            scale = dual_scale(problem.penalty, scores, terms)
             theta, price_of_scores = theta / scale, problem.penalty.conjugate(scores / scale, terms)
         rounding = EPS * float(np.abs(theta) @ problem.risk.f_sizes)
         return problem.risk.dual_value(lam * theta) - lam * (price_of_scores + rounding), theta

@@ -6,6 +6,7 @@ from srfref.core.duality import Certificate, scaled_dual
 from srfref.core.problem import BaseProblem
 from srfref.enumerators.base import Want
 from srfref.path.search import Found, Search
+from srfref.penalties.base import dual_scale
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import EPS, Vector
 
@@ -23,8 +24,8 @@ def violators(search: Search, theta: Vector) -> Found:
     problem = search.problem
     for limit in LIST_LENGTHS:
         found = search(theta, Want.EVERY, limit=limit)
-        scale = problem.penalty.feasible_scale(*scored_terms(problem, theta, found))
-        if found.level <= max(1.0, scale) or not found.finished:
+        scale = dual_scale(problem.penalty, *scored_terms(problem, theta, found))
+        if found.level <= scale or not found.finished:
             break
     return found
 

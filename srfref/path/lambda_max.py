@@ -26,9 +26,11 @@ def lambda_max(search: Search, *, exact: bool = True) -> float:
     sizes = np.concatenate([problem.linear_sizes, np.ones(len(best))])
     real = np.abs(scores) > noise * sizes
     bound = float((np.abs(scores) / problem.penalty.thresholds(terms))[real].max(initial=0.0))
-    if not exact or bound == 0 or problem.penalty.separable:
+    if not exact or bound == 0 or problem.penalty.weighted_l1:
         return bound
     lower = _least_lambda(problem, phi, best, bound)
+    if lower == bound:
+        return bound
     return _least_lambda(problem, phi, search(phi, Want.EVERY, floor=lower), bound)
 
 

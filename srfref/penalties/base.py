@@ -90,6 +90,13 @@ class Penalty(ABC):
         return np.zeros(len(terms), dtype=bool)
 
 
+def dual_scale(penalty: Penalty, scores: Vector, terms: Terms) -> float:
+    """The least s >= 1 at which scores / s are feasible. A NaN is refused, since `max` would pass over it."""
+    if np.isnan(scale := penalty.feasible_scale(scores, terms)):
+        raise ValueError(f"the feasible_scale of {penalty!r} gave NaN, so no dual point is known to be feasible")
+    return max(1.0, scale)
+
+
 def soft_threshold(values: Vector, thresholds: Vector | float) -> Vector:
     """S(v) = sign(v) max(|v| - threshold, 0) (section 4).
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from srfref.penalties import Terms
+from srfref.penalties.base import dual_scale
 from srfref.screening import Paper
 from srfref.support.arrays import EPS, Matrix, Vector
 from srfref.textbook.setting import Setting
@@ -50,7 +51,7 @@ def unscaled_theta(setting: Setting, lam: float, f: Vector) -> Vector:
 
 def dual_scaling(setting: Setting, Z: Matrix, terms: Terms, theta: Vector) -> Vector:
     """Shrink theta until it is feasible for these terms (section 3.3.2). In SRF, divide by the largest |score|."""
-    return theta / max(1.0, setting.penalty.feasible_scale(theta @ Z, terms))
+    return theta / dual_scale(setting.penalty, theta @ Z, terms)
 
 
 def score_margin(theta: Vector) -> float:

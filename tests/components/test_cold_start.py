@@ -65,3 +65,13 @@ def test_the_best_intercept_is_found_from_far_away(f):
         return np.logaddexp(0, -f[1] - shift) - np.logaddexp(0, f[0] + shift) - np.log(7)
 
     assert risk.best_shift(f)[0] == pytest.approx(brentq(log_ratio_of_residuals, -1e6, 1e6), abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"solver": "proximal_gradient"}])
+@pytest.mark.parametrize("count", [1e-7, 0.3, 1.0, 3.0, 7e9])
+def test_a_constant_count_gives_its_logarithm(count, options):
+    problem = srfref.Problem(np.arange(7)[:, None], np.full(7, count), srfref.losses.Poisson())
+    assert srfref.lambda_max(problem) == 0
+    for solution in srfref.fit_path(problem, n_lambdas=2, **options):
+        assert solution.certificate.certified
+        assert (solution.model.intercept, solution.model.n_terms) == (pytest.approx(np.log(count)), 0)

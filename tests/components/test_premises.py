@@ -143,3 +143,38 @@ def test_a_sign_limit_that_the_samples_miss_is_refused(monkeypatch):
     monkeypatch.setattr(srfref.Problem, "_finds_sign_limit", lambda *_: False)
     with pytest.raises(ValueError, match="may not have the weight -"):
         srfref.fit(seeded(penalty=NonNegative()), 0.1)
+
+
+class NanAtZero(L1):
+    weighted_l1 = False
+
+    def feasible_scale(self, scores, terms):
+        return super().feasible_scale(scores, terms) if scores.all() else np.nan
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        lambda p: srfref.fit(p, 1.0),
+        lambda p: srfref.oracle.BruteForce(p).solve(1.0),
+        lambda p: srfref.verify(p, 1.0, srfref.RuleModel(p.y.mean())),
+        lambda p: srfref.textbook.fit_path(p.X, p.y, p.cuts, p.loss, p.penalty, [1.0]),
+    ],
+)
+def test_a_scale_of_nan_is_refused(solve):
+    base = seeded(d=2)
+    with pytest.raises(ValueError, match=r"feasible_scale of .* gave NaN"):
+        solve(srfref.Problem(np.column_stack([base.X, np.ones(30)]), base.y, penalty=NanAtZero()))
+
+
+def test_lambda_max_is_exact_when_the_thresholds_are_loose():
+    class Loose(srfref.penalties.Penalty):
+        separable = True
+        value, prox, feasible_scale = L1().value, L1().prox, L1().feasible_scale
+
+        def thresholds(self, terms):
+            return np.where(terms.size == 1, 0.1, 0.5)
+
+    problem = seeded(penalty=Loose())
+    expected = np.abs((problem.y - problem.y.mean()) @ srfref.oracle.BruteForce(problem).Z).max()
+    assert srfref.lambda_max(problem) == pytest.approx(expected, rel=1e-12)
