@@ -86,7 +86,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def _source(self, X: Any, *, reset: bool) -> Source:
         if reset:
-            vars(self).pop("model_", None)  # if this fit fails, the last one's model no longer suits the rest
+            self.__dict__.pop("model_", None)  # if this fit fails, the last one's model no longer suits the rest
         else:
             check_is_fitted(self)
         if not hasattr(X, "columns"):
@@ -107,6 +107,8 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
         values, name = vector_of(y)
+        if isinstance(y, list | tuple | np.ndarray) and np.asarray(y).dtype.kind in "US":
+            values = np.asarray(y)  # so that the labels come back in their own type
         values = column_or_1d(values, warn=True)
         if values.dtype.kind in "mM":
             raise ValueError("y holds dates or durations; convert them to numbers or text")

@@ -46,7 +46,7 @@ class Quantile(Discretizer):
         # Inside a run of equal values, cut at whichever end of the run has the wider gap.
         gap_above, gap_below = values.take(low + 1, mode="clip") - values[low], values[low] - values[low - 1]
         cut_above = (low != high) | (low == 0) | (gap_above > gap_below)
-        return midpoints(values)[np.unique(np.where(cut_above, low, low - 1))]
+        return midpoints(values).take(np.unique(np.where(cut_above, low, low - 1)))
 
 
 def _runs(column: Vector, places: Vector) -> tuple[Vector, Vector]:
@@ -62,7 +62,7 @@ def _runs_by_counting(column: Vector, places: Vector, uneven: Index) -> tuple[Ve
     """
     ordered = np.sort(column)
     last = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True))
-    values, ends = ordered[last], last + 1.0
+    values, ends = ordered[last], last.astype(np.float64) + 1
     if len(uneven):
         rows = uneven[np.argsort(column[uneven])]
         ends += np.cumsum(np.bincount(np.searchsorted(values, column[rows]), places[rows] - 1, len(values)))

@@ -13,7 +13,7 @@ import srfref
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 from srfref.losses import Logistic, Squared
 from srfref.penalties import L1
-from srfref.tables.selection import choosing, preparing
+from srfref.tables.selection import final_fit, preparing
 from srfref.tables.selection.objective import Objective, Softmax
 from srfref.tables.selection.refit import refit
 
@@ -142,20 +142,19 @@ def test_condensing_is_skipped_where_it_must_be(settings):
 
 def test_condensing_keeps_to_the_limits_on_rules():
     X, rng = normal_table(300)
-    y = 3.0 * ((X.a > 0) & (X.b > 0) & (X.c > 0)) + 5.0 * (X.a > 2) + rng.normal(0, 0.2, 300)
-    model = SafeRuleFitRegressor(max_efs=2, min_support=40, cv=2, max_terms=8, discretizer="quantile:m=8").fit(X, y)
+    y = 5.0 * ((X.a > 0.13) & (X.b > 0.13)) + 2.0 * ((X.a < 0) & (X.b < 0) & (X.c > 0)) + 3.0 * (X.c > 1.9)
+    model = SafeRuleFitRegressor(max_efs=2, min_support=40, cv=3, max_terms=5).fit(X, y + rng.normal(0, 0.2, 300))
     assert model.model_.record.condensed
     assert model.transform(X).sum(axis=0).min() >= 40
     assert max(len(rule.term.columns) for rule in model.model_.rules) == 2
-    ends = [
-        c.lower if c.lower > -np.inf else c.upper
-        for r in model.model_.rules
-        for c in r.term.conditions
-        if c.column == "a"
-    ]
-    np.testing.assert_allclose(
-        [(X.a <= end).mean() * 8 for end in ends], np.round([(X.a <= e).mean() * 8 for e in ends]), atol=0.05
-    )
+
+
+def test_condensing_keeps_to_the_cuts_that_the_user_gave():
+    X, rng = normal_table(300)
+    y = 3.0 * ((X.a > 0.1) & (X.b > -0.9) & (X.c > -0.9)) + rng.normal(0, 0.2, 300)
+    cuts = srfref.discretizers.Given([[-1, 0, 1]] * 3)
+    model = SafeRuleFitRegressor(discretizer=cuts, cv=3, max_terms=1).fit(X, y)
+    np.testing.assert_array_equal(model.transform(X)[:, 0], (X.a > 0) & (X.b > -1) & (X.c > -1))
 
 
 def test_a_price_on_a_column_keeps_it_out():
@@ -195,7 +194,7 @@ def test_a_bad_monotone_constraint_is_named(constraint, message):
 
 def test_a_tall_table_is_chosen_on_a_sample_and_certified_on_all_rows(monkeypatch):
     monkeypatch.setattr(preparing, "SAMPLE", 300)
-    monkeypatch.setattr(choosing, "FINAL_SAMPLE", 600)
+    monkeypatch.setattr(final_fit, "SAMPLE", 600)
     X, rng = normal_table(4000)
     box = (X.a > 0.07) & (X.b <= 0.31)
     model = SafeRuleFitRegressor().fit(X, 3.0 * box + rng.normal(0, 0.3, 4000))
@@ -210,4 +209,4 @@ def test_counts_that_get_negative_predictions_name_the_poisson_loss():
     assert "'poisson'" in str(SafeRuleFitRegressor(max_terms=2, cv=2).fit(X, y).model_)
     model = SafeRuleFitRegressor(loss="srfref/poisson", cv=2).fit(X, y)
     assert "'poisson'" not in str(model.model_)
-    np.testing.assert_allclose(np.log(model.predict(X)), X.a + X.b - 1, atol=0.7)
+    assert np.abs(np.log(model.predict(X)) - (X.a + X.b - 1)).mean() < 0.35

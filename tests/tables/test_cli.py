@@ -28,9 +28,10 @@ def test_the_demo_finds_the_planted_rules(capsys):
     model = out[out.index("Model for") :]
     assert re.search(r"\+[23]\.\d+ .* age > 50 and dose <= 2.5\n", model)
     assert re.search(r"-[12]\.\d+ .* smoker is True and pressure > 130\n", model)
+    assert re.search(r"\+0\.[45]\d+ .* linear: \(exercise - 3\)\n", model)
+    assert "2 rules and 1 linear term," in model
     assert re.search(r"Rule space: [\d,]+ rules.*Certified", model, re.DOTALL)
-    assert "fitting" in err
-    assert "fitting" not in out
+    assert err == ""  # which is no terminal here, and so gets no progress bar
 
 
 @pytest.mark.parametrize("classify", [False, True])
@@ -87,6 +88,14 @@ def test_options_reach_the_model(table, capsys):
     assert "the first on line 5" in capsys.readouterr().err
 
 
+def test_the_monotone_and_condensing_flags_reach_the_model(table):
+    arguments = "fit table.csv --target score --cv 2 --decreasing DOSE --increasing age --no-condense -o m.json"
+    assert main(arguments.split()) == 0
+    model = srfref.load("m.json")
+    assert not model.record.condensed
+    assert (model.predict(table.assign(dose=5)) <= model.predict(table.assign(dose=0))).all()
+
+
 def test_classes_in_another_letter_case_are_merged(table):
     labels = np.where(table.score > 4, "Yes", "No").astype(object)
     labels[0] = labels[0].lower()
@@ -100,10 +109,11 @@ def test_classes_in_another_letter_case_are_merged(table):
     [
         ("fit absent.csv --target y", "absent.csv: No such file"),
         ("fit table.csv --target scor", "did you mean 'score'"),
-        ("fit table.csv --target sex", "3 classes.*--positive"),
+        ("fit table.csv --target sex --increasing age", "not three or more"),
+        ("fit table.csv --target score --increasing agee", "'agee' cannot be made monotone"),
         ("fit table.csv --target sex --positive Q", "not among the classes"),
         ("fit table.csv --target sex --task regression", "line 2, column 'sex'"),
-        ("fit table.csv --target score --loss hubert", "unknown loss 'hubert'; the known names are huber"),
+        ("fit table.csv --target score --loss hubert", "unknown loss 'hubert'; the known names are .*huber"),
         ("fit table.csv --target score --weight age", "weight is negative or missing"),
         ("fit table.csv --target score --max-terms -1", "max_terms"),
         ("fit table.csv --target score -o table.csv", "already an input"),

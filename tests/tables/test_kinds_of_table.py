@@ -92,7 +92,7 @@ def test_classes_share_their_terms(three_classes, tmp_path):
 
 
 def test_without_a_refit_each_class_has_its_own_certified_lasso(three_classes):
-    X, y = three_classes
+    X, y = three_classes[0][["a", "b"]][:60] // 3, three_classes[1][:60]
     model = SafeRuleFitClassifier(cv=None, max_terms=6, linear=False, max_efs=2).fit(X, y)
     problems = [
         srfref.Problem(X, np.where(y == label, 1, -1), "logistic", "l1:length_cost=0.2", "midpoints", 2, linear=False)

@@ -26,7 +26,7 @@ def holds_as_printed(text, X):
     """Evaluate a rule from its text alone."""
     result = np.ones(len(X), dtype=bool)
     for part in text.split(" and "):
-        part = part.strip("()")
+        part = re.sub(r"is missing or (is .*)", r"\1 or missing", part.strip("()"))
         test, or_missing = part.removesuffix(" or missing"), part.endswith(" or missing")
         name = next(word for word in test.split() if word in X.columns)
         if match := re.fullmatch(r"\w+ is (not |none of |one of )?(.*)", test):
@@ -132,11 +132,9 @@ def test_the_same_labels_come_back(labels, tmp_path):
         assert (predicted.tolist(), predicted.dtype) == (y.tolist(), y.dtype)
 
 
-def test_three_classes_are_refused_with_the_remedy():
+def test_three_classes_still_work_one_against_the_rest():
     X = pd.DataFrame({"x": np.repeat(np.arange(3.0), 15), "c": list("pqr") * 15})
     y = np.repeat(["a", "b", "c"], 15)
-    with pytest.raises(ValueError, match="OneVsRestClassifier"):
-        SafeRuleFitClassifier().fit(X, y)
     wrapped = OneVsRestClassifier(SafeRuleFitClassifier()).fit(X, y)
     assert wrapped.predict(X).tolist() == y.tolist()
     assert wrapped.predict_proba(X).argmax(axis=1).tolist() == X.x.tolist()

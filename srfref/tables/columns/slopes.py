@@ -60,4 +60,4 @@ def deviation(values: Vector, sample_weight: Vector) -> float:
     total = sample_weight.sum()
     centred = values - values @ sample_weight / total
     size = float(np.abs(centred).max()) or 1.0
-    return size * float((centred / size) ** 2 @ sample_weight / total) ** 0.5
+    return size * math.sqrt((centred / size) ** 2 @ sample_weight / total)

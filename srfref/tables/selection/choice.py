@@ -6,23 +6,22 @@ import attrs
 import numpy as np
 
 from srfref.support.arrays import Index, Matrix, Vector
-from srfref.tables.selection.condensing.candidates import P
 from srfref.tables.selection.folds import Fold
 from srfref.tables.selection.objective import Objective
 from srfref.tables.selection.validation import FoldResult, Trial
 
-TOLERANCE = P("TOL", 0.01)  # "about as good": this share above the least held-out loss
+TOLERANCE = 0.01  # "about as good": this share above the least held-out loss
 FLOOR = 3e-4  # plus this share of the constant model's loss, for models that make next to no error
-STANDARD_ERRORS = 1.5  # by which a model must beat the constant
+STANDARD_ERRORS = 1.8  # by which a model must beat the constant
 
 
 @attrs.frozen(eq=False)
 class Candidate:
-    """One recipe, with its model in each fold. It has a `step` of the lasso and a `share`, or a condensed `size`."""
+    """One recipe, with its model in each fold. It has a `step` of the lasso, or a condensed `size`."""
 
     trials: list[Trial]
     step: int = 0
-    share: float = 0.0
+    share: float = 0.0  # how far the weights go towards a nearly unpenalised fit
     size: int = 0
     smoothing: float = 0.0  # what the losses of the neighbouring steps add to the estimate of this one's
 
@@ -75,8 +74,12 @@ class Contest:
             for k, share in enumerate(shares.tolist())
             for candidate in _smoothed(_across([result.lasso[k] for result in results]), share)
         ]
-        by_size = _across([[result.constant, *result.condensed] for result in results])
-        self.condensed = [Candidate(trials, size=size) for size, trials in enumerate(by_size)][1:]
+        self.condensed = [
+            Candidate(trials, share=loose, size=size)
+            for loose in (0, 1)
+            for size, trials in enumerate(_across([[result.constant, *result.condensed[loose]] for result in results]))
+            if size
+        ]
         rows = np.concatenate([np.flatnonzero(held) for _, held in folds])
         held_shares = np.concatenate([held[held > 0] for _, held in folds])
         self.fold_of = np.repeat(np.arange(len(folds)), [np.count_nonzero(held) for _, held in folds])
@@ -104,5 +107,5 @@ class Contest:
         savings = self.held_out.sample_weight * (row_losses(self.constant.scores) - row_losses(candidate.scores))
         excess = np.bincount(self._units, savings) - mass * savings.sum() / mass.sum()
         error = float(np.sqrt((excess**2 / self._observations[: len(excess)]).sum()))
-        # Where a few rows hold nearly all the loss, that test is blind even to a model that halves it.
-        return bool(savings.sum() > min(STANDARD_ERRORS * error, self.constant.loss / 2))
+        # Where a few rows hold nearly all the loss, that test is blind even to a model that removes much of it.
+        return bool(savings.sum() > min(STANDARD_ERRORS * error, self.constant.loss / 3))

@@ -3,7 +3,6 @@
 import time
 import warnings
 from collections.abc import Callable
-from itertools import islice
 
 import attrs
 import numpy as np
@@ -14,21 +13,21 @@ from srfref.tables.columns.conditions import Term
 from srfref.tables.fitted.record import Record
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection.choice import Candidate, Contest
-from srfref.tables.selection.condensing.finishing import finished
+from srfref.tables.selection.condensing.finishing import finished, size_that_pays
 from srfref.tables.selection.describing import table_model, traces
+from srfref.tables.selection.final_fit import FinalFit
 from srfref.tables.selection.folds import Splits
-from srfref.tables.selection.lasso import Lasso, Step, encodings_of, ratios
+from srfref.tables.selection.lasso import Step, ratios
+from srfref.tables.selection.plan import Plan
 from srfref.tables.selection.preparing import Prepared, TrainingTable, prepare
 from srfref.tables.selection.relaxing import Relaxer, refit_shares
 from srfref.tables.selection.rewording import reworded
-from srfref.tables.selection.rows import sample_shares
 from srfref.tables.selection.scoring import Scorer
 from srfref.tables.selection.settings import Settings
 from srfref.tables.selection.term_values import Draft, TermValues
-from srfref.tables.selection.validation import Curve, condensed_models, constant_model, cross_validate
+from srfref.tables.selection.validation import Curve, constant_model, cross_validate
 
 UNVALIDATED_RATIO = 0.1  # where the table is too small for any fold
-FINAL_SAMPLE = 40_000  # the most rows on which the final terms are sought; their weights are fitted on all
 
 
 @attrs.frozen(eq=False)
@@ -54,72 +53,58 @@ def learn(
     """`progress` gets the fits done and their total. The time limit counts from `started`, by default from now."""
     deadline = None if settings.time_limit is None else (started or time.time()) + settings.time_limit
     prepared = prepare(table, settings, cv, seed)
-    rows, plan, folds, notes = prepared.rows, prepared.plan, prepared.folds, list(prepared.notes)
+    plan, n_folds, notes = prepared.plan, len(prepared.folds), list(prepared.notes)
 
-    def tick(done: int = len(folds)) -> None:
+    def tick(done: int = n_folds) -> None:
         if progress is not None:
-            progress(done, len(folds) + 1)
+            progress(done, n_folds + 1)
 
-    # Set up the final fit first, so that an oversized request is refused at once.
-    encodings = encodings_of(rows, plan)
-    lasso = Lasso(rows, plan, encodings, deadline, tick)
-    lasso.runs[0].refuse_if_too_large()
+    final = FinalFit(prepared.rows, plan, seed, deadline, tick)  # first, so that it can refuse a request at once
     contest = curve = None
-    if folds:
+    if n_folds:
         # The folds get at most two thirds of the time, so that some is left for the model itself.
         fold_deadline = deadline and deadline - (deadline - time.time()) / 3
         contest, curve = _contest(prepared, fold_deadline, n_jobs, tick, grouped=table.groups is not None)
-    elif cv is not None and not prepared.unlearnable:
-        notes.append("there are too few rows for cross-validation, so lambda was not chosen by it")
     of_lasso, chosen = _winners(contest, curve, prepared, cv is not None, notes)
 
-    shares = sample_shares(rows, FINAL_SAMPLE, seed)
-    values = TermValues(rows)
-    sample = values if shares.all() else TermValues(rows.part(shares))
-    scout = lasso if sample is values else Lasso(sample.rows, plan, encodings, deadline, tick)
-    lasso.find_lambda_max(certify=True)
-    scout.lambda_max = lasso.lambda_max  # the sample is weighted to stand for all rows
-    path = list(islice(scout.path(), None if chosen.size else of_lasso.step + 1))
-    halfway = deadline and (deadline + time.time()) / 2
-    drafts, shrinkages = condensed_models(sample, plan, path, halfway, tick) if chosen.size else ([], [])
-    path = path[: of_lasso.step + 1]
-    step = path[-1] = lasso.certified(path[-1])
-    solution = max(step.solutions, key=lambda solution: solution.certificate.relative_gap)
-    n_rules = lasso.runs[0].search.problem.n_rules
-    del lasso, scout  # on a tall table they hold most of the memory
-
-    share = 0.0 if drafts or not step.draft.terms else max(of_lasso.share, float(refit_shares(plan)[0]))
-    if drafts:
-        k = min(chosen.size, len(drafts)) - 1
-        draft = finished(drafts[k], shrinkages[k], values, plan, sampled=sample is not values)
+    path, models = final.run(of_lasso.step, chosen.size)
+    step, share = path[-1], 0.0
+    if models and contest is not None:
+        if (size := size_that_pays(models, final.sample, plan)) < chosen.size:
+            chosen = min((c for c in contest.condensed if c.size == size), key=lambda c: c.loss)
+        sampled = final.sample is not final.values
+        draft = finished(models[size - 1], final.values, plan, loose=bool(chosen.share), sampled=sampled)
     else:
-        draft, chosen = _relaxed(step, share, values, prepared), of_lasso
+        share = max(of_lasso.share, float(refit_shares(plan)[0])) if step.draft.terms else 0.0
+        draft, chosen = _relaxed(step, share, final.values, plan), of_lasso
+
+    solution = max(step.solutions, key=lambda solution: solution.certificate.relative_gap)
     certificate = solution.certificate
-    if not certificate.certified or (curve and not curve.complete):
-        what = "cross-validation is incomplete" if certificate.certified else "the model is not certified"
+    if not certificate.certified or (curve and not curve.complete) or final.cut_short:
+        what = "the choice of model is incomplete" if certificate.certified else "the model is not certified"
         gap = f"the relative gap is {certificate.relative_gap:.2g}"
         notes.append(f"a limit on time or iterations was hit, so {what}; {gap}")
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=4)
     record = Record(
         n_rows=prepared.n_rows,
-        n_rules=n_rules,
+        n_rules=final.n_rules,
         max_efs=plan.max_efs,
         loss=repr(settings.loss),
         penalty=repr(settings.penalty),
         ratio=step.ratio,
-        folds=len(folds),
+        folds=n_folds,
         refit=share,
         relative_gap=min(certificate.relative_gap, 1e300),
         certified=certificate.certified,
         notes=tuple(notes),
-        condensed=bool(drafts),
+        condensed=bool(models),
         n_lassos=len(step.solutions),
     )
     if contest is not None:
         scorer, candidates = Scorer(contest, plan), contest.lasso + contest.condensed
-        compared = scorer.at_size(len(step.draft.terms), of_lasso) if drafts else None
+        compared = scorer.at_size(len(step.draft.terms), of_lasso) if models else None
         record = attrs.evolve(record, scores=scorer.scores(chosen), by_size=scorer.by_size(candidates), lasso=compared)
-    return Fit(table_model(draft, values, plan, table, record), solution, traces(path, sample, plan), curve)
+    return Fit(table_model(draft, final.values, plan, table, record), solution, traces(path, final.sample, plan), curve)
 
 
 def _contest(
@@ -142,6 +127,7 @@ def _winners(
         notes.append("the model is empty, since a single observation differs from the rest and nothing can confirm it")
         return (Candidate([]),) * 2
     if contest is None or curve is None:
+        notes += ["there are too few rows for cross-validation, so lambda was not chosen by it"] * wanted_folds
         step = int(np.argmin(np.abs(all_ratios - UNVALIDATED_RATIO))) if wanted_folds else len(all_ratios) - 1
         return (Candidate([], step),) * 2
     of_lasso, chosen = contest.winner(contest.lasso), contest.winner(contest.lasso + contest.condensed)
@@ -155,8 +141,8 @@ def _winners(
     return of_lasso, chosen if chosen.size else of_lasso
 
 
-def _relaxed(step: Step, share: float, values: TermValues, prepared: Prepared) -> Draft:
-    if not step.draft.terms and prepared.plan.n_classes > 2:  # the classes' own intercepts do not suit a softmax
-        return constant_model(values, prepared.plan)
-    blended = Relaxer(values, prepared.plan).blended(step.draft, share)
-    return reworded(blended, values, prepared.plan) if share else blended
+def _relaxed(step: Step, share: float, values: TermValues, plan: Plan) -> Draft:
+    if not step.draft.terms and plan.n_classes > 2:  # the classes' own intercepts do not suit a softmax
+        return constant_model(values, plan)
+    blended = Relaxer(values, plan).blended(step.draft, share)
+    return reworded(blended, values, plan) if share else blended

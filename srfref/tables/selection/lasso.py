@@ -84,7 +84,7 @@ class Lasso:
                 yield self._largest_within(last, ratio, bisections)
                 return
             yield (last := step)
-            if self.out_of_time:
+            if self.out_of_time and ratio < 1:  # the empty model is certified at once, and would pass for a result
                 return
 
     def certified(self, start: Step) -> Step:

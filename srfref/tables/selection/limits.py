@@ -1,4 +1,4 @@
-"""What refitting and condensing have to respect: the penalty's prices and domain, monotone effects, and the size of rules."""
+"""What refitting and condensing have to respect: prices, the signs of weights, and the size of rules."""
 
 import math
 from collections.abc import Mapping, Sequence

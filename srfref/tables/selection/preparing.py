@@ -113,9 +113,10 @@ def _without_stray_targets(table: TrainingTable, notes: list[str]) -> Vector:
     stray = kept & ((table.y < lower) | (table.y > upper))
     if not stray.any() or table.sample_weight[stray].sum() > 0.015 * table.sample_weight.sum():
         return table.sample_weight
+    rows = "that row is" if stray.sum() == 1 else f"{stray.sum()} such rows are"
     notes.append(
         f"the target {table.target!r} is {table.y[stray.argmax()]:g} in data row {stray.argmax() + 1}, far from all "
-        f"its other values; check it, since {'that row is' if stray.sum() == 1 else f'{stray.sum()} such rows are'} left out"
+        f"its other values; check it, since {rows} left out"
     )
     return np.where(stray, 0.0, table.sample_weight)
 

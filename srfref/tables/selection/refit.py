@@ -25,8 +25,8 @@ def refit(
 ) -> Refitted:
     """Minimise the loss of `weights @ design` plus ridge |weights|^2 / 2, by damped Newton steps.
 
-    Row 0 of `design` is the intercept's, which has no ridge, and the others may each have their own. The weights stay within `bounds`. The steps end
-    once one of them gains less than `tol` times the objective, which leaves far less than that to gain.
+    Row 0 of `design` is the intercept's, which has no ridge, and the others may each have their own. The weights
+    stay within `bounds`. The steps end once one gains less than `tol` times the objective, which leaves far less.
     """
     ridges, lower, upper = np.zeros((3, *start.shape))
     ridges[:, 1:], (lower[:], upper[:]) = ridge, bounds or (-np.inf, np.inf)

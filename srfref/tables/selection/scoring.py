@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from srfref.losses import Squared
-from srfref.support.arrays import Matrix, Vector
+from srfref.support.arrays import Mask, Matrix, Vector
 from srfref.tables.fitted.responses import means, probabilities
 from srfref.tables.fitted.scores import Score, SizeScore
 from srfref.tables.selection.choice import Candidate, Contest
@@ -62,7 +62,7 @@ class Scorer:
     def _loss_explained(self, scores: Matrix) -> tuple[float, Vector]:
         return self._share_removed(*map(self.contest.held_out.row_losses, (scores, self.contest.constant.scores)))
 
-    def _classes(self, scores: Matrix) -> tuple[Matrix, Matrix]:
+    def _classes(self, scores: Matrix) -> tuple[Mask, Matrix]:
         """Classes by rows: whether the row is of the class, and the probability that the model gives it."""
         if len(scores) > 1:
             return self._targets > 0, probabilities(self.link, scores.T).T
@@ -73,7 +73,7 @@ class Scorer:
         return self._mean(-np.log(np.maximum((p * truth).sum(axis=0), 1e-15)))
 
     def _auc(self, scores: Matrix) -> tuple[float, Vector]:
-        """The mean over the classes, each against the rest. Folds differ in their intercepts, so each is ranked alone."""
+        """The mean over the classes, each against the rest. Each fold is ranked alone, as intercepts differ."""
         truth, p = self._classes(scores)
         truth, p = (truth, p) if len(scores) > 1 else (truth[1:], scores)
         parts = [self.contest.fold_of == fold for fold in range(self.contest.fold_of.max() + 1)]
@@ -84,10 +84,10 @@ class Scorer:
         return 0.5, np.zeros(1)
 
 
-def _area(positive: Vector, ranking: Vector, sample_weight: Vector) -> float:
+def _area(positive: Mask, ranking: Vector, sample_weight: Vector) -> float:
     """The chance that a positive row ranks above a negative one, with ties counting half."""
     _, rank = np.unique(ranking, return_inverse=True)
-    up, down = np.bincount(rank, sample_weight * positive), np.bincount(rank, sample_weight * (positive == 0))
+    up, down = np.bincount(rank, sample_weight * positive), np.bincount(rank, sample_weight * ~positive)
     return float(up @ (np.cumsum(down) - down / 2) / (up.sum() * down.sum())) if up.any() and down.any() else np.nan
 
 

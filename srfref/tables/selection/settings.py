@@ -52,7 +52,8 @@ class Settings:
         chosen |= {key: given[key] for key in attrs.fields_dict(cls) if key in given}
         own_cuts = chosen["discretizer"] != DISCRETIZER
         kinds = (kind for kind in plugins.KINDS if own_cuts or kind != "discretizer")
-        return cls(**chosen | {"discretizer": None} | {kind: plugins.create(kind, chosen[kind]) for kind in kinds})
+        chosen |= {"discretizer": None} | {kind: plugins.create(kind, chosen[kind]) for kind in kinds}
+        return cls(**chosen)
 
     def __attrs_post_init__(self) -> None:
         if self.max_terms is not None:

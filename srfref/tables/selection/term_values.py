@@ -1,5 +1,6 @@
 """The values of terms on fixed rows, and a model as a list of terms with weights."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
@@ -56,12 +57,20 @@ class TermValues:
         return float(self.repeats @ self.of(term)) if isinstance(term, RuleTerm) else np.inf
 
     def scale(self, term: Term) -> float:
-        """Divided by this, a linear term varies as much as a rule that holds for half of the rows."""
-        if not isinstance(term, RuleTerm) and term not in self._scales:
-            self._scales[term] = 2 * deviation(np.asarray(self.of(term), float), self.rows.sample_weight) or 1.0
-        return 1.0 if isinstance(term, RuleTerm) else self._scales[term]
+        """Divided by this, a linear term varies as much as a rule that holds for half of the rows.
 
-    def scaled_design(self, terms: Sequence[Term]) -> tuple[Matrix, Vector, row_repeats]:
+        If it is clipped on most rows, it is measured against a rule on the others. Or a steep ramp would do the
+        work of a rare rule, and escape that rule's ridge.
+        """
+        if isinstance(term, RuleTerm):
+            return 1.0
+        if term not in self._scales:
+            w, x = self.rows.sample_weight, self.rows.by_name[term.column].values
+            flat = min(max(w @ (x <= term.lower) / w.sum(), w @ (x >= term.upper) / w.sum(), 0.5), 1 - 1e-6)
+            self._scales[term] = deviation(np.asarray(self.of(term), float), w) / math.sqrt(flat * (1 - flat)) or 1.0
+        return self._scales[term]
+
+    def scaled_design(self, terms: Sequence[Term]) -> tuple[Matrix, Vector]:
         """The design with each row divided by its scale, so that one ridge suits them all, and those scales."""
         design, scales = self.design(terms), np.array([1.0, *map(self.scale, terms)])
         design /= scales[:, None]

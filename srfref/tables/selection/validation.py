@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from srfref.support.arrays import Matrix, Vector
-from srfref.tables.selection.condensing.shrinkage import Shrinkage
-from srfref.tables.selection.condensing.stepwise import condense
+from srfref.tables.selection.condensing.finishing import loosened
+from srfref.tables.selection.condensing.stepwise import Condensed, condense
 from srfref.tables.selection.folds import Fold
 from srfref.tables.selection.lasso import Lasso, Step, Tick, encodings_of
 from srfref.tables.selection.plan import Plan
@@ -22,6 +22,7 @@ from srfref.tables.selection.term_values import Draft, TermValues
 
 PATIENCE = 3  # a fold's path ends after this many larger models without a better loss
 FOLD_TOL = 1e-4  # the folds are never certified, and a finer solution would not change their losses
+MAX_LOOSE = 10  # a condensed model this short may be the truth, so it is also tried with next to no shrinkage
 MAX_CONDENSED = 100  # terms, if there is no max_terms
 
 
@@ -48,7 +49,7 @@ class Trial:
 class FoldResult:
     constant: Trial
     lasso: list[list[Trial]]  # by share and by step
-    condensed: list[Trial]  # by size, from one term up
+    condensed: list[list[Trial]]  # shrunk and then loosened, each by size, from one term up
     complete: bool
 
 
@@ -58,13 +59,12 @@ def constant_model(values: TermValues, plan: Plan) -> Draft:
 
 def condensed_models(
     values: TermValues, plan: Plan, path: Sequence[Step], deadline: float | None, tick: Tick
-) -> tuple[list[Draft], list[Shrinkage]]:
-    """A model of each size within `max_terms`, and its shrinkage. The terms of the lasso's path are the first candidates."""
+) -> list[Condensed]:
+    """A model of each size within `max_terms`. The terms of the lasso's path are the first candidates."""
     cap = MAX_CONDENSED if plan.settings.max_terms is None else plan.settings.max_terms
     seeds = list(dict.fromkeys(term for step in path for term in step.draft.terms))
     size = max(cap, min(3 * cap, MAX_TERMS))  # a small model is often best found by shrinking a larger one
-    drafts, shrinkages = condense(values, plan, seeds, size, partial(_expired, deadline, tick))
-    return drafts[:cap], shrinkages[:cap]
+    return condense(values, plan, seeds, size, partial(_expired, deadline, tick))[:cap]
 
 
 def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, tick: Tick) -> FoldResult:
@@ -85,16 +85,18 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
     path, by_step = [], []
     for step in lasso.path(bisections=3):
         design, weights = held_out.design(step.draft.terms), step.draft.weights
-        refitted = relaxer.refitted(step.draft) if shares[-1] else weights
-        blends = [(1 - share) * weights + share * refitted for share in shares]
+        relaxed = relaxer.refitted(step.draft) if shares[-1] else weights
+        blends = [(1 - share) * weights + share * relaxed for share in shares]
         path.append(step)
         by_step.append([trial(int(blend[:, 1:].any(axis=0).sum()), blend @ design) for blend in blends])
         if _past_its_best(by_step):
             break
     complete = not lasso.out_of_time
-    condensed = condensed_models(training, plan, path, deadline, tick)[0] if plan.settings.condense else []
+    models = condensed_models(training, plan, path, deadline, tick) if plan.settings.condense else []
+    loose = [tried(loosened(model, training, plan)) for model in models[:MAX_LOOSE]]
+    condensed = [[tried(model.draft) for model in models], loose]
     by_share, constant = list(map(list, zip(*by_step, strict=True))), tried(constant_model(training, plan))
-    return FoldResult(constant, by_share, list(map(tried, condensed)), complete and not _expired(deadline, None))
+    return FoldResult(constant, by_share, condensed, complete and not _expired(deadline, None))
 
 
 def _past_its_best(by_step: list[list[Trial]]) -> bool:

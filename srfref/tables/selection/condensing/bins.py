@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from srfref.discretizers.base import midpoints
@@ -62,7 +64,7 @@ class Block:
         shape = self.width * len(members), len(places)
         self._binner = sparse.csc_array((np.ones(places.size, np.float32), places.ravel(), starts), shape=shape).tocsr()
 
-    def sums(self, per_row: Matrix) -> Matrix:
+    def sums(self, per_row: NDArray[Any]) -> Matrix:
         """Bins by columns by the further axes of `per_row`, whose first axis is the rows."""
         sums = self._binner @ per_row.reshape(len(per_row), -1)
         return np.asarray(sums).reshape(self.width, len(self.members), *per_row.shape[1:])

@@ -1,19 +1,15 @@
 """A bounded list of terms, with their columns and what else their exact gains need."""
 
-import os
 from collections.abc import Iterable
 
 import numpy as np
 
-from srfref.support.arrays import Index
 from srfref.tables.columns.conditions import RuleTerm, Term
 from srfref.tables.selection.limits import Limits
 from srfref.tables.selection.term_values import TermValues
 
-P = lambda k, d: float(os.environ.get(k, d))
-EXTRA = P("EXTRA", 0.3)
-LEVEL = P("LEVEL", 0.25)
-LIN = P("LIN", 2)
+# The penalty sees only a term's columns. Each further choice costs this share of a plain term's price.
+PER_BOUND, PER_LEVEL = 0.3, 0.25
 
 
 class Candidates:
@@ -32,7 +28,7 @@ class Candidates:
     def __len__(self) -> int:
         return len(self.terms)
 
-    def offer(self, terms: Iterable[Term], keep: Index | list[int]) -> None:
+    def offer(self, terms: Iterable[Term], keep: list[int]) -> None:
         """Add the terms that are new and allowed, but leave the slots `keep` alone."""
         new = [term for term in dict.fromkeys(terms) if term not in self.slot_of]
         if self.limits.min_support > 1:
@@ -54,10 +50,12 @@ class Candidates:
 
 
 def _extra_cost(term: Term) -> float:
-    """The penalty sees only a term's columns. Each further bound, knot or named level is a choice to pay for too."""
+    """For each knot of a linear term, each second bound of an interval, and each named level but the first."""
     if not isinstance(term, RuleTerm):
-        return EXTRA * ((term.lower > -np.inf) + (term.upper < np.inf))
+        return PER_BOUND * ((term.lower > -np.inf) + (term.upper < np.inf))
     return sum(
-        EXTRA * (c.lower > -np.inf and c.upper < np.inf) if c.levels is None else LEVEL * max(len(c.levels) - 1, 0)
+        PER_BOUND * (c.lower > -np.inf and c.upper < np.inf)
+        if c.levels is None
+        else PER_LEVEL * max(len(c.levels) - 1, 0)
         for c in term.conditions
     )

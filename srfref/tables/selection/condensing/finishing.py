@@ -4,14 +4,37 @@ from srfref.tables.columns.conditions import RuleTerm
 from srfref.tables.selection.condensing.bins import binned
 from srfref.tables.selection.condensing.shrinkage import Shrinkage
 from srfref.tables.selection.condensing.sliding import plainest, slid
+from srfref.tables.selection.condensing.stepwise import Condensed
 from srfref.tables.selection.plan import Plan
 from srfref.tables.selection.refit import refit
 from srfref.tables.selection.rewording import allowed, reworded
 from srfref.tables.selection.term_values import Draft, TermValues
 
 
-def finished(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan, *, sampled: bool) -> Draft:
-    """`sampled` says that the draft has seen only some of these rows, so that its bounds can still improve."""
+def loosened(model: Condensed, values: TermValues, plan: Plan) -> Draft:
+    return _refitted(model.draft, model.shrinkage.loosened(), values, plan)
+
+
+def size_that_pays(models: list[Condensed], values: TermValues, plan: Plan) -> int:
+    """The size of the last model, less the terms that gain no more on these rows than a search finds by chance.
+
+    In a fold, a held-out row can fall into the gap at a steep step, and a few such rows make needless terms look good.
+    """
+    objective, size = plan.objective(values.rows), len(models)
+
+    def loss(model: Condensed) -> float:
+        draft = loosened(model, values, plan)
+        return objective.value(draft.weights @ values.design(draft.terms))
+
+    least, chance = loss(models[-1]), 1.5 * models[-1].price
+    while size > 1 and loss(models[size - 2]) - least < chance * (len(models) - size + 1):
+        size -= 1
+    return size
+
+
+def finished(model: Condensed, values: TermValues, plan: Plan, *, loose: bool, sampled: bool) -> Draft:
+    """`sampled` says that the model has seen only some of these rows, so that its bounds can still improve."""
+    draft, shrinkage = model.draft, model.shrinkage.loosened() if loose else model.shrinkage
     if plan.settings.discretizer is None:
         if sampled:
             draft = _slid_on_all_rows(_refitted(draft, shrinkage, values, plan), shrinkage, values, plan)
@@ -21,9 +44,10 @@ def finished(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan,
 
 
 def _refitted(draft: Draft, shrinkage: Shrinkage, values: TermValues, plan: Plan) -> Draft:
+    """The same terms with their best weights on these rows."""
     (design, scales), bounds = values.scaled_design(draft.terms), plan.limits.weight_bounds(draft.terms)
     start = draft.weights * scales
-    fit = refit(plan.objective(values.rows), design, start, shrinkage.ridges(start), bounds, tol=1e-5)
+    fit = refit(plan.objective(values.rows), design, start, shrinkage.ridges(start), bounds, tol=1e-4)
     return Draft(draft.terms, fit.weights / scales)
 
 

@@ -6,20 +6,20 @@ from itertools import cycle, islice
 from srfref.support.arrays import Matrix
 from srfref.tables.columns.conditions import Condition, RuleTerm, Term
 from srfref.tables.selection.condensing.bins import blocks_of
-from srfref.tables.selection.condensing.candidates import P
 from srfref.tables.selection.condensing.ramps import RampFinder
 from srfref.tables.selection.condensing.rules import RuleFinder, Stem
 from srfref.tables.selection.condensing.sliding import slid
 from srfref.tables.selection.plan import Plan
 from srfref.tables.selection.term_values import TermValues
 
-BEAM = int(P("BEAM", 6))  # how many of the best candidates grow by a condition
+# Per proposal:
+BEAM = 6  # how many of the best candidates grow by a condition
 NEW_COLUMNS = 4  # on how many columns a new rule, and a new ramp, may start
-SEEDS = int(P("SEEDS", 12))  # how many of the lasso's terms come up again
+SEEDS = 12  # how many of the lasso's terms come up again
 
 
 class Proposer:
-    """The constants above are per proposal."""
+    """Proposes terms for one set of rows."""
 
     def __init__(self, values: TermValues, plan: Plan, seeds: Sequence[Term]) -> None:
         rows, slopes = values.rows, plan.slopes(values.rows)

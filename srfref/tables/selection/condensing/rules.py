@@ -13,6 +13,7 @@ from srfref.support.arrays import Index, Matrix, Vector
 from srfref.tables.columns.conditions import Condition, RuleTerm
 from srfref.tables.columns.encoding import shorter_list
 from srfref.tables.selection.condensing.bins import Block
+from srfref.tables.selection.condensing.candidates import PER_LEVEL
 from srfref.tables.selection.limits import Limits
 from srfref.tables.selection.term_values import TermValues
 
@@ -54,7 +55,7 @@ class RuleFinder:
         options = [_Options(block, block.sums(per_row), against.astype(np.float32), ridge) for block in self.blocks]
         for some, monotone in zip(options, self._monotone, strict=True):
             if not some.block.ordered:
-                some.gains -= price / 4 * (some.n_named - 1)
+                some.gains -= price * PER_LEVEL * (some.n_named - 1)
             if monotone.any():
                 some.keep_monotone(monotone)
             if self.limits.min_support > 1:

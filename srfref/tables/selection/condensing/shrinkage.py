@@ -1,7 +1,7 @@
-"""A ridge that lets go of large weights: ridge s^2 log(1 + |w|^2 / s^2) / 2 per term.
+"""Huber's penalty on each term's weight: a ridge up to the size s, and linear beyond.
 
-A weight under s is shrunk as by a ridge, which offsets the luck by which a weak term gets chosen. A large weight is
-no luck. A plain ridge would bias it, and would pay for near copies of its term, since those share the weight.
+The ridge offsets the luck by which a weak term gets chosen. A large weight is no luck. A plain ridge would bias it
+more, and would pay for near copies of its term, since those share the weight.
 """
 
 import attrs
@@ -22,6 +22,10 @@ class Shrinkage:
     def ridges(self, weights: Matrix) -> Vector:
         """Per term, the plain ridge that pulls as hard at these weights. Lowering that also lowers `value`."""
         return self.ridge / np.maximum(self._sizes(weights), 1.0)
+
+    def loosened(self) -> "Shrinkage":
+        """Next to none: enough to keep the weights finite where the terms separate the classes."""
+        return Shrinkage(self.ridge / 30, self.knee)
 
     def _sizes(self, weights: Matrix) -> Vector:
         return np.asarray(np.sqrt((weights[:, 1:] ** 2).sum(axis=0)) / self.knee)

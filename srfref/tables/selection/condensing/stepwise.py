@@ -11,7 +11,7 @@ import numpy as np
 
 from srfref.support.arrays import Matrix
 from srfref.tables.columns.conditions import Term
-from srfref.tables.selection.condensing.candidates import Candidates, P
+from srfref.tables.selection.condensing.candidates import Candidates
 from srfref.tables.selection.condensing.gains import Gains
 from srfref.tables.selection.condensing.proposals import Proposer
 from srfref.tables.selection.condensing.shrinkage import Shrinkage
@@ -19,40 +19,42 @@ from srfref.tables.selection.plan import Plan
 from srfref.tables.selection.refit import Refitted, constant_fit, refit
 from srfref.tables.selection.term_values import Draft, TermValues
 
-PRICE = P("PRICE", 5.0)  # of a plain term, in log-likelihood: about what the best of a few hundred gains by chance
-RIDGE = P("A", 45.0)  # in rows' worth of curvature, while the model explains nothing
-POOL = int(P("POOL", 120))  # candidates besides the chosen terms
-REVISED = int(P("REV", 3))  # how many of the older terms get new variants at each size
-WEAK, PATIENCE = (
-    P("WEAK", 0.6),
-    int(P("PAT", 3)),
-)  # growth ends after so many terms in a row that gain under this share of their price
+PRICE = 5.0  # of a plain term, in log-likelihood: about what the best of a few hundred gains by chance
+RIDGE = 45.0  # in rows' worth of curvature, while the model explains nothing
+POOL = 120  # candidates besides the chosen terms
+REVISED = 3  # how many of the older terms get new variants at each size
+WEAK, PATIENCE = 0.6, 3  # growth ends after 3 terms in a row that gain under this share of their price
+
+
+@attrs.frozen(eq=False)
+class Condensed:
+    draft: Draft
+    shrinkage: Shrinkage
+    price: float  # of a plain term
+    objective: float
 
 
 def condense(
     values: TermValues, plan: Plan, seeds: Sequence[Term], size: int, expired: Callable[[], bool]
-) -> tuple[list[Draft], list[Shrinkage]]:
-    """The best model found of each size from 1 up to at most `size`, and the shrinkage of each."""
-    model = _Stepwise(values, plan, seeds, size)
-    if not (model.null > 0 and model.proposer.rules.members):
-        return [], []
+) -> list[Condensed]:
+    """The best model found of each size, from 1 up to at most `size`. `seeds` are the first candidates."""
+    model, found, weak = _Stepwise(values, plan, seeds, size), list[Condensed](), 0
+    if not (model.null > 0 and model.proposer.rules.members) or expired():
+        return []
     model.start()
-    drafts, objectives, tunings, weak = [], [], [], 0
-    while len(drafts) < size and weak < PATIENCE and not expired() and (worth := model.add()) > 0:
+    while len(found) < size and weak < PATIENCE and not expired() and (worth := model.add()) > 0:
         weak = (weak + 1) * (worth < WEAK)
         model.improve()
-        drafts.append(model.draft())
-        objectives.append(model.objective)
-        tunings.append((model.shrinkage, model.price))
+        found.append(model.snapshot())
     # Terms that only work together are found late, and then earlier ones turn out to be needless.
-    for k in reversed(range(len(drafts) - 1)):
+    for k in reversed(range(len(found) - 1)):
         if expired():
             break
-        model.shrinkage, model.price = tunings[k]
+        model.shrinkage, model.price = found[k].shrinkage, found[k].price
         model.drop()
-        if model.objective < objectives[k]:
-            drafts[k] = model.draft()
-    return drafts, [shrinkage for shrinkage, _ in tunings]
+        if model.objective < found[k].objective:
+            found[k] = model.snapshot()
+    return found
 
 
 class _Stepwise:
@@ -73,9 +75,10 @@ class _Stepwise:
     def objective(self) -> float:
         return self.fit.value + self.price * float(self.pool.costs[self.chosen].sum())
 
-    def draft(self) -> Draft:
+    def snapshot(self) -> Condensed:
         scales = np.append(1.0, self.pool.scales[self.chosen])
-        return Draft(tuple(self.pool.terms[slot] for slot in self.chosen), self.fit.weights / scales)
+        draft = Draft(tuple(self.pool.terms[slot] for slot in self.chosen), self.fit.weights / scales)
+        return Condensed(draft, self.shrinkage, self.price, self.objective)
 
     def start(self) -> None:
         self._tune()
@@ -119,12 +122,12 @@ class _Stepwise:
 
     def _tune(self) -> None:
         left = self.fit.loss / self.null  # the share of the loss that is not explained
-        # Classes that can be told apart without error still need finite weights.
-        self.price = PRICE * self._noise * (max(left, 0.01) ** P("PHI", 1) if self._binary else left + 1e-7)
-        share = left ** P("PW", 1.5) + 1e-3 if self._binary else left + 1e-7
-        self.shrinkage = Shrinkage(
-            RIDGE * self._noise * share / self._unit**2, (P("KB", 1) if self._binary else P("KNEE", 0.5)) * self._unit
-        )
+        if self._binary:  # classes that can be told apart without error still need finite weights
+            for_price, for_ridge, knee = max(left, 0.01), left**1.5 + 1e-3, self._unit
+        else:
+            for_price, for_ridge, knee = left + 1e-7, left + 1e-7, self._unit / 2
+        self.price = PRICE * self._noise * for_price
+        self.shrinkage = Shrinkage(RIDGE * self._noise * for_ridge / self._unit**2, knee)
 
     def _refit(self, chosen: list[int], start: Matrix) -> Refitted:
         design = np.ones((len(chosen) + 1, self.pool.columns.shape[1]))
