@@ -47,8 +47,8 @@ MOVED = {
     "tables.record": "tables.fitted.record",
     "tables.effects": "tables.fitted.effects",
     "tables.learning": "tables.selection.choosing",
-    "tables.training": "tables.selection.lasso",
-    "tables.validation": "tables.selection.validation",
+    "tables.training": "tables.selection.lasso tables.selection.rows",
+    "tables.validation": "tables.selection.validation tables.selection.folds",
     "tables.refit": "tables.selection.refit",
     "tables.settings": "tables.selection.settings",
 }

@@ -1,5 +1,5 @@
 """The fast route along a path of lambdas: the search, the certificate, lambda_max and the two strategies."""
 
-from srfref.path.following import Solution
+from srfref.path.following import STRATEGIES, Solution, lambda_grid
 
-__all__ = ["Solution"]
+__all__ = ["STRATEGIES", "Solution", "lambda_grid"]

@@ -10,8 +10,9 @@ from srfref.tables.selection.folds import Fold
 from srfref.tables.selection.objective import Objective
 from srfref.tables.selection.validation import FoldResult, Trial
 
-TOLERANCE = 0.01  # "about as good": this share above the least held-out loss
-FLOOR = 3e-4  # plus this share of the constant model's loss, for models that make next to no error
+# "About as good" is within these shares above the least held-out loss of all, and above the least of the lasso.
+TOLERANCE, LASSO_TOLERANCE = 0.025, 0.01
+FLOOR = 3e-4  # Plus this share of the constant model's loss, for models that make next to no error
 STANDARD_ERRORS = 1.8  # by which a model must beat the constant
 
 
@@ -92,7 +93,9 @@ class Contest:
         best = min(candidates, key=lambda candidate: candidate.estimate)
         if not (best.n_terms and self._beats_chance(best)):
             return self.constant
-        good_enough = best.estimate * (1 + TOLERANCE) + FLOOR * self.constant.loss
+        of_lasso = min(candidate.estimate for candidate in self.lasso)
+        good_enough = min(best.estimate * (1 + TOLERANCE), of_lasso * (1 + LASSO_TOLERANCE))
+        good_enough += FLOOR * self.constant.loss
         # Where the best model gains little, most of that gain has to stay.
         good_enough = min(good_enough, best.estimate + abs(self.constant.loss - best.estimate) / 10)
         return min(

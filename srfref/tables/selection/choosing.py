@@ -25,7 +25,7 @@ from srfref.tables.selection.rewording import reworded
 from srfref.tables.selection.scoring import Scorer
 from srfref.tables.selection.settings import Settings
 from srfref.tables.selection.term_values import Draft, TermValues
-from srfref.tables.selection.validation import Curve, constant_model, cross_validate
+from srfref.tables.selection.validation import SHORT, Curve, constant_model, cross_validate
 
 UNVALIDATED_RATIO = 0.1  # where the table is too small for any fold
 
@@ -70,7 +70,8 @@ def learn(
     path, models = final.run(of_lasso.step, chosen.size)
     step, share = path[-1], 0.0
     if models and contest is not None:
-        if (size := size_that_pays(models, final.sample, plan)) < chosen.size:
+        size = size_that_pays(models, final.sample, plan) if len(models) <= SHORT else len(models)
+        if size < chosen.size:
             chosen = min((c for c in contest.condensed if c.size == size), key=lambda c: c.loss)
         sampled = final.sample is not final.values
         draft = finished(models[size - 1], final.values, plan, loose=bool(chosen.share), sampled=sampled)

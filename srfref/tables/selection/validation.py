@@ -22,7 +22,7 @@ from srfref.tables.selection.term_values import Draft, TermValues
 
 PATIENCE = 3  # a fold's path ends after this many larger models without a better loss
 FOLD_TOL = 1e-4  # the folds are never certified, and a finer solution would not change their losses
-MAX_LOOSE = 10  # a condensed model this short may be the truth, so it is also tried with next to no shrinkage
+SHORT = 10  # a condensed model this short may be the truth, so it is also tried with next to no shrinkage
 MAX_CONDENSED = 100  # terms, if there is no max_terms
 
 
@@ -93,7 +93,7 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
             break
     complete = not lasso.out_of_time
     models = condensed_models(training, plan, path, deadline, tick) if plan.settings.condense else []
-    loose = [tried(loosened(model, training, plan)) for model in models[:MAX_LOOSE]]
+    loose = [tried(loosened(model, training, plan)) for model in models[:SHORT]]
     condensed = [[tried(model.draft) for model in models], loose]
     by_share, constant = list(map(list, zip(*by_step, strict=True))), tried(constant_model(training, plan))
     return FoldResult(constant, by_share, condensed, complete and not _expired(deadline, None))

@@ -26,7 +26,7 @@ def size_that_pays(models: list[Condensed], values: TermValues, plan: Plan) -> i
         draft = loosened(model, values, plan)
         return objective.value(draft.weights @ values.design(draft.terms))
 
-    least, chance = loss(models[-1]), 1.5 * models[-1].price
+    least, chance = loss(models[-1]), models[-1].price
     while size > 1 and loss(models[size - 2]) - least < chance * (len(models) - size + 1):
         size -= 1
     return size
