@@ -69,18 +69,6 @@ def relative_gap(primal: float, dual: float) -> float:
     return 0.0 if primal == 0 else abs(primal - dual) / abs(primal)
 
 
-def require_weak_duality(problem: BaseProblem, primal: float, dual: float, residual: Vector, f: Vector) -> None:
-    """Refuse a dual value that exceeds the primal by more than rounding could explain."""
-    risk = problem.risk
-    sizes = float(np.abs(residual) @ (np.abs(f) + risk.f_sizes) + risk.sample_weight @ (1 + np.abs(risk.y)))
-    if dual - primal > 1e-6 * abs(primal) + 1e-11 * sizes:
-        raise ValueError(
-            f"the dual objective {dual:.9g} is above the primal {primal:.9g}, which is impossible: the conjugate of "
-            f"{problem.loss!r}, or the conjugate or feasible_scale of {problem.penalty!r}, is too low, or one of "
-            "the two is not convex; test them with 'srfref check'"
-        )
-
-
 def balanced(residual: Vector) -> Vector:
     """Shrink the heavier sign until the vector sums to zero, as the intercept demands of theta.
 

@@ -1,6 +1,6 @@
 """Cheap tests, on the problem at hand, of what a certificate assumes about the loss and the penalty.
 
-Each raises ValueError with the cause. Passing proves nothing about the cases that were not tried.
+Each check raises ValueError with the cause. Passing proves nothing about the cases that were not tried.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import NoReturn
 import numpy as np
 
 from srfref.core.columns import UserColumns
-from srfref.core.risk import Risk
+from srfref.core.risk import BUILT_IN_LOSSES, Risk
 from srfref.penalties.base import Penalty, dual_scale, soft_threshold
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import EPS, Index, Vector
@@ -78,19 +78,26 @@ def check_domain(penalty: Penalty, terms: Terms, weights: Vector) -> None:
 
 
 def check_loss(risk: Risk) -> None:
+    if fault := conjugate_fault(risk):
+        _refuse(risk.loss, fault)
+
+
+def conjugate_fault(risk: Risk) -> str | None:
     """At the best constant model, no row's conjugate may be under the value that the loss itself attains."""
     y, loss = risk.y, risk.loss
+    if type(loss) in BUILT_IN_LOSSES:
+        return None
     with np.errstate(all="ignore"):
         f = np.full(len(y), risk.best_shift(np.zeros(len(y)))[0])
         v, value = loss.derivative(y, f), loss.value(y, f)
         claimed, attained = loss.conjugate(y, v), v * f - value
         slack = 1e-6 * (np.abs(v * f) + np.abs(value)).max() + 1e-10 * (1 + np.abs(y * f) + np.abs(y))
     for k in np.flatnonzero(claimed < attained - slack)[:1]:
-        _refuse(
-            loss,
+        return (
             f"its conjugate at y = {y[k]:g}, v = {v[k]:g} is {claimed[k]:.9g}, "
-            f"but v f - loss reaches {attained[k]:.9g} at f = {f[k]:g}",
+            f"but v f - loss reaches {attained[k]:.9g} at f = {f[k]:g}"
         )
+    return None
 
 
 def _samples(

@@ -85,7 +85,8 @@ class BaseProblem:
 
         built_in_penalty = type(penalty) in (L1, SparseGroup)
         # Built-in components are known to keep their promises.
-        self.built_in = self._premises_hold = built_in_penalty and type(loss) in BUILT_IN_LOSSES
+        self.built_in = built_in_penalty and type(loss) in BUILT_IN_LOSSES
+        self._penalty_holds = built_in_penalty
         linear_terms = self.terms_of(np.zeros((0, d), dtype=bool), self.linear_features)
         singles = (self.columns.rules_on(sets) for sets in self.columns.sets(np.arange(d), 1))
         self.least_threshold = min(float(positive_thresholds(penalty, rules).min()) for rules in singles)  # of any rule
@@ -135,13 +136,16 @@ class BaseProblem:
 
     def check_premises(self) -> None:
         """Raise ValueError if the loss or the penalty is seen to break a promise that the certificate rests on."""
-        if not self._premises_hold:
-            check_loss(self.risk)
-            if type(self.penalty) not in (L1, SparseGroup):
-                usable, max_efs = np.flatnonzero(self.space.n_bins > 1), self.space.max_efs
-                check_threshold_order(self.penalty, self.columns, usable, max_efs)
-                check_penalty(self.penalty, self.columns, usable, max_efs, self.linear_features)
-            self._premises_hold = True
+        check_loss(self.risk)
+        self.check_penalty()
+
+    def check_penalty(self) -> None:
+        """The part of `check_premises` that stops a fit. A faulty conjugate only costs it the certificate."""
+        if not self._penalty_holds:
+            usable, max_efs = np.flatnonzero(self.space.n_bins > 1), self.space.max_efs
+            check_threshold_order(self.penalty, self.columns, usable, max_efs)
+            check_penalty(self.penalty, self.columns, usable, max_efs, self.linear_features)
+            self._penalty_holds = True
 
     def for_solvers(self) -> "BaseProblem":
         """The same problem, with a penalty whose prox and dual keep to the allowed signs."""

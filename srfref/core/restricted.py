@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from srfref.core.duality import balanced, relative_gap, require_weak_duality, scaled_dual
+from srfref.core.duality import balanced, relative_gap, scaled_dual
 from srfref.core.problem import BaseProblem
 from srfref.core.rule_columns import no_rules
 from srfref.core.space import Boxes
@@ -77,7 +77,7 @@ class Restricted:
     """
 
     def __init__(self, problem: BaseProblem, boxes: Boxes | None = None, linear: Index | None = None) -> None:
-        problem.check_premises()
+        problem.check_penalty()
         self.problem = problem.for_solvers()
         self._linear_features = problem.linear_features if linear is None else problem.linear_features[linear]
         self.linear_columns: Matrix = problem.linear_columns if linear is None else problem.linear_columns[linear]
@@ -154,6 +154,4 @@ class Restricted:
             dual = self.problem.risk.dual_value(point.residual / scale)
         else:
             dual = self.dual(point, lam)[1]
-        if dual > primal and not self.problem.built_in:
-            require_weak_duality(self.problem, primal, dual, point.residual, point.f)
         return relative_gap(primal, dual)

@@ -8,6 +8,7 @@ import numpy as np
 
 from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
+from srfref.core.premises import conjugate_fault
 from srfref.core.space import Boxes, RuleSpace
 from srfref.path.canonical import Reporter, independent
 from srfref.path.safe_screening import SafeScreening
@@ -59,6 +60,7 @@ class PathFollower:
     def __init__(self, strategy: Strategy, tol: float) -> None:
         self.strategy, self.tol, problem = strategy, tol, strategy.problem
         self._reporter = Reporter(problem)
+        self._dual_is_wrong = conjugate_fault(problem.risk) is not None
         self._thin_out = problem.penalty.weighted_l1 and not strategy.solver.keeps_columns_independent(problem)
 
     def start_from(self, model: RuleModel) -> None:
@@ -86,6 +88,8 @@ class PathFollower:
         if rounding > 1e-3 * self.tol * certificate.primal:
             loss = problem.risk.value(model.decision_function(problem.X[problem.kept]))
             certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)
+        if self._dual_is_wrong:  # then it bounds nothing, even if it happens to meet the primal
+            certificate = attrs.evolve(certificate, dual=-np.inf)
         counts, search.counts = search.counts, Counts()
         return Solution(lam, model, certificate, counts)
 

@@ -262,5 +262,5 @@ def test_a_dual_above_the_primal_is_no_certificate():
         def conjugate(self, y, v):
             return super().conjugate(y, v) - 1.0
 
-    with pytest.raises(ValueError, match="conjugate"):
-        srfref.fit(seeded(loss=LowConjugate()), 1.0)
+    with pytest.warns(srfref.ConvergenceWarning, match="srfref check"):
+        assert not srfref.fit(seeded(loss=LowConjugate()), 1.0).certificate.certified

@@ -130,13 +130,26 @@ class LowConjugateLater(Squared):
         ({"penalty": EagerProx()}, "scores under its threshold"),
         ({"penalty": LowScale()}, "feasible_scale is too low"),
         ({"penalty": NotSeparable()}, "claims to be separable"),
-        ({"loss": LowConjugate()}, "its conjugate at y = "),
-        ({"loss": LowConjugateLater()}, "dual objective .* is above the primal"),
     ],
 )
 def test_a_broken_promise_is_refused_with_its_cause(settings, cause):
     with pytest.raises(ValueError, match=cause):
         srfref.fit(seeded(**settings), 1.0)
+
+
+@pytest.mark.parametrize("strategy", ["working_set", "safe_screening"])
+@pytest.mark.parametrize("loss", [LowConjugate(), LowConjugateLater()])
+def test_a_low_conjugate_costs_the_certificate(loss, strategy):
+    with pytest.warns(srfref.ConvergenceWarning, match="impossible dual value"):
+        assert not srfref.fit(seeded(loss=loss), 1.0, strategy=strategy).certificate.certified
+
+
+def test_a_conjugate_seen_to_be_low_certifies_nothing_under_any_tolerance():
+    problem = seeded(loss=LowConjugate())
+    with pytest.warns(srfref.ConvergenceWarning, match="impossible dual value"):
+        assert not srfref.fit(problem, 1.0, tol=0.5).certificate.certified
+    with pytest.raises(ValueError, match="its conjugate at y = "):
+        problem.check_premises()
 
 
 def test_a_sign_limit_that_the_samples_miss_is_refused(monkeypatch):
