@@ -137,7 +137,7 @@ class Batch:
         return np.asarray(self.problem.monotone[self.sets[slabs % len(self.sets), -1]])
 
     def boxes(self, slabs: Index, strips: Index, lower: Index, upper: Index, *, exact: bool) -> tuple[Boxes, Index]:
-        """The boxes at these slabs, strips and last edges, less the empty ones, and the position of each one's set.
+        """The boxes at these slabs, strips and last edges, less the empty ones, and the positions of those kept.
 
         `exact` also drops the boxes that repeat others: those of a smaller set, or that reach into the padding.
         """
@@ -156,4 +156,4 @@ class Batch:
         boxes = np.zeros((2, len(kept), self.space.n_features + 1), dtype=np.int32)
         boxes[1, :, :-1] = self.space.n_bins
         boxes[:, np.arange(len(kept))[:, None], self.sets[owner[kept]]] = np.minimum(edges, n_bins)[:, kept]
-        return boxes.transpose(1, 0, 2)[:, :, :-1], owner[kept]
+        return boxes.transpose(1, 0, 2)[:, :, :-1], kept

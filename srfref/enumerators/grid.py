@@ -26,6 +26,7 @@ from srfref.support.limits import require_memory, require_time
 KEPT_PLACES = 5_000_000  # up to this many cells times feature sets, the batches are built once and kept
 SETS_AT_ONCE = 50_000
 BOXES_AT_ONCE = 50_000
+RUNNERS_UP = 32  # the leading slabs of a batch, each of which offers its best box
 
 
 @attrs.frozen
@@ -142,6 +143,8 @@ def _spans(batch: Batch, screen: Screen, sums: Matrix, alive: Index, support: Ve
 def _best_of_each_set(batch: Batch, theta: Vector, screen: Screen) -> tuple[Boxes, Index]:
     """One rule per feature set, which is a far more varied choice than the best few of all.
 
+    The best box of each of the leading slabs comes too, since one set may need many rules.
+
     Also returns the sets whose best box is not allowed, and so cannot stand for their other boxes.
     """
     problem, space, slabs = batch.problem, batch.space, batch.slabs(theta)
@@ -150,25 +153,28 @@ def _best_of_each_set(batch: Batch, theta: Vector, screen: Screen) -> tuple[Boxe
         return space.whole_boxes(0), batch.sets[:0]
     sums = batch.prefix_sums(slabs, alive)
     spans = _spans(batch, screen, sums, alive, np.zeros(1))
-    tops = spans.max(axis=0)
-    passing = np.flatnonzero(tops + screen.margin >= screen.floor * batch.thresholds[alive])
+    tops, thresholds = spans.max(axis=0), batch.thresholds[alive]
+    passing = np.flatnonzero(tops + screen.margin >= screen.floor * thresholds)
     if not len(passing):
         return space.whole_boxes(0), batch.sets[:0]
-    passing = passing[np.argsort(-tops[passing], kind="stable")]
+    passing = passing[np.argsort(-tops[passing] / thresholds[passing], kind="stable")]
     owners, first = np.unique(alive[passing] % len(batch.sets), return_index=True)
-    best = passing[first]
+    runner_up = np.arange(len(passing)) < RUNNERS_UP
+    runner_up[first] = False
+    best = np.concatenate([passing[first], passing[runner_up]])
     strips = spans[:, best].argmax(axis=0)
     if problem.one_sided:
         signs = batch.strip_signs[:, strips, alive[best]]
         _, lower, upper = best_usable_intervals(sums[:, strips, best], batch.last_direction(alive[best]), signs)
     else:
         _, lower, upper = best_intervals(sums[:, strips, best])
-    boxes, settled = batch.boxes(alive[best], strips, lower, upper, exact=False)
+    boxes, kept = batch.boxes(alive[best], strips, lower, upper, exact=False)
     if space.admits_all_inner_boxes and not problem.one_sided:
         return boxes, batch.sets[:0]
-    scores = (sums[upper, strips, best] - sums[lower, strips, best])[np.searchsorted(owners, settled)]
+    scores = (sums[upper, strips, best] - sums[lower, strips, best])[kept]
     allowed = space.admits(boxes, space.bits(boxes)) & (problem.usable_scores(boxes, scores) == scores)
-    return boxes[allowed], batch.sets[np.setdiff1d(owners, settled[allowed])]
+    settled = np.bincount(kept[allowed], minlength=len(owners))[: len(owners)] > 0
+    return boxes[allowed], batch.sets[owners[~settled]]
 
 
 def _every_box(batch: Batch, theta: Vector, screen: Screen) -> Iterator[Boxes]:

@@ -18,6 +18,7 @@ from srfref.support.arrays import Vector
 
 NEAR, FAR = 1.25, 5.0  # t while rules keep entering, and t while none does
 LONGEST_LIST = 600
+OVERFLOWS = 3  # after this many lists that were too long, the forecast is given up
 
 
 class Forecast:
@@ -29,7 +30,7 @@ class Forecast:
         # that long rules depend on.
         self.pays = search.merges and self.space.max_efs <= 3
         self._last: tuple[Vector, Vector, Found] | None = None  # theta0, theta1 and the list
-        self._reach = NEAR
+        self._reach, self._overflows = NEAR, 0
 
     def __call__(self, theta: Vector, feasible: Vector, slack: float) -> Found | None:
         """The rules that will soon violate, scored at theta, with a level of at most 1 + 2 slack for all others.
@@ -43,7 +44,8 @@ class Forecast:
         listed = self.search(ahead, self.search.listing, floor=floor, limit=LONGEST_LIST)
         self._last = feasible, ahead, listed
         if listed.finished and listed.level > floor:
-            self.pays = reach == FAR
+            self._overflows += reach == NEAR
+            self.pays = self._overflows < OVERFLOWS
             return None
         return self._scored(listed, theta, (reach + listed.level) / (reach + 1))
 

@@ -19,7 +19,8 @@ from srfref.support.arrays import Vector
 
 BATCH = 100  # the most rules added in one round, until the model is large
 LOOKAHEAD = 0.85  # the lowest ratio at which a rule is added in advance
-FINE_STEP = 0.93  # from this ratio of one lambda to the last, the next dual point can be forecast
+FORECAST_STEP = 0.75  # from this ratio of one lambda to the last, the next dual point can be forecast
+FINE_STEP = 0.93  # from this one, a search names so many violators in advance that quick searches do not pay
 QUICK_FIRST = 4.0  # before a certificate, quick searches pay if this many take as long as a whole one
 
 
@@ -31,7 +32,7 @@ class WorkingSet(Strategy):
         self._slot_of: dict[bytes, int] = {}
         self._key_in: list[bytes] = []
         self._pool, self._forecast = Pool(search), Forecast(search)
-        self._lam, self._lookahead = np.inf, LOOKAHEAD
+        self._lam, self._step, self._lookahead = np.inf, 0.0, LOOKAHEAD
         self._upcoming: Found | None = None
         self._feasible: Vector | None = None  # the last lambda's dual point, if it was certified
 
@@ -51,7 +52,8 @@ class WorkingSet(Strategy):
         """Without `whole`, stop once the quick search finds no violator."""
         budget, inner_tol, best = self.search.budget, tol / 2, None
         # A ratio grows by about the step in lambda, so rules this near their threshold are due next.
-        self._lookahead = max(lam / self._lam, LOOKAHEAD) if lam < self._lam else LOOKAHEAD
+        self._step = lam / self._lam if lam < self._lam else 0.0
+        self._lookahead = max(self._step, LOOKAHEAD)
         if self._upcoming is not None:
             self._add(self._upcoming, self._lam, evict=True)
         self._lam, previous = lam, np.inf
@@ -94,18 +96,15 @@ class WorkingSet(Strategy):
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
-        fine = self._lookahead > FINE_STEP
-        if fine and self._forecast.pays and self._feasible is not None and not self._pool.lasts:
-            found = self._forecast(theta, self._feasible, tol / 32)
-            if found is not None:
-                return found, self._missing(found)
-        # On a fine path, the last search has named most violators in advance.
-        if quick := not fine and self.quick.saving > QUICK_FIRST:
+        if quick := self._step < FINE_STEP and self.quick.saving > QUICK_FIRST:
             found, new = self._search_quickly(theta, thorough=self.quick.saving > 5 * QUICK_FIRST)
             if _violated(new, tol) or self.search.budget.expired():
                 return found, new
             if (level := self._pool.known_level(theta)) <= 1 + tol / 100:
                 return attrs.evolve(found, level=level), new
+        elif self._step > FORECAST_STEP and self._forecast.pays and self._feasible is not None and not self._pool.lasts:
+            if (found := self._forecast(theta, self._feasible, tol / 32)) is not None:
+                return found, self._missing(found)
         found = self._pool.refill(theta, self._lookahead, int(np.count_nonzero(self.point.weights)))
         if quick and len(found):
             self.quick.start_from(in_use := self._in_use(), found.boxes[: len(in_use) + BATCH])
