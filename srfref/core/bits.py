@@ -62,4 +62,6 @@ def overlap(bits: Bits, others: Bits) -> Mask:
     shared = bits & others
     if shared.shape[-1] > 8:
         return np.asarray(np.bitwise_or.reduce(shared, axis=-1) != 0)
-    return np.asarray(reduce(or_, np.moveaxis(shared, -1, 0)) != 0)  # numpy is slow on short last axes
+    return np.asarray(
+        reduce(or_, (shared[..., k] for k in range(shared.shape[-1]))) != 0
+    )  # numpy is slow on short last axes

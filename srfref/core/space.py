@@ -103,21 +103,23 @@ class RuleSpace:
     def bits(self, boxes: Boxes) -> Bits:
         """The cells of each box, as a bit set."""
         if len(boxes) * self.n_features * self.n_words < 30_000:
-            lower, upper = (self._first_edge + boxes).transpose(1, 2, 0)  # features first: the fast axis to reduce
-        else:
-            lower, upper = self._bounded_edges(boxes)
+            return self._between(*(self._first_edge + boxes).transpose(1, 2, 0))
+        box, j = np.divmod(np.flatnonzero(self.features(boxes)), self.n_features)
+        return self.bits_of_conditions(len(boxes), box, j, boxes[box, :, j].T)
+
+    def bits_of_conditions(self, count: int, box: Index, feature: Index, edges: Index) -> Bits:
+        """The cells of `count` boxes, from a list of their conditions by rising `box`. `edges` has two rows."""
+        rank = np.arange(len(box)) - box.searchsorted(box)
+        padded = np.zeros((2, rank.max(initial=0) + 1, count), dtype=np.intp)
+        padded[1] = self.n_bins[0]  # the whole of feature 0 excludes nothing
+        padded[:, rank, box] = self._first_edge[feature] + edges
+        return self._between(*padded)
+
+    def _between(self, lower: Index, upper: Index) -> Bits:
+        """The cells of boxes with these edges. The arrays are conditions by boxes, since axis 0 is fast to reduce."""
         sides = self._above.take(lower, axis=0)
         sides ^= self._above.take(np.maximum(lower, upper), axis=0)
         return np.asarray(np.bitwise_and.reduce(sides, axis=0))
-
-    def _bounded_edges(self, boxes: Boxes) -> Index:
-        """The lower and upper edges of only those features that a box bounds, padded with the whole of feature 0."""
-        box, j = np.divmod(np.flatnonzero(self.features(boxes)), self.n_features)
-        rank = np.arange(len(box)) - box.searchsorted(box)
-        edges = np.zeros((2, rank.max(initial=0) + 1, len(boxes)), dtype=np.intp)
-        edges[1] = self.n_bins[0]
-        edges[:, rank, box] = self._first_edge[j] + boxes[box, :, j].T
-        return edges
 
     def unpack(self, bits: Bits) -> NDArray[np.uint8]:
         """The bit sets as a 0/1 matrix of rules by cells."""

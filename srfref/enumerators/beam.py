@@ -38,8 +38,6 @@ class Beam:
         self.in_use: list[Conditions] = []
         self.best: list[Conditions] = []
         self.thorough = False  # a wider beam that takes all its steps
-        self.above = np.concatenate([space.above(j) for j in range(space.n_features)])
-        self.first_edge = np.cumsum(space.n_bins + 1) - (space.n_bins + 1)
         # The cells below each edge. All features share row 0, with no cell, and row 1, with every cell.
         inner = [~space.above(j)[1:-1] for j in range(space.n_features)]
         self.below = np.concatenate([space.above(0)[[-1, 0]], *inner])
@@ -110,11 +108,7 @@ class Beam:
     def _children(self, parents: list[Conditions], theta: Singles) -> Iterator[tuple[Conditions, float]]:
         """For each parent, its best few extensions by one feature, with their ratios."""
         problem, (owner, feature, lower, upper) = self.problem, _flat(parents)
-        bits = np.repeat(self.below[1:2], len(parents), axis=0)
-        sides = self.above[self.first_edge[feature] + lower] & ~self.above[self.first_edge[feature] + upper]
-        if len(owner):
-            starts = np.flatnonzero(np.diff(owner, prepend=-1))
-            bits[owner[starts]] = np.bitwise_and.reduceat(sides, starts)
+        bits = self.space.bits_of_conditions(len(parents), owner, feature, np.array([lower, upper]))
         sums = self._sums_below_edges(bits, theta)[self.row_of_edge]  # edges by features by parents
         flags = np.zeros((len(parents), len(self.n_bins)), dtype=bool)
         flags[owner, feature] = True

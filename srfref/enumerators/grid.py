@@ -119,7 +119,8 @@ class GridScan:
 def _survivors(batch: Batch, screen: Screen, slabs: Matrix, support: Vector) -> Index:
     """mSS on each slab. Rows in one bin of the grid stay together, so they cancel first."""
     screen.nodes += slabs.shape[1]
-    score, mass = slabs.sum(axis=0), np.abs(slabs).sum(axis=0)
+    ones = np.ones(len(slabs))
+    score, mass = ones @ slabs, ones @ np.abs(slabs)
     positive, negative = (mass + score) / 2, (mass - score) / 2
     if batch.problem.one_sided:
         may_be_positive, may_be_negative = np.asarray(batch.strip_signs.any(axis=1))
@@ -180,16 +181,25 @@ def _best_of_each_set(batch: Batch, theta: Vector, screen: Screen) -> tuple[Boxe
 def _every_box(batch: Batch, theta: Vector, screen: Screen) -> Iterator[Boxes]:
     """mSS on the slabs and then on their strips, and SS on the boxes of the strips that survive."""
     space, slabs = batch.space, batch.slabs(theta)
-    counted = screen.radius or space.min_rows > 1  # otherwise the number of rows in a box cannot matter
-    slab_sizes = batch.slabs(space.cell_sizes) if counted else None
-    alive = _survivors(batch, screen, slabs, np.zeros(1) if slab_sizes is None else _slab_support(slab_sizes))
+    # At radius zero, the number of rows in a box has no part in its bounds.
+    slab_sizes = batch.slabs(space.cell_sizes) if screen.radius else None
+    slab_support = np.zeros(slabs.shape[1]) if slab_sizes is None else _slab_support(slab_sizes)
+    alive = _survivors(batch, screen, slabs, slab_support)
     if not len(alive):
         return
     sums = batch.prefix_sums(slabs, alive)
-    sizes = np.broadcast_to(0.0, sums.shape) if slab_sizes is None else batch.prefix_sums(slab_sizes, alive)
-    strip_support = sizes[-1] if counted else np.zeros(1)
-    spans, thresholds = _spans(batch, screen, sums, alive, strip_support), batch.thresholds[alive]
-    ratios = (screen.subtree_bound(spans, spans, strip_support) / thresholds).ravel()
+    spans = _spans(batch, screen, sums, alive, slab_support[alive])
+    tops = spans.max(axis=0)
+    near = np.flatnonzero(
+        screen.subtree_bound(tops, tops, slab_support[alive]) >= screen.floor * batch.thresholds[alive]
+    )
+    if not len(near):
+        return
+    if slab_sizes is None and space.min_rows > 1:
+        slab_sizes = batch.slabs(space.cell_sizes)
+    alive, spans, support = alive[near], spans[:, near], np.zeros(1)
+    sizes, thresholds = None if slab_sizes is None else batch.prefix_sums(slab_sizes, alive), batch.thresholds[alive]
+    ratios = (screen.subtree_bound(spans, spans, support if sizes is None else sizes[-1]) / thresholds).ravel()
     passing = np.flatnonzero(ratios >= screen.floor)
     passing = passing[np.argsort(-ratios[passing])]
     lower, upper = intervals(batch.shape[-1])
@@ -199,14 +209,17 @@ def _every_box(batch: Batch, theta: Vector, screen: Screen) -> Iterator[Boxes]:
             break
         yield space.whole_boxes(0)
         strip, slab = np.divmod(passing[start : start + step], len(alive))
-        prefix, prefix_sizes = sums[:, strip, slab], sizes[:, strip, slab]
-        scores, support = prefix[upper] - prefix[lower], prefix_sizes[upper] - prefix_sizes[lower]
+        prefix = sums[:, strip, near[slab]]
+        scores = prefix[upper] - prefix[lower]
+        if sizes is not None:
+            prefix = sizes[:, strip, slab]
+            support = prefix[upper] - prefix[lower]
         if batch.problem.one_sided:
             scores *= _has_usable_sign(batch, scores, strip, alive[slab])
         bounds = screen.rule_bound(scores, support) / thresholds[slab]
         screen.nodes += bounds.size
         passes = bounds >= screen.floor
-        interval, column = np.nonzero(passes & (support >= space.min_rows) if counted else passes)
+        interval, column = np.nonzero(passes if sizes is None else passes & (support >= space.min_rows))
         hits = np.stack([alive[slab[column]], strip[column], lower[interval], upper[interval]])
         yield from strongest_first(screen, bounds[interval, column], partial(_boxes_at, batch, hits))
 

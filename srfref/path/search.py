@@ -128,7 +128,8 @@ class Search:
             if screen.radius:
                 bounds = screen.rule_bound(bounds, space.sums(bits, space.cell_sizes)) - screen.margin
             found = Found(part, self._keys(part, bits, thresholds, merge), scores, bounds / thresholds, screen.floor)
-            parts.append(found[bounds + margin >= screen.floor * thresholds])
+            passes = bounds + margin >= screen.floor * thresholds
+            parts.append(found if passes.all() else found[passes])
         return _joined(parts)
 
     def _nothing(self) -> Found:

@@ -1,7 +1,7 @@
 """Solve on a few rules, search for rules over their threshold, add the worst of these violators, and repeat.
 
 The search over all rules is mSS at radius zero. The last one finds nothing that matters, and is the certificate.
-Cheaper sources of violators are asked first: the pool of an earlier search, a forecast, and the quick search.
+Cheaper sources of violators are asked first: the pool of an earlier search, then the quick search or a forecast.
 """
 
 import attrs
@@ -103,7 +103,8 @@ class WorkingSet(Strategy):
             if (level := self._pool.known_level(theta)) <= 1 + tol / 100:
                 return attrs.evolve(found, level=level), new
         elif self._step > FORECAST_STEP and self._forecast.pays and self._feasible is not None and not self._pool.lasts:
-            if (found := self._forecast(theta, self._feasible, tol / 32)) is not None:
+            found = self._forecast(theta, self._feasible, tol / 32)
+            if found is not None:
                 return found, self._missing(found)
         found = self._pool.refill(theta, self._lookahead, int(np.count_nonzero(self.point.weights)))
         if quick and len(found):
@@ -120,16 +121,16 @@ class WorkingSet(Strategy):
         """The rules outside the working set that a proximal step would move, now or soon."""
         if not len(found):
             return found
-        problem = self.problem
-        near = found[found.ratios >= self._lookahead]
-        slots = np.array([self._slot_of.get(key, -1) for key in near.keys.tolist()], dtype=np.intp)
+        problem, near = self.problem, np.flatnonzero(found.ratios >= self._lookahead)
+        slots = np.array([self._slot_of.get(key, -1) for key in found.keys[near].tolist()], dtype=np.intp)
         useful = slots < 0
         if not problem.penalty.separable:
             weights = np.append(self.point.weights[problem.n_linear :], 0.0)[slots]
-            terms = problem.terms_of(problem.space.features(near.boxes))
-            useful &= problem.penalty.prox(weights + near.scores / self._lookahead, np.ones(len(near)), terms) != 0
-        chosen = np.flatnonzero(useful)
-        return near[chosen[np.argsort(-near.ratios[chosen], kind="stable")[: self._batch()]]]
+            terms = problem.terms_of(problem.space.features(found.boxes[near]))
+            stepped = weights + found.scores[near] / self._lookahead
+            useful &= problem.penalty.prox(stepped, np.ones(len(near)), terms) != 0
+        chosen = near[useful]
+        return found[chosen[np.argsort(-found.ratios[chosen], kind="stable")[: self._batch()]]]
 
     def _add(self, new: Found, lam: float, evict: bool) -> None:
         """Put new rules in the slots of idle ones. Evicting only after progress rules out cycles."""

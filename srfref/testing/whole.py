@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from srfref import api, plugins
+from srfref.core.restricted import Restricted
 from srfref.enumerators import Want
 from srfref.oracle import verify
 from srfref.oracle.brute_force import BruteForce, Optimum
@@ -40,7 +41,9 @@ def _problems(subject: Subject) -> Iterator[tuple[api.Problem, float, str]]:
         monotone[columns] = settings["monotone"]
         wide = {"monotone": monotone, "linear": X.any(axis=0) & settings["linear"], "names": subject.names}
         problem = api.Problem(X, y, discretizer="midpoints", **settings | wide)
-        if largest := api.lambda_max(problem):
+        # Where all scores cancel, lambda_max is rounding noise, and no fit at a share of it could be certified.
+        noise = 1e-9 * np.abs(Restricted(problem).point().residual).sum() / problem.least_threshold
+        if (largest := api.lambda_max(problem)) > noise:
             lam, count = largest * float(rng.choice([1.0, 0.7, 0.3, 0.1])), count + 1
             shown = ", ".join(f"{subject.names[j]} = {X[:, j].tolist()}" for j in columns)
             yield problem, lam, f"{shown}, y = {y.tolist()}, lambda = {lam!r}, midpoint cuts, {settings}"

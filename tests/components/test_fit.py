@@ -219,3 +219,26 @@ def test_very_uneven_class_weights():
     problem = srfref.Problem(base.X, base.y, "logistic", sample_weight=np.where(base.y > 0, 1e-4, 1e3))
     last = srfref.fit_path(problem, n_lambdas=20, min_ratio=1e-3)[-1]
     assert srfref.verify(problem, last.lam, last.model, enumerator="brute_force").certified
+
+
+def smooth_interaction(**settings):
+    """One pair of features that takes dozens of rules to fit."""
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(1500, 4))
+    y = np.sin(2 * X[:, 0]) * X[:, 1] + 0.3 * rng.normal(size=1500)
+    return srfref.Problem(X, y, discretizer="quantile:m=10", max_efs=2, **settings)
+
+
+def test_a_feature_set_that_needs_many_rules_does_not_take_a_search_for_each():
+    problem = smooth_interaction()
+    solution = srfref.fit(problem, 0.03 * srfref.lambda_max(problem))
+    of_the_pair = sum(rule.features == (0, 1) for rule in solution.model.rules)
+    assert solution.certificate.certified
+    assert solution.counts.searches < of_the_pair / 2
+
+
+def test_a_path_in_steps_of_a_tenth_takes_about_one_search_per_lambda():
+    problem = smooth_interaction(penalty="l1:length_cost=0.2", min_support=5)
+    path = srfref.fit_path(problem, n_lambdas=30, min_ratio=0.05)
+    assert all(srfref.verify(problem, s.lam, s.model).certified for s in path[::7])
+    assert sum(s.counts.searches for s in path) < 1.25 * len(path)

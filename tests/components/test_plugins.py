@@ -120,7 +120,7 @@ def test_thresholds_may_depend_on_which_features_a_rule_uses():
     assert "mSS safety" in check(DearFirstFeature())
 
 
-TESTED_ON_A_PROBLEM = ("smooth_quantile", "gamma", "probit", "nonnegative_lasso", "column_prices", "best_splits")
+TESTED_ON_A_PROBLEM = ("gamma", "probit", "nonnegative_lasso", "column_prices", "best_splits")
 
 
 @pytest.mark.parametrize(
