@@ -13,7 +13,7 @@ import numpy as np
 
 from srfref.core.rules import Rule
 from srfref.discretizers import Discretizer, Interval, Midpoints, Quantile
-from srfref.discretizers.base import find_cuts
+from srfref.discretizers.base import find_cuts, midpoints
 from srfref.support.arrays import Index, Mask, Matrix, Vector
 from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm
@@ -153,16 +153,23 @@ def _interval(heading: Heading, limits: list[tuple[float, float, bool]]) -> Cond
     return Condition.between(heading, max(lowers), min(uppers), all(missing))
 
 
-def cuts_of(columns: list[Column], y: Vector, sample_weight: Vector, discretizer: Discretizer) -> dict[str, Vector]:
-    """Each ordered column's cuts, from the rows where it is present, moved to the plainest value in their gaps."""
+def cuts_of(
+    columns: list[Column], y: Vector, sample_weight: Vector, discretizer: Discretizer, plain: bool = False
+) -> dict[str, Vector]:
+    """Each ordered column's cuts, from the rows where it is present.
+
+    Each is moved to the middle of its gap, or if it is `plain`, to the value there that reads best.
+    """
     ordinals = [column for column in columns if column.heading.kind == "ordinal"]
     scaled = [column for column in columns if column.heading.ordered and column.heading.kind != "ordinal"]
     cuts = {}
     for some, by in ((scaled, discretizer), (ordinals, Quantile(BINS))):
         for column, raw in _raw_cuts(some, y, sample_weight, by):
             values = np.unique(column.present)
-            gaps = [k for k in np.unique(np.searchsorted(values, raw, side="right")) if 0 < k < len(values)]
-            cuts[column.heading.name] = np.array([cut_between(column.heading, values[k - 1], values[k]) for k in gaps])
+            gaps = np.unique(np.searchsorted(values, raw, side="right")) - 1
+            gaps = gaps[(gaps >= 0) & (gaps < len(values) - 1)]
+            readable = [cut_between(column.heading, values[k], values[k + 1]) for k in gaps] if plain else None
+            cuts[column.heading.name] = midpoints(values)[gaps] if readable is None else np.array(readable)
     return cuts
 
 

@@ -36,6 +36,7 @@ class Plan:
     max_bins: int  # of a category
     max_efs: int | None  # of the lasso
     limits: Limits
+    for_fold: bool = False  # nobody reads a fold's cuts, so they need not be short decimals
 
     @property
     def link(self) -> str:
@@ -65,7 +66,7 @@ class Plan:
         return {name: slopes for name, slopes in offered.items() if slopes and self.settings.linear}
 
     def cuts(self, rows: Rows, y: Vector) -> dict[str, Vector]:
-        return cuts_of(rows.columns, y, rows.sample_weight, self.discretizer)
+        return cuts_of(rows.columns, y, rows.sample_weight, self.discretizer, plain=not self.for_fold)
 
 
 def make_plan(

@@ -38,13 +38,13 @@ def refit(
         loss = objective.value(scores)
         return Refitted(weights.reshape(start.shape), scores, loss, loss + float(ridges @ weights**2) / 2)
 
-    best = evaluate(start.ravel())
+    best, free, step = evaluate(start.ravel()), lower < upper, np.zeros(start.size)
     for _ in range(50):
         weights, (residual, curvature) = best.weights.ravel(), objective.derivatives(best.scores)
         hessian = objective.hessian(design, best.scores, curvature)
         hessian.flat[:: len(hessian) + 1] += ridges + 1e-10 * hessian.diagonal() + 1e-300
         pull = (residual @ design.T).ravel() - ridges * weights
-        step = np.linalg.solve(hessian, pull)
+        step[free] = np.linalg.solve(hessian if free.all() else hessian[np.ix_(free, free)], pull[free])
         if ((weights + step < lower) | (weights + step > upper)).any():
             step = _bounded_step(hessian, pull, lower - weights, upper - weights)
         promised, before = float(step @ (pull - hessian @ step / 2)), best.value

@@ -15,7 +15,7 @@ RIDGE = 1e-4  # per unit of row weight; keeps the weights finite where the terms
 def refit_shares(plan: Plan) -> Vector:
     """How far to move the weights. Those of one class against the rest are no weights for a softmax."""
     if plan.link == SOFTMAX:
-        return np.array([0.5, 0.75, 1.0])
+        return np.array([0.25, 0.5, 0.75, 1.0])
     return np.array([0.0, 0.25, 0.5, 0.75, 1.0] if plan.settings.refit else [0.0])
 
 
@@ -34,7 +34,8 @@ class Relaxer:
         if (key_signs := dict(zip(keys, signs.T.tolist(), strict=True))) != self._last_signs:
             design, scales = self.values.scaled_design(draft.terms)
             lower, upper = self.plan.limits.weight_bounds(draft.terms)
-            lower, upper = np.where(signs > 0, 0.0, lower), np.where(signs < 0, 0.0, upper)
+            lower, upper = np.where(signs >= 0, 0.0, lower), np.where(signs <= 0, 0.0, upper)
+            lower[:, 0], upper[:, 0] = -np.inf, np.inf
             start = draft.weights
             if self._last and set(keys) >= set(self._last):
                 start = np.array([self._last.get(key, 0 * draft.weights[:, 0]) for key in keys]).T

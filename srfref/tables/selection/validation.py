@@ -61,6 +61,8 @@ def condensed_models(
     values: TermValues, plan: Plan, path: Sequence[Step], deadline: float | None, tick: Tick
 ) -> list[Condensed]:
     """A model of each size within `max_terms`. The terms of the lasso's path are the first candidates."""
+    if _expired(deadline, tick):
+        return []
     cap = MAX_CONDENSED if plan.settings.max_terms is None else plan.settings.max_terms
     seeds = list(dict.fromkeys(term for step in path for term in step.draft.terms))
     size = max(cap, min(3 * cap, MAX_TERMS))  # a small model is often best found by shrinking a larger one
@@ -68,6 +70,7 @@ def condensed_models(
 
 
 def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, tick: Tick) -> FoldResult:
+    plan = attrs.evolve(plan, for_fold=True, settings=attrs.evolve(plan.settings, tol=max(plan.settings.tol, FOLD_TOL)))
     training, held_out = TermValues(rows.part(fold[0])), TermValues(rows.part(fold[1]))
     objective = plan.objective(held_out.rows)
 
@@ -77,9 +80,11 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
     def tried(draft: Draft) -> Trial:
         return trial(len(draft.terms), draft.weights @ held_out.design(draft.terms))
 
+    constant = tried(constant_model(training, plan))
+    if _expired(deadline, tick):
+        return FoldResult(constant, [[constant]] * len(refit_shares(plan)), [[], []], complete=False)
     lasso_deadline = (deadline + time.time()) / 2 if deadline and plan.settings.condense else deadline
-    rough = attrs.evolve(plan, settings=attrs.evolve(plan.settings, tol=max(plan.settings.tol, FOLD_TOL)))
-    lasso = Lasso(training.rows, rough, encodings_of(training.rows, plan), lasso_deadline, tick)
+    lasso = Lasso(training.rows, plan, encodings_of(training.rows, plan), lasso_deadline, tick)
     lasso.find_lambda_max(certify=False)
     relaxer, shares = Relaxer(training, plan), refit_shares(plan).tolist()
     path, by_step = [], []
@@ -95,7 +100,7 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
     models = condensed_models(training, plan, path, deadline, tick) if plan.settings.condense else []
     loose = [tried(loosened(model, training, plan)) for model in models[:SHORT]]
     condensed = [[tried(model.draft) for model in models], loose]
-    by_share, constant = list(map(list, zip(*by_step, strict=True))), tried(constant_model(training, plan))
+    by_share = list(map(list, zip(*by_step, strict=True)))
     return FoldResult(constant, by_share, condensed, complete and not _expired(deadline, None))
 
 
