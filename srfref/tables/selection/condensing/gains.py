@@ -44,7 +44,8 @@ class Gains:
         self.is_variant = self._along.mean(axis=0) > 0.3  # chosen terms by candidates: it would take over the weight
         self._diagonal, self._weights = inverse[:, terms, terms], weights[:, 1:]
         # The ridge leaves some residual along each chosen term. A near copy must not be credited with that.
-        self._left_by_ridge = self._along * (self._ridges * self._weights)[:, :, None]
+        is_near_copy = self._novelty < own / 10
+        self._left_by_ridge = self._along * (self._ridges * self._weights)[:, :, None] * is_near_copy[:, None]
         self._scores = self._scores - self._left_by_ridge.sum(axis=1)
         self.of_adding = self._gain(self._scores, self._novelty + self._ridge)
         self.of_dropping: Vector = -(self._weights**2 / self._diagonal).sum(axis=0) / 2
