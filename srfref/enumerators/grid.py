@@ -52,7 +52,7 @@ class Grid(Enumerator):
         size = space.n_bins.tolist(), space.max_efs, space.n_cells
         plain, sieved = grid_seconds(*size), sieve_seconds(*size)
         require_time(min(plain, sieved), what, remedy)
-        return GridScan(problem, sieved < plain)
+        return GridScan(problem, sieved < 0.8 * plain)  # a close call goes to the grid, where mSS prunes more
 
 
 def largest_shape(space: RuleSpace) -> Shape:

@@ -96,7 +96,8 @@ class WorkingSet(Strategy):
             new = self._missing(found)
             if found.level <= 1 or (new.ratios > 1).any():
                 return found, new
-        if quick := self._step < FINE_STEP and self.quick.saving > QUICK_FIRST:
+        # The finer the step, the more rarely do quick searches spare a whole one.
+        if quick := self._step < FINE_STEP and self.quick.saving > QUICK_FIRST * max(1, 0.4 / (1 - self._step)):
             found, new = self._search_quickly(theta, thorough=self.quick.saving > 5 * QUICK_FIRST)
             if _violated(new, tol) or self.search.budget.expired():
                 return found, new
