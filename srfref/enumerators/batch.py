@@ -142,18 +142,18 @@ class Batch:
         `exact` also drops the boxes that repeat others: those of a smaller set, or that reach into the padding.
         """
         choice, owner = np.divmod(strips * len(self.thresholds) + slabs, len(self.sets))
-        edges = np.empty((2, len(strips), len(self.shape)), dtype=np.int32)
-        edges[0, :, -1], edges[1, :, -1] = lower, upper
+        edges = np.empty((2, len(self.shape), len(strips)), dtype=np.int32)
+        edges[0, -1], edges[1, -1] = lower, upper
         for axis in reversed(range(len(self.shape) - 1)):
             lowers, uppers = intervals(self.shape[axis])
             choice, interval = np.divmod(choice, len(lowers))
-            edges[0, :, axis], edges[1, :, axis] = lowers[interval], uppers[interval]
-        n_bins = self.n_bins[owner]
+            edges[0, axis], edges[1, axis] = lowers[interval], uppers[interval]
+        n_bins = self.n_bins.T.take(owner, axis=1)
         valid = edges[0] < np.minimum(edges[1], n_bins)
         if exact:
             valid &= (edges[1] <= n_bins) & ((edges[1] - edges[0] < n_bins) | (n_bins == 1))
-        kept = np.flatnonzero(valid.all(axis=1))
+        kept = np.flatnonzero(valid.all(axis=0))
         boxes = np.zeros((2, len(kept), self.space.n_features + 1), dtype=np.int32)
         boxes[1, :, :-1] = self.space.n_bins
-        boxes[:, np.arange(len(kept))[:, None], self.sets[owner[kept]]] = np.minimum(edges, n_bins)[:, kept]
+        boxes[:, np.arange(len(kept)), self.sets[owner[kept]].T] = np.minimum(edges, n_bins).take(kept, axis=2)
         return boxes.transpose(1, 0, 2)[:, :, :-1], kept

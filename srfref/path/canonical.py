@@ -20,8 +20,7 @@ class Reporter:
         self.problem = problem
         self._shorten = Shortener(problem) if problem.penalty.weighted_l1 and not problem.closed else None
         # What `_write` gave for each box and sign. A rule stays in the model for many lambdas.
-        self._rules: dict[tuple[bytes, float], Rule] = {}
-        self._flips: dict[tuple[bytes, float], float] = {}
+        self._written: dict[bytes, tuple[Rule, float]] = {}
 
     def model(self, restricted: Restricted, point: Point) -> RuleModel:
         problem, p = self.problem, self.problem.n_linear
@@ -31,13 +30,14 @@ class Reporter:
         weights, boxes = point.weights[p:][used], restricted.boxes[used]
         if not problem.built_in and not problem.one_sided:
             check_domain(problem.penalty, restricted.terms, point.weights)
-        signs = np.sign(weights).tolist() if problem.one_sided else [0.0] * len(used)
-        keys = list(zip(row_keys(boxes).tolist(), signs, strict=True))
-        for k in [k for k, key in enumerate(keys) if key not in self._rules]:
-            self._rules[keys[k]], self._flips[keys[k]] = self._write(boxes[k], signs[k])
-        flips = np.fromiter(map(self._flips.__getitem__, keys), float, len(keys))
+        signs = np.sign(weights).astype(boxes.dtype) * problem.one_sided
+        keys = row_keys(np.column_stack([boxes.reshape(len(used), 2 * len(linear)), signs])).tolist()
+        for k in [k for k, key in enumerate(keys) if key not in self._written]:
+            self._written[keys[k]] = self._write(boxes[k], float(signs[k]))
+        written = [self._written[key] for key in keys]
+        rules, flips = [rule for rule, _ in written], np.array([flip for _, flip in written])
         intercept = point.intercept - problem.centre @ point.weights[:p] + weights @ (flips < 0)
-        return RuleModel(float(intercept), linear, map(self._rules.__getitem__, keys), flips * weights)
+        return RuleModel(float(intercept), linear, rules, flips * weights)
 
     def _write(self, box: Boxes, sign: float) -> tuple[Rule, float]:
         """The rule to show, and -1 if it is the complement of the box. `sign` is the weight's, or 0 if any will do."""
