@@ -25,7 +25,7 @@ from srfref.tables.selection.rewording import reworded
 from srfref.tables.selection.scoring import Scorer
 from srfref.tables.selection.settings import Settings
 from srfref.tables.selection.term_values import Draft, TermValues
-from srfref.tables.selection.validation import SHORT, Curve, constant_model, cross_validate
+from srfref.tables.selection.validation import SHORT, Curve, FoldResult, constant_model, cross_validate
 
 UNVALIDATED_RATIO = 0.1  # where the table is too small for any fold
 
@@ -59,12 +59,14 @@ def learn(
         if progress is not None:
             progress(done, n_folds + 1)
 
+    before = time.time()
     final = FinalFit(prepared.rows, plan, seed, deadline, tick)  # first, so that it can refuse a request at once
-    contest = curve = None
-    if n_folds:
-        # The folds get at most two thirds of the time, so that some is left for the model itself.
-        fold_deadline = deadline and deadline - (deadline - time.time()) / 3
-        contest, curve = _contest(prepared, fold_deadline, n_jobs, tick, grouped=table.groups is not None)
+    # A fold needs a few times as long as that set-up, for its share of the rows. The folds get at most two thirds
+    # of the time, so that some is left for the model itself.
+    least_seconds = 2 * (time.time() - before) * len(prepared.sample) / len(prepared.rows)
+    fold_deadline = deadline and deadline - (deadline - time.time()) / 3
+    results = cross_validate(prepared.sample, prepared.folds, plan, fold_deadline, least_seconds, n_jobs, tick)
+    contest, curve = _contest(results, prepared, grouped=table.groups is not None) if results else (None, None)
     of_lasso, chosen = _winners(contest, curve, prepared, cv is not None, notes)
 
     path, models = final.run(of_lasso.step, chosen.size)
@@ -81,7 +83,7 @@ def learn(
 
     solution = max(step.solutions, key=lambda solution: solution.certificate.relative_gap)
     certificate = solution.certificate
-    if not certificate.certified or (curve and not curve.complete) or final.cut_short:
+    if not certificate.certified or (curve and not curve.complete) or final.cut_short or len(results) < n_folds:
         what = "the choice of model is incomplete" if certificate.certified else "the model is not certified"
         gap = f"the relative gap is {certificate.relative_gap:.2g}"
         notes.append(f"a limit on time or iterations was hit, so {what}; {gap}")
@@ -93,7 +95,7 @@ def learn(
         loss=repr(settings.loss),
         penalty=repr(settings.penalty),
         ratio=step.ratio,
-        folds=n_folds,
+        folds=len(results),
         refit=share,
         relative_gap=min(certificate.relative_gap, 1e300),
         certified=certificate.certified,
@@ -108,13 +110,12 @@ def learn(
     return Fit(table_model(draft, final.values, plan, table, record), solution, traces(path, final.sample, plan), curve)
 
 
-def _contest(
-    prepared: Prepared, deadline: float | None, n_jobs: int | None, tick: Callable[[int], None], grouped: bool
-) -> tuple[Contest, Curve]:
+def _contest(results: list[FoldResult], prepared: Prepared, grouped: bool) -> tuple[Contest, Curve]:
     sample, plan, shares = prepared.sample, prepared.plan, refit_shares(prepared.plan)
-    results = cross_validate(sample, prepared.folds, plan, deadline, n_jobs, tick)
     observations = np.ones(len(sample)) if grouped else sample.observations
-    contest = Contest(results, prepared.folds, shares, plan.objective(sample), prepared.units, observations)
+    contest = Contest(
+        results, prepared.folds[: len(results)], shares, plan.objective(sample), prepared.units, observations
+    )
     losses = np.reshape([c.loss for c in contest.lasso], (len(shares), -1)).T / contest.held_out.sample_weight.sum()
     return contest, Curve(ratios(plan.settings), shares, losses, all(result.complete for result in results))
 
@@ -128,7 +129,9 @@ def _winners(
         notes.append("the model is empty, since a single observation differs from the rest and nothing can confirm it")
         return (Candidate([]),) * 2
     if contest is None or curve is None:
-        notes += ["there are too few rows for cross-validation, so lambda was not chosen by it"] * wanted_folds
+        if wanted_folds:
+            lack = "is too little time" if prepared.folds else "are too few rows"
+            notes.append(f"there {lack} for cross-validation, so lambda was not chosen by it")
         step = int(np.argmin(np.abs(all_ratios - UNVALIDATED_RATIO))) if wanted_folds else len(all_ratios) - 1
         return (Candidate([], step),) * 2
     of_lasso, chosen = contest.winner(contest.lasso), contest.winner(contest.lasso + contest.condensed)

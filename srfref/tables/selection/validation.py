@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import attrs
@@ -80,9 +80,6 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
     def tried(draft: Draft) -> Trial:
         return trial(len(draft.terms), draft.weights @ held_out.design(draft.terms))
 
-    constant = tried(constant_model(training, plan))
-    if _expired(deadline, tick):
-        return FoldResult(constant, [[constant]] * len(refit_shares(plan)), [[], []], complete=False)
     lasso_deadline = (deadline + time.time()) / 2 if deadline and plan.settings.condense else deadline
     lasso = Lasso(training.rows, plan, encodings_of(training.rows, plan), lasso_deadline, tick)
     lasso.find_lambda_max(certify=False)
@@ -100,7 +97,7 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
     models = condensed_models(training, plan, path, deadline, tick) if plan.settings.condense else []
     loose = [tried(loosened(model, training, plan)) for model in models[:SHORT]]
     condensed = [[tried(model.draft) for model in models], loose]
-    by_share = list(map(list, zip(*by_step, strict=True)))
+    by_share, constant = list(map(list, zip(*by_step, strict=True))), tried(constant_model(training, plan))
     return FoldResult(constant, by_share, condensed, complete and not _expired(deadline, None))
 
 
@@ -123,25 +120,28 @@ def cross_validate(
     folds: Sequence[Fold],
     plan: Plan,
     deadline: float | None,
+    least_seconds: float,
     n_jobs: int | None,
-    tick: Callable[[int], None] | None,
+    tick: Callable[[int], None],
 ) -> list[FoldResult]:
-    """`tick` is told how many folds are done."""
-    if n_jobs == 1 or (n_jobs is None and not _joblib_in_use()):
-        return [
-            validate_fold(rows, fold, plan, fair_share, tick and partial(tick, done))
-            for done, (fold, fair_share) in enumerate(zip(folds, _even_deadlines(deadline, len(folds)), strict=True))
-        ]
-    import joblib
+    """The results of the first folds: all, unless the deadline leaves the later ones less than `least_seconds`.
 
-    jobs = (joblib.delayed(validate_fold)(rows, fold, plan, deadline, None) for fold in folds)
-    return list(joblib.Parallel(n_jobs)(jobs))
+    `tick` is told how many folds are done.
+    """
+    results: list[FoldResult] = []
+    for fold in folds:
+        left = np.inf if deadline is None else deadline - time.time()
+        if left <= least_seconds:
+            break
+        if not (n_jobs == 1 or (n_jobs is None and not _joblib_in_use())):
+            import joblib
 
-
-def _even_deadlines(deadline: float | None, count: int) -> Iterator[float | None]:
-    """When each fold starts, it gets an even share of the time that is left."""
-    for left in range(count, 0, -1):
-        yield deadline and time.time() + (deadline - time.time()) / left
+            return list(
+                joblib.Parallel(n_jobs)(joblib.delayed(validate_fold)(rows, f, plan, deadline, None) for f in folds)
+            )
+        own_deadline = deadline and time.time() + max(left / (len(folds) - len(results)), least_seconds)
+        results.append(validate_fold(rows, fold, plan, own_deadline, partial(tick, len(results))))
+    return results
 
 
 def _joblib_in_use() -> bool:

@@ -11,6 +11,8 @@ from srfref.tables.columns.cuts import plain_value
 from srfref.tables.columns.slopes import Slopes
 from srfref.tables.selection.condensing.bins import Binned, Block
 
+MOST_COLUMNS = 24  # on which all pairs of knots are tried at once
+
 
 class RampFinder:
     """Each bin stands for its mean value, and those means are the knots."""
@@ -31,6 +33,9 @@ class RampFinder:
         """The best ramp of each of the `count` most promising columns, or of the column `only`."""
         columns = np.arange(self._x.shape[1]) if only is None else np.array([self.block.names.index(only)])
         sums = self.block.sums(np.column_stack([*residual, curvature.sum(axis=0)]))[:-1, columns]
+        if len(columns) > MOST_COLUMNS:  # a ramp is a sum of steps, so it needs a column with a good step
+            columns = np.sort(np.argsort(-np.abs(np.cumsum(sums[:, :, :-1], axis=0)).max(axis=(0, 2)))[:MOST_COLUMNS])
+            sums = sums[:, columns]
         x, mass = self._x[:, columns, None], sums[:, :, -1:]
         total = mass.sum(axis=0)
         centred = sums[:, :, :-1] - mass * (sums[:, :, :-1].sum(axis=0) / total)

@@ -20,6 +20,7 @@ from srfref.tables.selection.refit import Refitted, constant_fit, refit
 from srfref.tables.selection.term_values import Draft, TermValues
 
 PRICE = 5.0  # of a plain term, in log-likelihood: about what the best of a few hundred gains by chance
+WIDE = 60  # columns, beyond which that price rises
 RIDGE = 45.0  # in rows' worth of curvature, while the model explains nothing
 POOL = 120  # candidates besides the chosen terms
 REVISED = 3  # how many of the older terms get new variants at each size
@@ -69,6 +70,7 @@ class _Stepwise:
         # What a useless term gains on average is half of this, whatever the loss and the size of the row weights.
         self._noise = float((self.residual**2 / rows.observations).sum() / self.curvature.sum())
         self._unit = plan.weight_unit(rows)
+        self._chance = PRICE + 2 * np.log(max(len(rows.columns) / WIDE, 1.0))  # more columns, more luck
         self.shrinkage, self.price = Shrinkage(0.0, 1.0), 0.0
 
     @property
@@ -126,7 +128,7 @@ class _Stepwise:
             for_price, for_ridge, knee = max(left, 0.01), left**1.5 + 1e-3, self._unit
         else:
             for_price, for_ridge, knee = left + 1e-7, left + 1e-7, self._unit / 2
-        self.price = PRICE * self._noise * for_price
+        self.price = self._chance * self._noise * for_price
         self.shrinkage = Shrinkage(RIDGE * self._noise * for_ridge / self._unit**2, knee)
 
     def _refit(self, chosen: list[int], start: Matrix) -> Refitted:
