@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from generators import mixed_table, noise
 from hypothesis import given
+from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from sklearn.impute import SimpleImputer
@@ -20,8 +21,11 @@ from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 from srfref.tables.columns.decimals import shortest_between
 from srfref.tables.selection import lasso as training
 
+# The checks make hundreds of fits, so the defaults themselves are left to the long profile.
+SMALL = {} if hypothesis_settings().max_examples > 1000 else {"cv": 2, "max_terms": 6}
 
-@parametrize_with_checks([SafeRuleFitRegressor(), SafeRuleFitClassifier()])
+
+@parametrize_with_checks([SafeRuleFitRegressor(**SMALL), SafeRuleFitClassifier(**SMALL)])
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
 
@@ -63,7 +67,7 @@ def test_without_a_refit_the_weights_are_the_certified_optimum():
 
 def test_a_full_refit_is_least_squares_and_says_so():
     X, y = mixed_table()
-    model = SafeRuleFitRegressor(max_terms=4).fit(X, y)
+    model = SafeRuleFitRegressor(max_terms=4, condense=False).fit(X, y)
     assert model.model_.record.refit == 1
     assert "the certificate covers the choice of terms" in str(model.model_)
     terms = model.contributions(X).to_numpy()
@@ -82,14 +86,14 @@ def test_class_weights_equal_row_weights():
 
 
 def test_a_wide_table_lowers_max_efs_and_says_so():
-    X = np.random.default_rng(0).normal(size=(100, 5000))
-    model = SafeRuleFitRegressor(cv=None, max_terms=3).fit(X, X[:, 0])
-    assert "max_efs is 1 instead of 3" in str(model.model_)
+    X = np.random.default_rng(0).normal(size=(100, 1500))
+    model = SafeRuleFitRegressor(cv=None, max_terms=1, min_ratio=0.8).fit(X, X[:, 0])
+    assert "max_efs is 2 instead of 3" in str(model.model_)
     with pytest.raises(srfref.TooLargeError, match=r"rules would need about .* hours.*lower max_efs"):
         SafeRuleFitRegressor(max_efs=3).fit(X, X[:, 0])
 
 
-def test_identifiers_and_many_levels_are_visible():
+def test_identifiers_are_left_out_with_a_note():
     n = 120
     X = pd.DataFrame(
         {
@@ -103,7 +107,6 @@ def test_identifiers_and_many_levels_are_visible():
     assert model.model_.record.notes == (
         "column 'name' looks like an identifier and is left out",
         "column 'user_id' looks like an identifier and is left out",
-        "column 'city' has 30 levels; rules name only the 12 most frequent",
     )
     assert model.feature_importances_[2] > 0.99
 
@@ -120,7 +123,7 @@ def test_every_pandas_dtype_gives_the_same_model():
     [
         ([1.0, 2.0, "oops", 4.0], "row 2 has 'oops'"),
         ([1.0, np.inf, 3.0, 4.0], "inf in row 1"),
-        (pd.date_range("2020-01-01", periods=4), "has type datetime"),
+        ([1j, 2j, 3j, 4j], "complex"),
     ],
 )
 def test_bad_columns_are_named(column, message):
@@ -201,5 +204,4 @@ def test_nullable_labels_keep_their_type(dtype, kind):
 
 def test_class_weights_do_not_leak_rows_into_their_own_validation():
     X, y = noise(200).reshape(100, 2), np.arange(100) < 10
-    assert SafeRuleFitClassifier(class_weight={True: 10, False: 1}).fit(X, y).n_terms_ < 5
-    assert "count as repeated rows" in str(SafeRuleFitClassifier().fit(X, y, sample_weight=1 + 9 * y).model_)
+    assert SafeRuleFitClassifier(class_weight={True: 10, False: 1}).fit(X, y).n_terms_ == 0

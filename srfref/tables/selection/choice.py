@@ -52,7 +52,9 @@ def _across(by_fold: Sequence[Sequence[Trial]]) -> list[list[Trial]]:
 def _smoothed(by_step: list[list[Trial]], share: float) -> list[Candidate]:
     """A refit's loss jumps as terms come and go, and the final fit has other jumps. So a dip must be shared."""
     losses = np.minimum([sum(trial.loss for trial in trials) for trials in by_step], 1e300)
-    around = np.convolve(np.pad(losses, 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
+    padded = np.pad(losses, 1, mode="edge")
+    neighbours = np.clip([padded[:-2], padded[2:]], 0.8 * losses, 1.2 * losses)  # a steep fall is no luck
+    around = (losses + neighbours.mean(axis=0)) / 2
     return [Candidate(trials, k, share, 0, around[k] - losses[k]) for k, trials in enumerate(by_step)]
 
 

@@ -39,7 +39,7 @@ class FinalFit:
         self.cut_short, models = lasso.out_of_time, []
         if size:
             halfway = self._deadline and (self._deadline + time.time()) / 2
-            models = condensed_models(self.sample, self.plan, path, halfway, self._tick)[:size]
+            models = condensed_models(self.sample, self.plan, path, size, halfway, self._tick)
             self.cut_short |= halfway is not None and time.time() > halfway
         *before, last = path[: last_step + 1]
         return [*before, lasso.certified(last)], models

@@ -20,7 +20,7 @@ from srfref.tables.selection.rows import Rows
 from srfref.tables.selection.settings import MAX_TERMS
 from srfref.tables.selection.term_values import Draft, TermValues
 
-PATIENCE = 3  # a fold's path ends after this many larger models without a better loss
+PATIENCE = 3  # a fold's path ends after so many larger models without a better loss; condensing gets twice as many
 FOLD_TOL = 1e-4  # the folds are never certified, and a finer solution would not change their losses
 SHORT = 10  # a condensed model this short may be the truth, so it is also tried with next to no shrinkage
 MAX_CONDENSED = 100  # terms, if there is no max_terms
@@ -58,15 +58,21 @@ def constant_model(values: TermValues, plan: Plan) -> Draft:
 
 
 def condensed_models(
-    values: TermValues, plan: Plan, path: Sequence[Step], deadline: float | None, tick: Tick
+    values: TermValues,
+    plan: Plan,
+    path: Sequence[Step],
+    most: int | None,
+    deadline: float | None,
+    tick: Tick,
+    overgrown: Callable[[Draft], bool] | None = None,
 ) -> list[Condensed]:
-    """A model of each size within `max_terms`. The terms of the lasso's path are the first candidates."""
+    """A model of each size up to `most`. The terms of the lasso's path are the first candidates."""
     if _expired(deadline, tick):
         return []
-    cap = MAX_CONDENSED if plan.settings.max_terms is None else plan.settings.max_terms
+    most = MAX_CONDENSED if most is None else most
     seeds = list(dict.fromkeys(term for step in path for term in step.draft.terms))
-    size = max(cap, min(3 * cap, MAX_TERMS))  # a small model is often best found by shrinking a larger one
-    return condense(values, plan, seeds, size, partial(_expired, deadline, tick))[:cap]
+    size = max(most, min(3 * most, MAX_TERMS))  # a small model is often best found by shrinking a larger one
+    return condense(values, plan, seeds, size, partial(_expired, deadline, tick), overgrown)[:most]
 
 
 def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, tick: Tick) -> FoldResult:
@@ -79,6 +85,12 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
 
     def tried(draft: Draft) -> Trial:
         return trial(len(draft.terms), draft.weights @ held_out.design(draft.terms))
+
+    constant, grown = tried(constant_model(training, plan)), list[float]()
+
+    def overgrown(draft: Draft) -> bool:
+        grown.append(tried(draft).loss)
+        return len(grown) - int(np.argmin(grown)) > 2 * _patience(min(grown), constant.loss)
 
     lasso_deadline = (deadline + time.time()) / 2 if deadline and plan.settings.condense else deadline
     lasso = Lasso(training.rows, plan, encodings_of(training.rows, plan), lasso_deadline, tick)
@@ -94,10 +106,12 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, deadline: float | None, ti
         if _past_its_best(by_step):
             break
     complete = not lasso.out_of_time
-    models = condensed_models(training, plan, path, deadline, tick) if plan.settings.condense else []
+    models = []
+    if plan.settings.condense:
+        models = condensed_models(training, plan, path, plan.settings.max_terms, deadline, tick, overgrown)
     loose = [tried(loosened(model, training, plan)) for model in models[:SHORT]]
     condensed = [[tried(model.draft) for model in models], loose]
-    by_share, constant = list(map(list, zip(*by_step, strict=True))), tried(constant_model(training, plan))
+    by_share = list(map(list, zip(*by_step, strict=True)))
     return FoldResult(constant, by_share, condensed, complete and not _expired(deadline, None))
 
 
@@ -105,8 +119,12 @@ def _past_its_best(by_step: list[list[Trial]]) -> bool:
     losses = np.array([min(trial.loss for trial in trials) for trials in by_step])
     best = int(np.argmax(losses <= losses.min() * 1.001))
     larger = sum(trials[0].n_terms > by_step[best][0].n_terms for trials in by_step[best:])
-    # Where a model makes few errors, those few make the held-out loss erratic.
-    return larger > PATIENCE * (1 if losses[best] > losses[0] / 4 else 2) or losses[best] < 1e-6 * losses[0]
+    return bool(larger > _patience(losses[best], losses[0]) or losses[best] < 1e-6 * losses[0])
+
+
+def _patience(least_loss: float, constant_loss: float) -> int:
+    """Where a model makes few errors, those few make the held-out loss erratic, so it gets longer to recover."""
+    return PATIENCE * (1 if least_loss > constant_loss / 4 else 2)
 
 
 def _expired(deadline: float | None, tick: Tick) -> bool:

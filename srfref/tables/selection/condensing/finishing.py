@@ -22,12 +22,13 @@ def size_that_pays(models: list[Condensed], values: TermValues, plan: Plan) -> i
     """
     objective, size = plan.objective(values.rows), len(models)
 
-    def loss(model: Condensed) -> float:
-        draft = loosened(model, values, plan)
+    def loss(draft: Draft) -> float:
         return objective.value(draft.weights @ values.design(draft.terms))
 
-    least, chance = loss(models[-1]), models[-1].price
-    while size > 1 and loss(models[size - 2]) - least < chance * (len(models) - size + 1):
+    # The price follows the loss that is left, and part of that was only the shrinkage's doing.
+    least = loss(loosened(models[-1], values, plan))
+    chance = 1.5 * models[-1].price * least / (loss(models[-1].draft) or 1.0)
+    while size > 1 and loss(loosened(models[size - 2], values, plan)) - least < chance * (len(models) - size + 1):
         size -= 1
     return size
 

@@ -36,9 +36,17 @@ class Condensed:
 
 
 def condense(
-    values: TermValues, plan: Plan, seeds: Sequence[Term], size: int, expired: Callable[[], bool]
+    values: TermValues,
+    plan: Plan,
+    seeds: Sequence[Term],
+    size: int,
+    expired: Callable[[], bool],
+    overgrown: Callable[[Draft], bool] | None = None,
 ) -> list[Condensed]:
-    """The best model found of each size, from 1 up to at most `size`. `seeds` are the first candidates."""
+    """The best model found of each size, from 1 up to at most `size`. `seeds` are the first candidates.
+
+    `overgrown` sees each model as it grows, and can end the growth.
+    """
     model, found, weak = _Stepwise(values, plan, seeds, size), list[Condensed](), 0
     if not (model.null > 0 and model.proposer.rules.members) or expired():
         return []
@@ -47,6 +55,8 @@ def condense(
         weak = (weak + 1) * (worth < WEAK)
         model.improve()
         found.append(model.snapshot())
+        if overgrown is not None and overgrown(found[-1].draft):
+            break
     # Terms that only work together are found late, and then earlier ones turn out to be needless.
     for k in reversed(range(len(found) - 1)):
         if expired():
