@@ -13,6 +13,7 @@ from srfref.tables.selection.validation import FoldResult, Trial
 # "About as good" is within these shares above the least held-out loss of all, and above the least of the lasso.
 TOLERANCE, LASSO_TOLERANCE = 0.025, 0.01
 FLOOR = 3e-4  # Plus this share of the constant model's loss, for models that make next to no error
+USUAL_ERROR = 0.015  # a standard error beyond this share of the loss counts against a condensed model
 STANDARD_ERRORS = 1.8  # by which a model must beat the constant
 
 
@@ -24,7 +25,7 @@ class Candidate:
     step: int = 0
     share: float = 0.0  # how far the weights go towards a nearly unpenalised fit
     size: int = 0
-    smoothing: float = 0.0  # what the losses of the neighbouring steps add to the estimate of this one's
+    correction: float = 0.0  # added to the loss, for the luck in it
 
     @property
     def n_terms(self) -> int:
@@ -36,7 +37,7 @@ class Candidate:
 
     @property
     def estimate(self) -> float:
-        return self.loss + self.smoothing
+        return self.loss + self.correction
 
     @property
     def scores(self) -> Matrix:
@@ -90,6 +91,7 @@ class Contest:
             objective, targets=objective.targets[:, rows], sample_weight=objective.sample_weight[rows] * held_shares
         )
         self._units, self._observations = units[rows], observations
+        self.condensed = list(map(self._doubted, self.condensed))
 
     def winner(self, candidates: list[Candidate]) -> Candidate:
         best = min(candidates, key=lambda candidate: candidate.estimate)
@@ -106,11 +108,22 @@ class Contest:
 
     def _beats_chance(self, candidate: Candidate) -> bool:
         """A paired test on what the model saves on each held-out row, against the constant."""
-        if not candidate.loss < self.constant.loss:
-            return False
-        row_losses, mass = self.held_out.row_losses, np.bincount(self._units, self.held_out.sample_weight)
-        savings = self.held_out.sample_weight * (row_losses(self.constant.scores) - row_losses(candidate.scores))
-        excess = np.bincount(self._units, savings) - mass * savings.sum() / mass.sum()
-        error = float(np.sqrt((excess**2 / self._observations[: len(excess)]).sum()))
+        saving = self.constant.loss - candidate.loss
         # Where a few rows hold nearly all the loss, that test is blind even to a model that removes much of it.
-        return bool(savings.sum() > min(STANDARD_ERRORS * error, self.constant.loss / 3))
+        return saving > 0 and saving > min(
+            STANDARD_ERRORS * self._error(candidate, self.constant), self.constant.loss / 3
+        )
+
+    def _doubted(self, condensed: Candidate) -> Candidate:
+        """On a small and noisy table, a condensed model varies much more than the lasso, and often leads by luck."""
+        lasso = min(self.lasso, key=lambda candidate: candidate.estimate)
+        if not self.constant.loss / 4 < lasso.loss < np.inf or condensed.loss == np.inf:
+            return condensed
+        return attrs.evolve(condensed, correction=max(self._error(condensed, lasso) - USUAL_ERROR * lasso.loss, 0.0))
+
+    def _error(self, one: Candidate, other: Candidate) -> float:
+        """The standard error of the difference between two losses."""
+        row_losses, mass = self.held_out.row_losses, np.bincount(self._units, self.held_out.sample_weight)
+        differences = self.held_out.sample_weight * (row_losses(one.scores) - row_losses(other.scores))
+        excess = np.bincount(self._units, differences) - mass * differences.sum() / mass.sum()
+        return float(np.sqrt((excess**2 / self._observations[: len(excess)]).sum()))
