@@ -41,6 +41,9 @@ def finished(model: Condensed, values: TermValues, plan: Plan, *, loose: bool, s
             draft = _slid_on_all_rows(_refitted(draft, shrinkage, values, plan), shrinkage, values, plan)
         plain = (plainest(term, values) if isinstance(term, RuleTerm) else term for term in draft.terms)
         draft = Draft(tuple(plain), draft.weights)
+    # A sample only estimates a rule's rows.
+    supported = [values.support(term) >= plan.limits.min_support for term in draft.terms]
+    draft = Draft(draft.terms, draft.weights * [True, *supported]).without_zeros()
     return _refitted(reworded(draft, values, plan), shrinkage, values, plan).without_zeros()
 
 
