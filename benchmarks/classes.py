@@ -14,7 +14,7 @@ def main():
     for name in options.only:
         rows = corpus.split(name, options.folder, options.seed)
         shared, seconds = timed(SafeRuleFitClassifier().fit, rows.X, rows.y)
-        # Rounding up gives one-vs-rest at least as many terms to spend.
+        # One-vs-rest may spend at least as many terms, though its own cross-validation can choose fewer.
         each = int(np.ceil(shared.n_terms_ / len(shared.classes_)))
         separate = OneVsRestClassifier(SafeRuleFitClassifier(max_terms=each)).fit(rows.X, rows.y)
         distinct = {term.term for one in separate.estimators_ for term in one.model_.terms}

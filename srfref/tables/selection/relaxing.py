@@ -10,6 +10,7 @@ from srfref.tables.selection.refit import refit
 from srfref.tables.selection.term_values import Draft, TermValues
 
 RIDGE = 1e-4  # per unit of row weight; keeps the weights finite where the terms separate the classes
+CLASSES_RIDGE = 1e-3  # with several classes each term gets a weight in all of them, which needs more restraint
 
 
 def refit_shares(plan: Plan) -> Vector:
@@ -34,12 +35,11 @@ class Relaxer:
         if (key_signs := dict(zip(keys, signs.T.tolist(), strict=True))) != self._last_signs:
             design, scales = self.values.scaled_design(draft.terms)
             lower, upper = self.plan.limits.weight_bounds(draft.terms)
-            lower, upper = np.where(signs >= 0, 0.0, lower), np.where(signs <= 0, 0.0, upper)
-            lower[:, 0], upper[:, 0] = -np.inf, np.inf
+            lower, upper = np.where(signs > 0, 0.0, lower), np.where(signs < 0, 0.0, upper)
             start = draft.weights
             if self._last and set(keys) >= set(self._last):
                 start = np.array([self._last.get(key, 0 * draft.weights[:, 0]) for key in keys]).T
-            ridge = RIDGE * float(self.values.rows.sample_weight.sum())
+            ridge = (CLASSES_RIDGE if len(start) > 1 else RIDGE) * float(self.values.rows.sample_weight.sum())
             weights = refit(self.objective, design, start * scales, ridge, (lower, upper), tol=1e-4).weights / scales
             self._last, self._last_signs = dict(zip(keys, weights.T, strict=True)), key_signs
         return np.array([self._last[key] for key in keys]).T
