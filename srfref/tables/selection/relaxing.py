@@ -10,7 +10,7 @@ from srfref.tables.selection.refit import refit
 from srfref.tables.selection.term_values import Draft, TermValues
 
 RIDGE = 1e-4  # per unit of row weight; keeps the weights finite where the terms separate the classes
-CLASSES_RIDGE = 1e-3  # with several classes each term gets a weight in all of them, which needs more restraint
+CLASSES_RIDGE = 0.2  # in observations; with several classes each term gets a weight in all, which needs more restraint
 
 
 def refit_shares(plan: Plan) -> Vector:
@@ -39,7 +39,9 @@ class Relaxer:
             start = draft.weights
             if self._last and set(keys) >= set(self._last):
                 start = np.array([self._last.get(key, 0 * draft.weights[:, 0]) for key in keys]).T
-            ridge = (CLASSES_RIDGE if len(start) > 1 else RIDGE) * float(self.values.rows.sample_weight.sum())
+            rows = self.values.rows
+            share = max(RIDGE, CLASSES_RIDGE / rows.observations.sum()) if len(start) > 1 else RIDGE
+            ridge = share * float(rows.sample_weight.sum())
             weights = refit(self.objective, design, start * scales, ridge, (lower, upper), tol=1e-4).weights / scales
             self._last, self._last_signs = dict(zip(keys, weights.T, strict=True)), key_signs
         return np.array([self._last[key] for key in keys]).T
