@@ -57,6 +57,8 @@ def run_console(block, environment):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, environment = {"__name__": __name__}, dict(os.environ)
+    # The pages assume an activated environment, where `python` is this interpreter.
+    environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL):
         if file := re.match(r"# (\w+/\w+\.\w+)\n", block):
             Path(file[1]).parent.mkdir(exist_ok=True)

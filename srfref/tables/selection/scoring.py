@@ -74,6 +74,8 @@ class Scorer:
 
     def _auc(self, scores: Matrix) -> tuple[float, Vector]:
         """The mean over the classes, each against the rest. Each fold is ranked alone, as intercepts differ."""
+        if np.array_equal(scores, self.contest.constant.scores):  # ranked across folds, it would seem to have an order
+            return 0.5, np.zeros(1)
         truth, p = self._classes(scores)
         truth, p = (truth, p) if len(scores) > 1 else (truth[1:], scores)
         parts = [self.contest.fold_of == fold for fold in range(self.contest.fold_of.max() + 1)]
