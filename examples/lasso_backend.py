@@ -45,7 +45,7 @@ def solve(case):
     rules = list(all_rules(case, X, weights))
     d = X.shape[1]
     # Dividing a column by its cost turns the weighted penalty into a plain one.
-    length_cost = case["penalty"]["parameters"]["length_cost"]
+    length_cost = (case["penalty"].get("parameters") or {}).get("length_cost", 0.0)
     costs = np.array([1.0] * d + [1 + length_cost * (len(conditions) - 1) for conditions, _ in rules])
     matrix = np.column_stack([X * case["linear"], *(inside for _, inside in rules)]) / costs
     alpha = case["lambda"] / weights.sum()  # scikit-learn takes the mean over rows, and srfref the sum

@@ -21,7 +21,7 @@ from srfref.tables import load
 
 _moved.keep_importing()
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Certificate",

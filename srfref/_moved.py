@@ -31,24 +31,33 @@ MOVED = {
     "strategies.safe_screening": "path.safe_screening",
     "strategies.search": "path.search",
     "strategies.working_set": "path.working_set",
+    "path.following": "path.solution path path.shortfall",
     "builtin": "plugins.builtin",
     "hookspecs": "plugins.hookspecs",
-    "tables.table": "tables.columns.column tables.columns.heading tables.columns.levels",
+    "tables.table": "tables.columns.column tables.columns.source tables.columns.levels",
+    "tables.columns.heading": "tables.columns.column",
+    "oracle.exchange": "oracle.problem_files oracle.answer_files",
+    "oracle.cases": "oracle.suite.cases",
+    "oracle.traps": "oracle.suite.traps oracle.suite.sketches",
+    "oracle.trials": "oracle.suite.fresh oracle.suite.filters oracle.suite.tasks",
+    "oracle.running": "oracle.suite.running",
+    "oracle.shrinking": "oracle.suite.shrinking",
     "tables.terms": "tables.columns.conditions",
     "tables.encoding": "tables.columns.encoding",
     "tables.slopes": "tables.columns.slopes",
-    "tables.decimals": "tables.columns.decimals",
-    "tables.csv_file": "tables.csv.reader tables.csv.values tables.csv.numerals",
-    "tables.csv_layout": "tables.csv.layout tables.csv.reader tables.csv.text",
-    "tables.numerals": "tables.csv.numerals",
+    "tables.decimals": "tables.columns.cuts",
+    "tables.csv_file": "tables.csv.reader tables.csv.table_file tables.columns.numerals",
+    "tables.csv_layout": "tables.csv.layout tables.csv.delimiters tables.csv.text",
+    "tables.numerals": "tables.columns.numerals",
     "tables.model": "tables.fitted.table_model",
     "tables.display": "tables.fitted.display",
     "tables.storage": "tables.fitted.storage",
     "tables.record": "tables.fitted.record",
     "tables.effects": "tables.fitted.effects",
-    "tables.learning": "tables.selection.choosing",
-    "tables.training": "tables.selection.lasso tables.selection.rows",
-    "tables.validation": "tables.selection.validation tables.selection.folds",
+    "tables.learning": "tables.selection.learning",
+    "tables.validation": "tables.selection.choose.choice",
+    "tables.selection.choosing": "tables.selection.learning",
+    "tables.selection.validation": "tables.selection.choose.choice",
     "tables.refit": "tables.selection.refit",
     "tables.settings": "tables.selection.settings",
 }
@@ -61,7 +70,7 @@ def keep_importing() -> None:
         stand_in = sys.modules[f"srfref.{old}"] = module_from_spec(ModuleSpec(f"srfref.{old}", None))
         vars(stand_in)["__getattr__"] = partial(_look_up, old)
         parent, _, name = stand_in.__name__.rpartition(".")
-        vars(sys.modules[parent]).setdefault(name, stand_in)  # srfref.similarity stays the function
+        vars(import_module(parent)).setdefault(name, stand_in)  # srfref.similarity stays the function
 
 
 def _look_up(old: str, name: str) -> Any:

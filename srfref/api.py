@@ -1,25 +1,23 @@
 """The functions that users call: check the arguments, look up the names, and hand over to the method."""
 
-import math
 from collections.abc import Callable, Sequence
 
-import attrs
 from numpy.typing import ArrayLike
 
 from srfref import plugins
-from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator
 from srfref.losses import Loss
+from srfref.path import Solution, lambda_grid
 from srfref.path import lambda_max as largest
-from srfref.path.following import STRATEGIES, PathFollower, Solution, lambda_grid, warn_if_uncertified
-from srfref.path.search import Search
 from srfref.penalties import Penalty
+from srfref.run import Progress, Run, make_search
 from srfref.screening import Bound
 from srfref.solvers import Solver
 from srfref.support.arrays import finite_array, fraction, positive_number, whole_number
-from srfref.support.limits import Budget
+
+__all__ = ["Problem", "Progress", "Run", "fit", "fit_path", "lambda_max", "make_search"]
 
 
 class Problem(BaseProblem):
@@ -32,8 +30,8 @@ class Problem(BaseProblem):
     ----------
     X : array of shape (rows, features)
         Finite numbers.
-    y : array of shape (rows,)
-        The targets. The labels of two classes are -1 and +1.
+    y : array of shape (rows,) or (rows, columns)
+        The targets. The labels of two classes are -1 and +1. A loss may declare several columns, as Cox's does.
     loss : str or Loss, default "squared"
     penalty : str or Penalty, default "l1"
     discretizer : str or Discretizer, default "quantile"
@@ -56,6 +54,8 @@ class Problem(BaseProblem):
     column_of : sequence of int, optional
         The position of the user's column behind each feature, where a column is encoded as several features.
         By default each feature is a column of its own.
+    offset : array of shape (rows,), optional
+        A known part of each row's fitted value: the loss is taken at offset_i + f(x_i). The model leaves it out.
 
     Attributes
     ----------
@@ -88,6 +88,7 @@ class Problem(BaseProblem):
         monotone: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         column_of: Sequence[int] | None = None,
+        offset: ArrayLike | None = None,
     ) -> None:
         super().__init__(
             X,
@@ -103,45 +104,8 @@ class Problem(BaseProblem):
             monotone=monotone,
             names=names,
             column_of=column_of,
+            offset=offset,
         )
-
-
-@attrs.frozen
-class Progress:
-    """How far a fit has come. The `progress` function of a fit receives one of these.
-
-    Attributes
-    ----------
-    solved, total : int
-        The lambdas solved so far, and those asked for.
-    nodes : int
-        The boxes for which a bound has been computed so far.
-
-    Examples
-    --------
-    >>> import srfref
-    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
-    >>> reports = []
-    >>> path = srfref.fit_path(problem, n_lambdas=3, progress=reports.append)
-    >>> reports[-1].solved, reports[-1].total
-    (3, 3)
-    """
-
-    solved: int
-    total: int
-    nodes: int
-
-
-def make_search(
-    problem: BaseProblem,
-    enumerator: str | Enumerator = "auto",
-    bound: str | Bound = "tight",
-    budget: Budget | None = None,
-) -> Search:
-    if not isinstance(problem, BaseProblem):
-        raise TypeError(f"expected a srfref.Problem, not {type(problem).__name__}")
-    enumerator, bound = plugins.create("enumerator", enumerator), plugins.create("bound", bound)
-    return Search(problem, enumerator, bound, budget or Budget())
 
 
 def lambda_max(problem: BaseProblem, *, exact: bool = True, enumerator: str | Enumerator = "auto") -> float:
@@ -316,87 +280,3 @@ def fit_path(
         run.total = whole_number(n_lambdas, "n_lambdas", 1)
         chosen = lambda_grid(run.lambda_max(), n_lambdas, min_ratio).tolist()
     return run.collect(chosen, stop_at_rules)
-
-
-class Run:
-    """One fit, for a caller that chooses each lambda as it goes. `fit_path` explains the parameters.
-
-    A run keeps its clock, its progress and its last solution. It prepares the search over all rules at first use.
-
-    Examples
-    --------
-    >>> import srfref
-    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
-    >>> run = srfref.api.Run(problem)
-    >>> rough = run.solve(run.lambda_max(certify=False) / 2, certify=False)
-    >>> run.solve(rough.lam).certificate.certified
-    True
-    """
-
-    def __init__(
-        self,
-        problem: BaseProblem,
-        tol: float = 1e-6,
-        strategy: str = "working_set",
-        enumerator: str | Enumerator = "auto",
-        solver: str | Solver = "auto",
-        bound: str | Bound = "tight",
-        max_iter: int = 1000,
-        time_limit: float | None = None,
-        progress: Callable[[Progress], None] | None = None,
-    ) -> None:
-        self.tol, self.progress = positive_number(tol, "tol"), progress
-        if strategy not in STRATEGIES:
-            raise ValueError(f"unknown strategy {strategy!r}; the known names are {', '.join(STRATEGIES)}")
-        if time_limit is not None:
-            positive_number(time_limit, "time_limit", or_zero=True)
-        budget = Budget(whole_number(max_iter, "max_iter", 1), time_limit, self._report if progress else None)
-        self.search = make_search(problem, enumerator, bound, budget)
-        chosen: Solver = plugins.create("solver", solver)
-        if reason := chosen.refusal(problem):
-            raise ValueError(f"the solver {chosen!r} cannot solve this problem: {reason}")
-        self._follower = PathFollower(STRATEGIES[strategy](self.search, chosen), self.tol)
-        self.solved = self.total = self._nodes = 0
-
-    def refuse_if_too_large(self) -> None:
-        """Raise TooLargeError now if a search over all rules would raise it later."""
-        _ = self.search.scan
-
-    def lambda_max(self, certify: bool = True) -> float:
-        """The smallest lambda whose model is the intercept alone. Without `certify` it may come out too low."""
-        quick = self._follower.strategy.quick
-        return largest.lambda_max(self.search if certify or quick.saving <= 1 else quick)
-
-    def start_from(self, model: RuleModel) -> None:
-        """Start the next `solve` from this model, whose bounds must be cuts of the problem."""
-        self._follower.start_from(model)
-
-    def solve(self, lam: float, certify: bool = True) -> Solution:
-        """The best model at `lam`, starting from the last one. This never warns.
-
-        Without `certify`, the quick search may stand in for the search over all rules. The model is then
-        usually optimal or close to it, but its certificate is too weak to show that.
-        """
-        solution = self._follower.solve(lam, certify)
-        self.solved, self._nodes = self.solved + 1, self._nodes + solution.counts.nodes
-        self._report()
-        return solution
-
-    def out_of_time(self, solution: Solution) -> bool:
-        """Whether the time limit has passed and this solution is not certified."""
-        return not solution.certificate.certified and self.search.budget.expired()
-
-    def collect(self, lambdas: list[float], stop_at_rules: int | None) -> list[Solution]:
-        """Solve and certify these lambdas in turn, with one warning if some certificate fails."""
-        self.refuse_if_too_large()
-        self.total, path = len(lambdas), []
-        for lam in lambdas:
-            path.append(solution := self.solve(lam))
-            if self.out_of_time(solution) or len(solution.model.rules) >= (stop_at_rules or math.inf):
-                break
-        warn_if_uncertified(path, self.search.budget.expired())
-        return path
-
-    def _report(self) -> None:
-        if self.progress is not None:
-            self.progress(Progress(self.solved, self.total, self._nodes + self.search.counts.nodes))

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import srfref
 from srfref.api import make_search
+from srfref.core.rules import feature_flags
 from srfref.enumerators import Want
 
 LOSSES = ["squared", "logistic", "squared_hinge"]
@@ -69,6 +70,13 @@ def seeded(seed=0, n=30, d=3, loss="squared", **settings):
     if srfref.plugins.create("loss", loss).targets == "binary":
         y = np.where(y > np.median(y), 1.0, -1.0)
     return srfref.Problem(X, y, loss, **{"discretizer": "quantile:m=3", **settings})
+
+
+def written_out(problem):
+    """The linear terms and every rule as a matrix over all rows, for other solvers, with what a penalty sees."""
+    rules = srfref.oracle.BruteForce(problem).rules
+    Z = np.column_stack([problem.X[:, problem.linear_features], *(rule.holds(problem.X) for rule in rules)])
+    return Z, problem.terms_of(feature_flags(rules, problem.X.shape[1]), problem.linear_features)
 
 
 def centred_noise(problem, seed=0):

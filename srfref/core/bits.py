@@ -1,4 +1,4 @@
-"""Sets of rows or cells as bits, and sums over many such sets at once."""
+"""Sets of cells as bits, and sums over many such sets at once."""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -15,7 +15,7 @@ Bits: TypeAlias = NDArray[np.uint64]  # shape (sets, words)
 BLOCK = 2**16  # the numbers unpacked at a time, so that they stay in the cache
 
 
-def pack(flags: Mask | NDArray[np.uint8]) -> Bits:
+def pack(flags: Mask) -> Bits:
     """A bit set for each row of flags."""
     packed = np.zeros((len(flags), -(-flags.shape[1] // 64) * 8), dtype=np.uint8)
     packed[:, : -(-flags.shape[1] // 8)] = np.packbits(flags, axis=1, bitorder="little")
@@ -47,21 +47,10 @@ def sums(bits: Bits, values: Vector) -> Vector:
     return totals
 
 
-def shared_counts(bits: Bits, others: Bits) -> Matrix:
-    """The number of elements that each of `bits` has in common with each of `others`."""
-    counts, words = np.zeros((len(bits), len(others))), min(max(256, BLOCK // max(len(others), 1)), 1000)
-    for start in range(0, bits.shape[1], words):
-        block = np.ascontiguousarray(others[:, start : start + words])
-        for row, one in zip(counts, bits[:, start : start + words], strict=True):
-            row += np.bitwise_count(block & one).sum(axis=1, dtype=np.uint16)  # at most 64,000
-    return counts
-
-
 def overlap(bits: Bits, others: Bits) -> Mask:
     """Whether two bit sets share an element. The leading axes broadcast."""
     shared = bits & others
     if shared.shape[-1] > 8:
         return np.asarray(np.bitwise_or.reduce(shared, axis=-1) != 0)
-    return np.asarray(
-        reduce(or_, (shared[..., k] for k in range(shared.shape[-1]))) != 0
-    )  # numpy is slow on short last axes
+    words = (shared[..., k] for k in range(shared.shape[-1]))  # numpy is slow to reduce a short last axis
+    return np.asarray(reduce(or_, words) != 0)

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from srfref.penalties.terms import Terms, default_names
-from srfref.support.arrays import Index, Mask
+from srfref.support.arrays import Index, Mask, flags_of
 
 FLAGS_AT_ONCE = 2**21
 EXHAUSTIVE_FLAGS = 2 * 10**7  # sets are listed in full while their number times the columns stays under this
@@ -39,9 +39,7 @@ class UserColumns:
 
     def rules_on(self, sets: Index) -> Terms:
         """One rule for each row of `sets`, which lists positions of columns."""
-        flags = np.zeros((len(sets), len(self.names)), dtype=bool)
-        np.put_along_axis(flags, sets, True, axis=1)
-        return Terms.of(flags, None, self.names)
+        return Terms.of(flags_of(sets, len(self.names)), None, self.names)
 
     def sets(self, features: Index, max_size: int) -> Iterator[Index]:
         """Batches of sets of the columns behind these features, by rising size.

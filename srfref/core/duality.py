@@ -1,7 +1,7 @@
 """The dual problem (eq. 4 and 20), and the certificate that a dual point gives.
 
-The dual point is theta = -w * loss'(y, f) / lambda, and the *score* of a term with column z is z . theta.
-Written this way, the paper's sign vector xi drops out of every formula.
+The dual point is theta = -w * loss'(y, f) / lambda. Written this way, the paper's sign vector xi drops out of every
+formula. The *score* of a term with column z is z . theta. The model's output f is called its *fitted values*.
 """
 
 import math
@@ -86,17 +86,38 @@ def balanced(residual: Vector) -> Vector:
 
 
 def scaled_dual(
-    problem: BaseProblem, lam: float, theta: Vector, scores: Vector, terms: Terms, level: float = 1.0
+    problem: BaseProblem,
+    lam: float,
+    theta: Vector,
+    scores: Vector,
+    terms: Terms,
+    level: float = 1.0,
+    f: Vector | None = None,
 ) -> tuple[float, float]:
     """Dual scaling (section 3.3.2): return s >= 1 such that theta / s is feasible, and D(theta / s).
 
     `scores` belong to `terms`. Every rule not among them must score at most `level` times its threshold:
-    after a division by s >= level, those have no effect on the dual.
+    after a division by s >= level, those have no effect on the dual. A joint loss needs the f that gave theta.
     """
     penalty, scores = problem.penalty, terms.allowed(scores)
     scale = max(level, dual_scale(penalty, scores, terms))
-    value = problem.risk.dual_value(theta * (lam / scale)) - lam * penalty.conjugate(scores / scale, terms)
+    value = problem.risk.dual_value(lam * theta, scale, f) - lam * penalty.conjugate(scores / scale, terms)
     return scale, value
+
+
+def largest_sum(values: Vector) -> float:
+    """The most in size that any subset of the values adds up to. For theta, this is mSS at the root."""
+    return float(np.abs(values).sum() + abs(values.sum())) / 2
+
+
+def drift(theta: Vector, origin: Vector) -> tuple[float, float]:
+    """Return a >= 0 and b such that a rule's score at theta is within b of a times its score at `origin`.
+
+    Any a would do, with b the largest sum of theta - a origin. Least squares picks one that leaves little.
+    """
+    direction = origin / (np.abs(origin).max() or 1.0)  # so that no product overflows
+    stretch = max(float(theta @ direction), 0.0) / (float(origin @ direction) or 1.0)
+    return stretch, largest_sum(theta - stretch * origin)
 
 
 def score_margin(theta: Vector) -> float:
@@ -108,11 +129,15 @@ def score_margin(theta: Vector) -> float:
     return 4 * (len(theta) + 16) * EPS * float(np.abs(theta).sum())
 
 
-def padded_gap(problem: BaseProblem, lam: float, primal: float, dual: float, theta: Vector, f: Vector) -> float:
+def padded_gap(
+    problem: BaseProblem, lam: float, primal: float, dual: float, theta: Vector, f: Vector, n_weights: int = 0
+) -> float:
     """The duality gap plus a bound on its rounding error, so that a safe radius is never too small.
 
-    P and D are sums over the rows, and theta is feasible only up to the error of the scores.
+    P and D are sums over the rows, and theta is feasible only up to the error of the scores. The bound allows for
+    two weights per row, and grows in proportion if the model has more.
     """
-    sizes = abs(primal) + abs(dual) + lam * float(np.abs(theta) @ np.abs(f))
+    fitted = np.abs(f) if problem.risk.offset is None else np.abs(f) + np.abs(problem.risk.offset)
+    sizes = abs(primal) + abs(dual) + lam * float(np.abs(theta) @ fitted)
     error = 4 * (len(theta) + 16) * EPS * sizes + abs(primal) * score_margin(theta) * problem.leverage
-    return max(primal - dual, 0.0) + error
+    return max(primal - dual, 0.0) + error * max(1.0, n_weights / (2 * len(theta)))

@@ -60,10 +60,12 @@ class RuleModel:
     def __attrs_post_init__(self) -> None:
         if len(self.rules) != len(self.weights):
             raise ValueError(f"the model has {len(self.rules)} rules but {len(self.weights)} weights")
-        if len(widths := self._widths()) > 1:
-            raise ValueError(f"the model's terms disagree on the number of features: {sorted(widths)}")
+        if len(self.widths) > 1:
+            raise ValueError(f"the model's terms disagree on the number of features: {sorted(self.widths)}")
 
-    def _widths(self) -> set[int]:
+    @property
+    def widths(self) -> set[int]:
+        """The numbers of features that the terms expect: one number, or none for the intercept alone."""
         return ({len(rule.lower) for rule in self.rules} | {len(self.linear)}) - {0}
 
     @property
@@ -74,7 +76,7 @@ class RuleModel:
     def decision_function(self, X: ArrayLike) -> Vector:
         """The model's value f(x) for each row of X, an array of shape (rows, features)."""
         rows = finite_array(X, "X", 2)
-        for width in self._widths() - {rows.shape[1]}:
+        for width in self.widths - {rows.shape[1]}:
             raise ValueError(f"X has {rows.shape[1]} features, but the model has {width}")
         f = np.full(len(rows), self.intercept)
         if len(self.linear):

@@ -1,4 +1,4 @@
-"""Cheap tests, on the problem at hand, of what a certificate assumes about the loss and the penalty.
+"""Cheap tests, on the problem at hand, of what a certificate assumes about a plugin's penalty.
 
 Each check raises ValueError with the cause. Passing proves nothing about the cases that were not tried.
 """
@@ -9,7 +9,6 @@ from typing import NoReturn
 import numpy as np
 
 from srfref.core.columns import UserColumns
-from srfref.core.risk import BUILT_IN_LOSSES, Risk
 from srfref.penalties.base import Penalty, dual_scale, soft_threshold
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import EPS, Index, Vector
@@ -19,14 +18,19 @@ SIZES = (0.01, 1.0, 3.0, 100.0)  # of the weights and scores tried, in units of 
 
 
 def positive_thresholds(penalty: Penalty, terms: Terms) -> Vector:
-    """The thresholds of these terms, which must be positive and finite."""
+    """The thresholds of these terms, which must be positive. An infinite one forbids its term."""
     thresholds = np.asarray(penalty.thresholds(terms))
     if thresholds.shape != (len(terms),):
         raise ValueError(f"{penalty!r} must give one threshold for each of {len(terms)} terms, not {thresholds.shape}")
-    if (bad := np.flatnonzero(~(np.isfinite(thresholds) & (thresholds > 0)))).size:
+    if (bad := np.flatnonzero(~(thresholds > 0))).size:
         found = f"{_term(terms, bad[0])} has {thresholds[bad[0]]:g}"
-        raise ValueError(f"the thresholds of {penalty!r} must be positive and finite, but {found}")
+        raise ValueError(f"the thresholds of {penalty!r} must be positive, but {found}")
     return thresholds
+
+
+def usable_terms(penalty: Penalty, terms: Terms) -> Terms:
+    """These terms, less the forbidden ones."""
+    return terms[positive_thresholds(penalty, terms) < np.inf]
 
 
 def check_threshold_order(penalty: Penalty, columns: UserColumns, features: Index, max_efs: int) -> None:
@@ -38,7 +42,7 @@ def check_threshold_order(penalty: Penalty, columns: UserColumns, features: Inde
             shorter = columns.rules_on(np.delete(sets, joining, axis=1))
             before = positive_thresholds(penalty, shorter)
             for k in np.flatnonzero(after < before * (1 - 16 * EPS))[:1]:
-                _refuse(
+                refuse(
                     penalty,
                     f"thresholds must never fall when a feature joins a rule, but {_term(shorter, k)} has "
                     f"{before[k]:g}, which falls to {after[k]:g} when {longer.names[sets[k, joining]]!r} joins",
@@ -48,12 +52,14 @@ def check_threshold_order(penalty: Penalty, columns: UserColumns, features: Inde
 def check_penalty(penalty: Penalty, columns: UserColumns, features: Index, max_efs: int, linear: Index) -> None:
     """Try the penalty's other promises on the linear terms and on seeded rules of each size."""
     rng = np.random.default_rng(0)
-    for terms in _samples(columns, features, max_efs, linear, rng):
+    for sample in _samples(columns, features, max_efs, linear, rng):
+        if not len(terms := usable_terms(penalty, sample)):
+            continue
         thresholds, (lower, upper) = positive_thresholds(penalty, terms), penalty.domain(terms)
         some = rng.permutation(len(terms))[: max(1, len(terms) // 3)]
         for part in (some, some[:1]):
             if not np.allclose(penalty.thresholds(terms[part]), thresholds[part], rtol=1e-12, atol=0):
-                _refuse(penalty, "a threshold must depend on its own term alone, but it changes with the other terms")
+                refuse(penalty, "a threshold must depend on its own term alone, but it changes with the other terms")
         for size in SIZES:
             signs = rng.choice([-1.0, 1.0], len(terms))
             for side in (signs, -signs):
@@ -70,34 +76,11 @@ def check_domain(penalty: Penalty, terms: Terms, weights: Vector) -> None:
     if penalty.weighted_l1:
         lower, upper = penalty.domain(terms)
         for k in np.flatnonzero((weights < lower) | (weights > upper))[:1]:
-            _refuse(
+            refuse(
                 penalty,
                 f"it claims weighted_l1, but unlike the terms that were tried first, {_term(terms, k)} may not have "
                 f"the weight {weights[k]:g}; set weighted_l1 = False",
             )
-
-
-def check_loss(risk: Risk) -> None:
-    if fault := conjugate_fault(risk):
-        _refuse(risk.loss, fault)
-
-
-def conjugate_fault(risk: Risk) -> str | None:
-    """At the best constant model, no row's conjugate may be under the value that the loss itself attains."""
-    y, loss = risk.y, risk.loss
-    if type(loss) in BUILT_IN_LOSSES:
-        return None
-    with np.errstate(all="ignore"):
-        f = np.full(len(y), risk.best_shift(np.zeros(len(y)))[0])
-        v, value = loss.derivative(y, f), loss.value(y, f)
-        claimed, attained = loss.conjugate(y, v), v * f - value
-        slack = 1e-6 * (np.abs(v * f) + np.abs(value)).max() + 1e-10 * (1 + np.abs(y * f) + np.abs(y))
-    for k in np.flatnonzero(claimed < attained - slack)[:1]:
-        return (
-            f"its conjugate at y = {y[k]:g}, v = {v[k]:g} is {claimed[k]:.9g}, "
-            f"but v f - loss reaches {attained[k]:.9g} at f = {f[k]:g}"
-        )
-    return None
 
 
 def _samples(
@@ -115,13 +98,13 @@ def _samples(
 def _check_value(penalty: Penalty, terms: Terms, weights: Vector) -> None:
     zero, half, whole = (penalty.value(share * weights, terms) for share in (0.0, 0.5, 1.0))
     if abs(zero) > CLOSE * abs(whole):
-        _refuse(penalty, f"a penalty must be zero at zero weights, but it is {zero:g}")
+        refuse(penalty, f"a penalty must be zero at zero weights, but it is {zero:g}")
     if half > whole / 2 * (1 + CLOSE):
-        _refuse(penalty, f"it is not convex: halving some weights takes its value from {whole:g} to only {half:g}")
+        refuse(penalty, f"it is not convex: halving some weights takes its value from {whole:g} to only {half:g}")
     if penalty.separable:
         odd = weights * (np.arange(len(terms)) % 2)
         if abs(penalty.value(odd, terms) + penalty.value(weights - odd, terms) - whole) > CLOSE * abs(whole):
-            _refuse(penalty, "it claims to be separable, but its value is no sum over terms; set separable = False")
+            refuse(penalty, "it claims to be separable, but its value is no sum over terms; set separable = False")
 
 
 def _check_weighted_l1(penalty: Penalty, terms: Terms, thresholds: Vector, values: Vector) -> None:
@@ -133,7 +116,7 @@ def _check_weighted_l1(penalty: Penalty, terms: Terms, thresholds: Vector, value
     }
     for name, (found, expected) in pairs.items():
         if not np.abs(found - expected).max() <= CLOSE * np.abs(expected).max():
-            _refuse(
+            refuse(
                 penalty,
                 f"it claims weighted_l1, which a subclass of L1 inherits, but its {name} is not that of "
                 "thresholds @ abs(weights); set weighted_l1 = False",
@@ -145,13 +128,13 @@ def _check_dual(penalty: Penalty, terms: Terms, thresholds: Vector, scores: Vect
     weights = penalty.prox(scores, steps, terms)
     under = np.clip(scores, -(1 - CLOSE) * thresholds, (1 - CLOSE) * thresholds)
     for k in np.flatnonzero(np.abs(penalty.prox(under, steps, terms)) > CLOSE * thresholds)[:1]:
-        _refuse(penalty, f"its prox gives weight to {_term(terms, k)}, which scores under its threshold")
+        refuse(penalty, f"its prox gives weight to {_term(terms, k)}, which scores under its threshold")
     feasible = scores / dual_scale(penalty, scores, terms)
     claimed = penalty.conjugate(feasible, terms)
     for x in (weights, weights / 100):
         gain, cost = float(feasible @ x), penalty.value(x, terms)
         if claimed < gain - cost - CLOSE * (abs(gain) + abs(cost)):
-            _refuse(
+            refuse(
                 penalty,
                 f"its conjugate or its feasible_scale is too low: at scaled scores the conjugate is {claimed:.9g}, "
                 f"but scores @ weights - value reaches {gain - cost:.9g}",
@@ -163,5 +146,5 @@ def _term(terms: Terms, k: int) -> str:
     return f"a rule on {names}" if terms.is_rule[k] else f"the linear term in {names}"
 
 
-def _refuse(component: object, cause: str) -> NoReturn:
+def refuse(component: object, cause: str) -> NoReturn:
     raise ValueError(f"no fit with {component!r} could be certified: {cause}")

@@ -1,31 +1,40 @@
 """The learning problem (eq. 3 and 19): minimise sum_i w_i loss(y_i, f(x_i)) + lambda * penalty."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srfref.core.columns import UserColumns
-from srfref.core.premises import check_loss, check_penalty, check_threshold_order, positive_thresholds
+from srfref.core.allowed import allowed_sets
+from srfref.core.columns import FLAGS_AT_ONCE, UserColumns
+from srfref.core.loss_premises import check_loss
+from srfref.core.premises import check_penalty, check_threshold_order, positive_thresholds, usable_terms
 from srfref.core.risk import BUILT_IN_LOSSES, Risk
 from srfref.core.rules import count_rules
 from srfref.core.signs import SignedPenalty, checked_monotone, sign_limits
 from srfref.core.space import Boxes, RuleSpace
 from srfref.discretizers.base import Discretizer, find_cuts
 from srfref.losses import Loss
+from srfref.losses.targets import target_array
 from srfref.penalties.base import Penalty
+from srfref.penalties.confined import WithinGroups
 from srfref.penalties.l1 import L1
 from srfref.penalties.sparse_group import SparseGroup
 from srfref.penalties.terms import Terms
-from srfref.support.arrays import Index, Mask, Matrix, Vector, finite_array, row_weights, whole_number
+from srfref.support.arrays import Index, Mask, Matrix, Vector, finite_array, flags_of, row_weights, whole_number
 
 LARGEST_VALUE = 1e100  # sums of squares must stay finite
 
 
 class BaseProblem:
     """Data, loss, penalty and rule space. `srfref.Problem` adds defaults, and components by name."""
+
+    # Problems that an earlier release pickled lack these two.
+    offset: Vector | None = None
+    forbids_rules = False  # whether some rule was seen to have an infinite threshold
 
     def __init__(
         self,
@@ -43,18 +52,12 @@ class BaseProblem:
         monotone: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         column_of: Sequence[int] | None = None,
+        offset: ArrayLike | None = None,
     ) -> None:
-        self.X, self.y = finite_array(X, "X", 2), finite_array(y, "y", 1)
+        self.X, self.y = finite_array(X, "X", 2), target_array(loss, y)
+        self.offset = None if offset is None else finite_array(offset, "offset", 1)
         n, d = self.X.shape
-        if n == 0 or d == 0:
-            raise ValueError(f"X has no {'rows' if n == 0 else 'features'}: its shape is {self.X.shape}")
-        if len(self.y) != n:
-            raise ValueError(f"X has {n} rows, but y has {len(self.y)}")
-        for name, values in (("X", self.X), ("y", self.y)):
-            if max(values.max(), -values.min()) > LARGEST_VALUE:
-                raise ValueError(f"{name} has values beyond {LARGEST_VALUE:g} in size; rescale it")
-        if 0 < np.ptp(self.y) < 1 / LARGEST_VALUE:
-            raise ValueError(f"y varies by less than {1 / LARGEST_VALUE:g}; rescale it")
+        _check_sizes(self.X, self.y, self.offset)
         if names is None and column_of is None:
             names = _frame_names(X)
         self.columns = UserColumns(d, names, column_of)
@@ -73,33 +76,48 @@ class BaseProblem:
         kept = slice(None) if self.kept.all() else self.kept  # a slice copies nothing
         rows, targets, weights = self.X[kept], self.y[kept], self.sample_weight[kept]
         loss.check_targets(targets)
-        self.risk = Risk(loss, targets, weights)
-        self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, targets), d)
+        self.risk = Risk(loss, targets, weights, None if self.offset is None else self.offset[kept])
+        self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, self.risk.one_target()), d)
         max_efs = min(self.max_efs or d, d)
         self.space = RuleSpace(rows, weights, self.cuts, max_efs, self.min_support, self.closed, self.monotone)
 
-        # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
-        self.linear_features = np.flatnonzero(np.broadcast_to(linear, d))
+        wanted = np.flatnonzero(np.broadcast_to(linear, d))
+        thresholds = positive_thresholds(penalty, self.terms_of(np.zeros((0, d), dtype=bool), wanted))
+        self.linear_features = wanted[thresholds < np.inf]
+        self.linear_thresholds = thresholds[thresholds < np.inf]
         self.n_linear = len(self.linear_features)
+        # Centring the linear terms only moves the intercept, and keeps their scores free of cancellation.
         self.linear_columns, self.centre, self.linear_sizes = _centred_columns(rows, self.linear_features)
 
-        built_in_penalty = type(penalty) in (L1, SparseGroup)
-        # Built-in components are known to keep their promises.
-        self.built_in = built_in_penalty and type(loss) in BUILT_IN_LOSSES
-        self._penalty_holds = built_in_penalty
-        linear_terms = self.terms_of(np.zeros((0, d), dtype=bool), self.linear_features)
         singles = (self.columns.rules_on(sets) for sets in self.columns.sets(np.arange(d), 1))
         self.least_threshold = min(float(positive_thresholds(penalty, rules).min()) for rules in singles)  # of any rule
-        self.linear_thresholds = positive_thresholds(penalty, linear_terms)
         # The largest entry of any term's column over its threshold: how far an error in theta can move a ratio.
         self.leverage = float((self.linear_sizes / self.linear_thresholds).max(initial=1 / self.least_threshold))
-        self._penalty_limits_signs = not built_in_penalty and self._finds_sign_limit(linear_terms)
+
+        # Built-in components are known to keep their promises.
+        inner = penalty.penalty if type(penalty) is WithinGroups else penalty
+        self._penalty_holds = type(inner) in (L1, SparseGroup)
+        self.built_in = self._penalty_holds and type(loss) in BUILT_IN_LOSSES
+        self.forbids_rules = inner is not penalty if self._penalty_holds else self._finds_forbidden_rule()
+        self._penalty_limits_signs = not self._penalty_holds and self._finds_sign_limit()
         self.one_sided = bool(self.monotone.any()) or self._penalty_limits_signs
 
-    def _finds_sign_limit(self, linear_terms: Terms) -> bool:
-        sets = self.columns.sets(np.flatnonzero(self.space.n_bins > 1), self.space.max_efs)
-        domains = map(self.penalty.domain, chain([linear_terms], map(self.columns.rules_on, sets)))
+    def _some_rules(self) -> Iterator[Terms]:
+        return map(self.columns.rules_on, self.columns.sets(np.flatnonzero(self.space.n_bins > 1), self.space.max_efs))
+
+    def _finds_forbidden_rule(self) -> bool:
+        return any(np.isinf(self.penalty.thresholds(rules)).any() for rules in self._some_rules())
+
+    def _finds_sign_limit(self) -> bool:
+        linear = self.terms_of(np.zeros((0, self.space.n_features), dtype=bool), self.linear_features)
+        rules = (usable_terms(self.penalty, rules) for rules in self._some_rules())
+        domains = map(self.penalty.domain, chain([linear], rules))
         return any((lower >= 0).any() or (upper <= 0).any() for lower, upper in domains)
+
+    @cached_property
+    def allowed_sets(self) -> list[Index] | None:
+        """The feature sets that the penalty allows, by size. None if it allows all, or too many to list."""
+        return allowed_sets(self.set_thresholds, self.space.n_bins, self.space.max_efs) if self.forbids_rules else None
 
     @property
     def n_rules(self) -> int:
@@ -132,7 +150,14 @@ class BaseProblem:
         return self.terms(boxes, self.linear_features[:0]).allowed(scores) if self.one_sided else scores
 
     def rule_thresholds(self, features: Mask) -> Vector:
+        """The thresholds of rules, from a row of flags for the features of each."""
         return self.penalty.thresholds(self.terms_of(features))
+
+    def set_thresholds(self, sets: Index) -> Vector:
+        """`rule_thresholds`, from a row of positions for each rule. The number of features serves as padding."""
+        d = self.space.n_features
+        parts = np.array_split(sets, 1 + len(sets) * d // FLAGS_AT_ONCE)
+        return np.concatenate([self.rule_thresholds(flags_of(part, d)) for part in parts])
 
     def check_premises(self) -> None:
         """Raise ValueError if the loss or the penalty is seen to break a promise that the certificate rests on."""
@@ -158,6 +183,19 @@ class BaseProblem:
     def __repr__(self) -> str:
         n, d = self.X.shape
         return f"<Problem: {n} rows, {d} features, {self.n_rules:,} rules, {self.loss!r}, {self.penalty!r}>"
+
+
+def _check_sizes(X: Matrix, y: Vector, offset: Vector | None) -> None:
+    n, d = X.shape
+    if n == 0 or d == 0:
+        raise ValueError(f"X has no {'rows' if n == 0 else 'features'}: its shape is {X.shape}")
+    for name, values in (("X", X), ("y", y), ("offset", offset)):
+        if values is not None and len(values) != n:
+            raise ValueError(f"X has {n} rows, but {name} has {len(values)}")
+        if values is not None and max(values.max(), -values.min()) > LARGEST_VALUE:
+            raise ValueError(f"{name} has values beyond {LARGEST_VALUE:g} in size; rescale it")
+    if 0 < np.ptp(y) < 1 / LARGEST_VALUE:
+        raise ValueError(f"y varies by less than {1 / LARGEST_VALUE:g}; rescale it")
 
 
 def _centred_columns(rows: Matrix, features: Index) -> tuple[Matrix, Vector, Vector]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from srfref.core.duality import balanced, relative_gap, scaled_dual
 from srfref.core.problem import BaseProblem
-from srfref.core.rule_columns import no_rules
+from srfref.core.rule_columns import RuleColumns
 from srfref.core.space import Boxes
 from srfref.support.arrays import Index, Matrix, Vector
 from srfref.support.limits import require_memory
@@ -24,7 +24,7 @@ class Point:
     intercept : float
         The best intercept for these weights, given that the linear terms are centred.
     f : array of shape (rows,)
-        The fitted values on the rows of positive weight.
+        The fitted values on the rows of positive weight, without the offset.
     loss, penalty : float
         The objective is loss + lambda * penalty.
     residual : array of shape (rows,)
@@ -81,8 +81,8 @@ class Restricted:
         self.problem = problem.for_solvers()
         self._linear_features = problem.linear_features if linear is None else problem.linear_features[linear]
         self.linear_columns: Matrix = problem.linear_columns if linear is None else problem.linear_columns[linear]
-        self.rules = no_rules(problem.space)
-        self.boxes = problem.space.whole_boxes(0)
+        self.rules = RuleColumns(problem.space)
+        self.boxes = problem.space.no_boxes
         self.versions = np.zeros(0, dtype=np.intp)  # per rule slot; grows whenever the slot is refilled
         self.memory: dict[str, Any] = {}
         boxes = self.boxes if boxes is None else boxes
@@ -140,7 +140,7 @@ class Restricted:
 
     def dual(self, point: Point, lam: float) -> tuple[float, float]:
         """The dual scale and value over these columns alone. This certifies nothing about other rules."""
-        return scaled_dual(self.problem, lam, point.residual / lam, point.correlations / lam, self.terms)
+        return scaled_dual(self.problem, lam, point.residual / lam, point.correlations / lam, self.terms, f=point.f)
 
     def relative_gap(self, point: Point, lam: float, unless_over: float = np.inf) -> float:
         """The gap over these columns alone. Where it is over `unless_over`, a lower bound may stand in for it."""
@@ -151,7 +151,7 @@ class Restricted:
             of_penalty = lam * point.penalty - float(point.correlations @ point.weights) / scale
             if of_penalty > unless_over * primal > 0:
                 return of_penalty / primal
-            dual = self.problem.risk.dual_value(point.residual / scale)
+            dual = self.problem.risk.dual_value(point.residual, scale, point.f)
         else:
             dual = self.dual(point, lam)[1]
         return relative_gap(primal, dual)

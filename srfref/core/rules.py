@@ -3,12 +3,15 @@
 import math
 from collections.abc import Sequence
 from operator import lt
+from typing import TypeAlias
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from srfref.support.arrays import Mask
+
+Boxes: TypeAlias = NDArray[np.int32]  # shape (rules, 2, features); see `boxes_of`
 
 
 def _bounds(values: ArrayLike) -> tuple[float, ...]:
@@ -76,6 +79,20 @@ def feature_flags(rules: Sequence[Rule], n_features: int) -> Mask:
     """Rules by features: whether the rule constrains the feature."""
     bounds = np.array([(rule.lower, rule.upper) for rule in rules]).reshape(-1, 2, n_features)
     return np.asarray(np.isfinite(bounds).any(axis=1))
+
+
+def boxes_of(rules: Sequence[Rule], cuts: Sequence[ArrayLike]) -> Boxes:
+    """The rules with each bound written as its position among its feature's edges: -inf, the cuts, and inf."""
+    if any(len(rule.lower) != len(cuts) for rule in rules):
+        raise ValueError(f"every rule must have {len(cuts)} features, as the cuts do")
+    bounds = np.array([(rule.lower, rule.upper) for rule in rules]).reshape(-1, 2, len(cuts))
+    boxes = np.empty(bounds.shape, dtype=np.int32)
+    for j, feature_cuts in enumerate(cuts):
+        edges = np.concatenate([[-np.inf], np.asarray(feature_cuts, dtype=np.float64), [np.inf]])
+        boxes[..., j] = np.searchsorted(edges, bounds[..., j])
+        if (edges[boxes[..., j]] != bounds[..., j]).any():
+            raise ValueError(f"a rule has a bound on feature {j} that is not one of its cuts")
+    return boxes
 
 
 def sum_over_feature_sets(factors: Sequence[int], max_size: int) -> int:

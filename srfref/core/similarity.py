@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srfref.core.rules import Rule
-from srfref.support.arrays import Index
+from srfref.core.rules import Rule, boxes_of
 
 
 def similarity(rules: Sequence[Rule], others: Sequence[Rule], cuts: Sequence[ArrayLike]) -> float:
@@ -36,7 +35,7 @@ def similarity(rules: Sequence[Rule], others: Sequence[Rule], cuts: Sequence[Arr
     """
     if not len(rules) or not len(others):
         raise ValueError("similarity needs at least one rule in each set")
-    first, second = _on_grid(rules, cuts), _on_grid(others, cuts)
+    first, second = boxes_of(rules, cuts), boxes_of(others, cuts)
     best = []
     for lower, upper in first:
         shared = np.maximum(np.minimum(upper, second[:, 1]) - np.maximum(lower, second[:, 0]), 0)
@@ -47,16 +46,3 @@ def similarity(rules: Sequence[Rule], others: Sequence[Rule], cuts: Sequence[Arr
         jaccard = np.divide(both, of_this + of_other - both, out=np.zeros_like(both), where=both > 0)
         best.append(jaccard.max())
     return float(np.mean(best))
-
-
-def _on_grid(rules: Sequence[Rule], cuts: Sequence[ArrayLike]) -> Index:
-    if any(len(rule.lower) != len(cuts) for rule in rules):
-        raise ValueError(f"every rule must have {len(cuts)} features, as the cuts do")
-    bounds = np.array([(rule.lower, rule.upper) for rule in rules])
-    boxes = np.empty(bounds.shape, dtype=np.intp)
-    for j, feature_cuts in enumerate(cuts):
-        edges = np.concatenate([[-np.inf], np.asarray(feature_cuts, dtype=np.float64), [np.inf]])
-        if not np.isin(bounds[..., j], edges).all():
-            raise ValueError(f"a rule has a bound on feature {j} that is not one of its cuts")
-        boxes[..., j] = np.searchsorted(edges, bounds[..., j])
-    return boxes

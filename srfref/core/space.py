@@ -7,19 +7,16 @@ separates the rows of a cell, so sums over rules run over cells, and a rule's ce
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from srfref.core.bits import Bits, overlap, pack, sums, unpack
-from srfref.core.rules import Rule
+from srfref.core.rules import Boxes, Rule
 from srfref.support.arrays import Index, Mask, Matrix, Vector, row_repeats
 from srfref.support.limits import require_memory
 
 __all__ = ["Bits", "Boxes", "RuleSpace", "overlap"]
-
-Boxes: TypeAlias = NDArray[np.int32]  # shape (rules, 2, features)
 
 
 class RuleSpace:
@@ -42,6 +39,7 @@ class RuleSpace:
         self.edges = [np.concatenate([[-np.inf], feature_cuts, [np.inf]]) for feature_cuts in cuts]
         self.n_bins = np.array([len(feature_cuts) + 1 for feature_cuts in cuts], dtype=np.int32)
         self.whole: Boxes = np.stack([np.zeros_like(self.n_bins), self.n_bins])
+        self.no_boxes = self.whole_boxes(0)
 
         n_edges = int(self.n_bins.sum()) + self.n_features
         self._first_edge = np.cumsum(self.n_bins + 1) - (self.n_bins + 1)
@@ -79,7 +77,7 @@ class RuleSpace:
         return np.asarray(np.bincount(self.cell_of_row, per_row, self.n_cells), dtype=np.float64)
 
     def whole_boxes(self, count: int) -> Boxes:
-        return np.repeat(self.whole[None], count, axis=0)
+        return self.whole[None].repeat(count, axis=0)
 
     def features(self, boxes: Boxes) -> Mask:
         """The effective feature set of each box (eq. 14), as a row of flags."""
@@ -92,9 +90,8 @@ class RuleSpace:
         """
         j = self._constrained
         lower, upper, rising = boxes[:, 0, j] > 0, boxes[:, 1, j] < self.n_bins[j], self.monotone[j] > 0
-        return np.asarray(np.where(rising, lower, upper).any(axis=1)), np.asarray(
-            np.where(rising, upper, lower).any(axis=1)
-        )
+        asks_up, asks_down = np.where(rising, lower, upper), np.where(rising, upper, lower)
+        return np.asarray(asks_up.any(axis=1)), np.asarray(asks_down.any(axis=1))
 
     def above(self, j: int) -> Bits:
         """For each edge of feature j, the cells above it."""
@@ -138,7 +135,7 @@ class RuleSpace:
 
     def admits(self, boxes: Boxes, bits: Bits) -> Mask:
         """Whether each box meets max_efs, min_support and closedness, and can be monotone. The whole space fails."""
-        size = np.einsum("ij->i", self.features(boxes), dtype=np.intp)
+        size = np.einsum("ij->i", self.features(boxes), dtype=np.intp)  # quicker than sum on a short axis
         admitted = bits.any(axis=1) & (size > 0) & (size <= self.max_efs)
         if self.min_support > 1:
             # Every cell supports a rule at least once, so only a rule of few cells needs the sum.
@@ -150,11 +147,6 @@ class RuleSpace:
             admitted &= self.is_closed(boxes, bits)
         return np.asarray(admitted)
 
-    @property
-    def admits_all_inner_boxes(self) -> bool:
-        """Whether every box within max_efs that holds a row is a rule of the space."""
-        return self.min_support == 1 and not self.closed and not len(self._constrained)
-
     def rule(self, box: Boxes) -> Rule:
         bounds = self._flat_edges.take(self._first_edge + box)
         return Rule(bounds[0], bounds[1])
@@ -164,12 +156,7 @@ def _bins_of_rows(X: Matrix, cuts: Sequence[Vector]) -> Index:
     """Features by rows: the number of cuts below each value."""
     bins = np.zeros(X.T.shape, dtype=np.min_scalar_type(1 + max(map(len, cuts))))
     for row, column, feature_cuts in zip(bins, X.T, cuts, strict=True):
-        if 0 < len(feature_cuts) < 32 and len(X) > 1000:  # comparing beats searching
-            values = np.ascontiguousarray(column)
-            for cut in feature_cuts:
-                row += values > cut
-        elif len(feature_cuts):
-            row[:] = np.searchsorted(feature_cuts, column)
+        row[:] = np.searchsorted(feature_cuts, column)
     return bins
 
 

@@ -1,13 +1,13 @@
 """Algorithm 4."""
 
-import attrs
 import numpy as np
 
 from srfref.discretizers.base import Discretizer, midpoints
 from srfref.support.arrays import Matrix, Vector, positive_number
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Interval(Discretizer):
     """Cut between neighbours that lie more than delta times the range apart (Algorithm 4).
 

@@ -1,13 +1,13 @@
 """Every possible cut (section 2.1)."""
 
-import attrs
 import numpy as np
 
 from srfref.discretizers.base import Discretizer, midpoints
 from srfref.support.arrays import Matrix, Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Midpoints(Discretizer):
     """Cut between every two neighbouring values.
 

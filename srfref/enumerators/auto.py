@@ -1,18 +1,17 @@
 """The default enumerator."""
 
-import attrs
-
 from srfref.core.problem import BaseProblem
 from srfref.enumerators.base import Enumerator, Scan, describe_search
 from srfref.enumerators.batch import strip_size
-from srfref.enumerators.grid import Grid, largest_shape
+from srfref.enumerators.grid import Grid, largest_shape, longest_rule
 from srfref.enumerators.sweep import Sweep
+from srfref.support.components import component
 from srfref.support.limits import MAX_BYTES, TooLargeError
 
 MAX_SWEEP_FEATURES = 64
 
 
-@attrs.frozen
+@component
 class Auto(Enumerator):
     """`grid` where scoring every box is cheap, and `sweep` where only pruning can help.
 
@@ -31,8 +30,9 @@ class Auto(Enumerator):
     def prepare(self, problem: BaseProblem) -> Scan:
         space = problem.space
         usable = int((space.n_bins > 1).sum())
-        short_rules = min(space.max_efs, usable) <= 3 or (space.max_efs < min(usable / 2, 20) and problem.n_rules < 1e8)
-        if short_rules and strip_size(largest_shape(space)) < MAX_BYTES / 200:
+        longest = longest_rule(problem)
+        short_rules = min(longest, usable) <= 3 or (longest < min(usable / 2, 20) and problem.n_rules < 1e8)
+        if short_rules and strip_size(largest_shape(space, longest)) < MAX_BYTES / 200:
             return Grid().prepare(problem)
         if usable > MAX_SWEEP_FEATURES and space.n_cells > 16:
             raise TooLargeError(

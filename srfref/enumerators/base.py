@@ -53,7 +53,8 @@ class Screen:
     bound : Bound
         The formulas of SS and mSS.
     radius : float
-        How far from theta the dual optimum may lie. It is zero in a search for violators.
+        How far from theta the dual optimum may lie. It is zero in a search for violators, and
+        then the bounds need neither `bound` nor a box's support.
     margin : float
         Added to every bound, to cover the rounding of scores.
     floor : float, default 1.0
@@ -84,10 +85,14 @@ class Screen:
 
     def subtree_bound(self, positive: Vector, negative: Vector, support: Vector) -> Vector:
         """mSS for boxes of `support` rows, in which no rule scores above `positive` or below `-negative`."""
+        if not self.radius:
+            return np.maximum(positive, negative) + self.margin
         return self.bound.subtree(positive, negative, support, len(self.theta), self.radius) + self.margin
 
     def rule_bound(self, score: Vector, support: Vector) -> Vector:
         """SS: the most that |score| can be within the radius, for rules of `support` rows."""
+        if not self.radius:
+            return np.abs(score) + self.margin
         spread = np.sqrt(support * (1 - support / len(self.theta)))
         return self.bound.term(score, spread, self.radius) + self.margin
 
@@ -136,18 +141,17 @@ def describe_search(problem: BaseProblem) -> str:
     return f"a search over {problem.n_rules:,} rules" if problem.space.max_efs <= 200 else "a search over all rules"
 
 
-def strongest_first(screen: Screen, ratios: Vector, boxes_at: Callable[[Index], Boxes]) -> Iterator[Boxes]:
-    """Yield hits by falling bound-to-threshold ratio, so that a rising floor spares the weak ones."""
-    return map(boxes_at, by_falling_ratio(screen, ratios, first=256, most=16384))
+def by_falling_ratio(screen: Screen, ratios: Vector, first: int = 256, most: int = 16384) -> Iterator[Index]:
+    """The positions of the ratios that reach the floor as it then stands, in ever longer lists.
 
-
-def by_falling_ratio(screen: Screen, ratios: Vector, first: int, most: int) -> Iterator[Index]:
-    """The positions of the ratios that reach the floor as it then stands, in ever longer lists."""
-    order, start, count = np.argsort(-ratios), 0, first
-    while start < len(order) and ratios[order[start]] >= screen.floor:
-        part = order[start : start + count]
+    The strongest come first, so that a rising floor spares the weak ones.
+    """
+    order, count = (ratios >= screen.floor).nonzero()[0], min(first, most)
+    order = order[np.argsort(-ratios[order])]
+    while len(order) and ratios[order[0]] >= screen.floor:
+        part, order = order[:count], order[count:]
         yield part[ratios[part] >= screen.floor]
-        start, count = start + count, min(4 * count, most)
+        count = min(4 * count, most)
 
 
 @cache

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from srfref.core.problem import BaseProblem
-from srfref.core.space import Boxes, RuleSpace
+from srfref.core.space import Boxes
 from srfref.enumerators.base import interval_matrix, intervals
 from srfref.enumerators.signs import interval_signs, penalty_signs
-from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows
+from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows, flags_of
 
 Shape = tuple[int, ...]
 BATCH_SIZE = 800_000  # numbers in the strips of a batch, before pruning
@@ -29,12 +29,15 @@ def strip_size(shape: Shape) -> int:
     return math.prod(b * (b + 1) // 2 for b in shape[:-1]) * (shape[-1] + 1)
 
 
-def by_shape(space: RuleSpace, sets: Index) -> Iterator[tuple[Shape, Index]]:
+def batches(problem: BaseProblem, sets: Index, keep: bool = False) -> Iterator["Batch"]:
     """Split feature sets into batches of one shape. Rare shapes are padded with empty bins to join a larger one.
 
     Each row of `sets` lists features by rising number of bins. Short sets begin with `space.n_features`, which
     stands for a feature with a single bin.
     """
+    if not len(sets):
+        return
+    space = problem.space
     bins = np.append(space.n_bins, 1)[sets]
     first, kind = distinct_rows(bins)
     members = np.split(sets[np.argsort(kind, kind="stable")], np.cumsum(np.bincount(kind))[:-1])
@@ -48,13 +51,8 @@ def by_shape(space: RuleSpace, sets: Index) -> Iterator[tuple[Shape, Index]]:
     for shape, parts in hosts.items():
         joined = np.concatenate(parts)
         share = max((strip_size(shape) + 2 * space.n_features) / BATCH_SIZE, space.n_cells / BATCH_VISITS)
-        yield from ((shape, part) for part in np.array_split(joined, min(len(joined), math.ceil(len(joined) * share))))
-
-
-def feature_flags(space: RuleSpace, sets: Index) -> Mask:
-    flags = np.zeros((len(sets), space.n_features + 1), dtype=bool)
-    np.put_along_axis(flags, sets, True, axis=1)
-    return flags[:, :-1]
+        for part in np.array_split(joined, min(len(joined), math.ceil(len(joined) * share))):
+            yield Batch(problem, shape, part, keep)
 
 
 class Batch:
@@ -71,7 +69,7 @@ class Batch:
         self.n_places = (shape[-1] + 1) * math.prod(shape[:-1])
         self.matrices = [interval_matrix(b) for b in shape[:-1]]
         per_set = len(self.matrices[-1]) if self.matrices else 1
-        self.thresholds = np.tile(problem.rule_thresholds(feature_flags(space, sets)), per_set)  # of each slab
+        self.thresholds = np.tile(problem.set_thresholds(sets), per_set)  # of each slab
         self._binner = None
         if keep:
             places = (self._places(slice(None)).T * np.int32(len(sets)) + np.arange(len(sets), dtype=np.int32)).ravel()
@@ -124,7 +122,7 @@ class Batch:
     @cached_property
     def strip_signs(self) -> Mask:
         """Whether a box may have a positive weight, and a negative one, by strips of a slab, by slabs."""
-        signs = penalty_signs(self.problem, feature_flags(self.space, self.sets))[:, None]
+        signs = penalty_signs(self.problem, flags_of(self.sets, self.space.n_features))[:, None]
         for axis, b in enumerate(self.shape[:-1]):
             lower, upper = (edges[:, None] for edges in intervals(b))
             direction = np.append(self.problem.monotone, 0)[self.sets[:, axis]]
@@ -136,11 +134,8 @@ class Batch:
         """The monotone direction of the last feature of each slab's set."""
         return np.asarray(self.problem.monotone[self.sets[slabs % len(self.sets), -1]])
 
-    def boxes(self, slabs: Index, strips: Index, lower: Index, upper: Index, *, exact: bool) -> tuple[Boxes, Index]:
-        """The boxes at these slabs, strips and last edges, less the empty ones, and the positions of those kept.
-
-        `exact` also drops the boxes that repeat others: those of a smaller set, or that reach into the padding.
-        """
+    def boxes(self, slabs: Index, strips: Index, lower: Index, upper: Index) -> Boxes:
+        """The boxes at these slabs, strips and last edges, less those of a smaller set or that reach the padding."""
         choice, owner = np.divmod(strips * len(self.thresholds) + slabs, len(self.sets))
         edges = np.empty((2, len(self.shape), len(strips)), dtype=np.int32)
         edges[0, -1], edges[1, -1] = lower, upper
@@ -149,11 +144,9 @@ class Batch:
             choice, interval = np.divmod(choice, len(lowers))
             edges[0, axis], edges[1, axis] = lowers[interval], uppers[interval]
         n_bins = self.n_bins.T.take(owner, axis=1)
-        valid = edges[0] < np.minimum(edges[1], n_bins)
-        if exact:
-            valid &= (edges[1] <= n_bins) & ((edges[1] - edges[0] < n_bins) | (n_bins == 1))
-        kept = np.flatnonzero(valid.all(axis=0))
+        bounds_its_feature = (edges[1] - edges[0] < n_bins) | (n_bins == 1)
+        kept = (bounds_its_feature & (edges[1] <= n_bins)).all(axis=0).nonzero()[0]
         boxes = np.zeros((2, len(kept), self.space.n_features + 1), dtype=np.int32)
         boxes[1, :, :-1] = self.space.n_bins
-        boxes[:, np.arange(len(kept)), self.sets[owner[kept]].T] = np.minimum(edges, n_bins).take(kept, axis=2)
-        return boxes.transpose(1, 0, 2)[:, :, :-1], kept
+        boxes[:, np.arange(len(kept)), self.sets[owner[kept]].T] = edges.take(kept, axis=2)
+        return boxes.transpose(1, 0, 2)[:, :, :-1]

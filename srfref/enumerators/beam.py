@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from srfref.core.bits import unpack
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Bits, Boxes
 from srfref.enumerators.base import Screen
@@ -45,16 +46,19 @@ class Beam:
         self.row_of_edge = np.where(edge >= space.n_bins, 1, (first_cut + edge + 1) * (edge > 0))
         small = len(self.below) * space.n_cells <= BLOCK_SIZE
         self.below_matrix = _unpacked(self.below) if small else None
-        self.single_thresholds = self._thresholds([((j, 0, 1),) for j in range(space.n_features)])
+        self.single_thresholds = problem.set_thresholds(np.arange(space.n_features)[:, None])
 
     @property
     def width(self) -> int:
         return THOROUGH_WIDTH if self.thorough or not self.best else WIDTH
 
-    def start_from(self, in_use: Boxes, promising: Boxes | None = None) -> None:
-        self.in_use = self._conditions(in_use)
-        if promising is not None:
-            self.best = self._conditions(promising)
+    def vary(self, in_use: Boxes, thorough: bool) -> None:
+        """Let the next run vary these rules too."""
+        self.in_use, self.thorough = self._conditions(in_use), thorough
+
+    def continue_from(self, promising: Boxes) -> None:
+        """Take these for the best rules of the last run."""
+        self.best = self._conditions(promising)
 
     def __call__(self, screen: Screen) -> Iterator[Boxes]:
         theta = self.space.cell_sums(screen.theta)
@@ -72,7 +76,7 @@ class Beam:
             step = max(1, BLOCK_SIZE // self.row_of_edge.size)
             for start in range(0, len(parents), step):
                 ratios.update(self._children(parents[start : start + step], scaled))
-                yield self.space.whole_boxes(0)
+                yield self.space.no_boxes
             ranked = sorted(ratios, key=ratios.__getitem__, reverse=True)
             beam = self._select([rule for rule in ranked if rule not in in_use])
             lead = ratios[beam[0]] if beam else 0.0
@@ -119,7 +123,7 @@ class Beam:
             spans = usable_gains(sums, problem.monotone[:, None], signs[:, None]).max(axis=(0, 1))
         else:
             spans = sums.max(axis=0) - sums.min(axis=0)
-        feature, owner = self._most_promising(spans.T * ~flags / self.single_thresholds, parents)
+        feature, owner = self._most_promising(spans.T * ~flags / self.single_thresholds, parents, flags)
         if problem.one_sided:
             found = best_usable_intervals(sums[:, feature, owner], problem.monotone[feature], signs[:, owner])
         else:
@@ -133,10 +137,12 @@ class Beam:
         for k, j, low, high, narrower, ratio in zip(*columns, ratios.tolist(), strict=True):
             yield tuple(sorted((*parents[k], (j, low, high)))) if narrower else parents[k], ratio
 
-    def _most_promising(self, merits: Vector, parents: list[Conditions]) -> tuple[Index, Index]:
+    def _most_promising(self, merits: Vector, parents: list[Conditions], flags: Mask) -> tuple[Index, Index]:
         """The features and the parents of the pairs to follow up. The empty parent gets a whole beam of them."""
         everyone, features, owners = np.arange(len(parents)), [], []
         for turn in range(CHILDREN + (not parents[0])):
+            if self.problem.forbids_rules:
+                self._drop_forbidden_leaders(merits, flags)
             owner, feature = everyone, merits.argmax(axis=1)
             if turn == CHILDREN:
                 feature = np.argsort(-merits[0], kind="stable")[: self.width]
@@ -146,6 +152,16 @@ class Beam:
             owners.append(owner[useful])
             merits[owner, feature] = 0.0
         return np.concatenate(features), np.concatenate(owners)
+
+    def _drop_forbidden_leaders(self, merits: Vector, flags: Mask) -> None:
+        """Zero each parent's best merit for as long as that feature may not join the parent's `flags`."""
+        owner = np.arange(len(merits))
+        while len(owner := owner[merits[owner].max(axis=1) > 0]):
+            feature = merits[owner].argmax(axis=1)
+            joined = flags[owner] | (np.arange(flags.shape[1]) == feature[:, None])
+            forbidden = np.isinf(self.problem.rule_thresholds(joined))
+            owner = owner[forbidden]
+            merits[owner, feature[forbidden]] = 0.0
 
     def _sums_below_edges(self, bits: Bits, theta: Singles) -> Singles:
         """Edges by bit sets: the sum of theta over the cells of the set that lie below the edge."""
@@ -158,12 +174,6 @@ class Beam:
             inside *= theta[cells]
             sums += below @ inside.T
         return sums
-
-    def _thresholds(self, rules: list[Conditions]) -> Vector:
-        owner, feature, _, _ = _flat(rules)
-        flags: Mask = np.zeros((len(rules), len(self.n_bins)), dtype=bool)
-        flags[owner, feature] = True
-        return self.problem.rule_thresholds(flags)
 
     def _boxes(self, rules: list[Conditions]) -> Boxes:
         boxes, (owner, feature, lower, upper) = self.space.whole_boxes(len(rules)), _flat(rules)
@@ -185,4 +195,4 @@ def _flat(rules: list[Conditions]) -> Index:
 
 
 def _unpacked(bits: Bits) -> Singles:
-    return np.unpackbits(bits.view(np.uint8), axis=1, bitorder="little").astype(np.float32)
+    return unpack(bits, 64 * bits.shape[1]).astype(np.float32)

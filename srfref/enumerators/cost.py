@@ -5,24 +5,35 @@ The constants were measured on one core of a server. They are fixed, so the choi
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from srfref.core.rules import count_rules, sum_over_feature_sets
+from srfref.support.arrays import Index
 
 LONGEST_COUNTED = 12  # rules with more features make every estimate huge anyway
 
 
-def search_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int) -> float:
+def search_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int, sets: list[Index] | None = None) -> float:
     """Estimate the seconds of one search over all rules, on one core.
 
     With more than three features per rule, pruning often makes the search far quicker than this.
     """
-    return min(grid_seconds(n_bins, max_efs, n_rows), sieve_seconds(n_bins, max_efs, n_rows))
+    return min(grid_seconds(n_bins, max_efs, n_rows, sets), sieve_seconds(n_bins, max_efs, n_rows))
 
 
-def grid_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int) -> float:
-    """The grid passes over the rows once per feature set, and then over that set's prefix sums."""
+def grid_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int, sets: list[Index] | None = None) -> float:
+    """The grid passes over the rows once per feature set, and then over that set's prefix sums.
+
+    `sets` are the problem's `allowed_sets`, if it lists them.
+    """
     bins, width = _usable(n_bins, max_efs)
-    n_sets = sum_over_feature_sets([1] * len(bins), width)
-    return 4e-4 + n_sets * (4e-9 * n_rows + 1e-8 * len(bins)) + 2.5e-9 * _prefix_sums(bins, width)
+    if sets is None:
+        n_sets, prefix_sums = sum_over_feature_sets([1] * len(bins), width), _prefix_sums(bins, width)
+    else:
+        shapes = [np.array(n_bins, dtype=np.float64)[of_size] for of_size in sets]
+        n_sets = sum(map(len, shapes))
+        prefix_sums = sum(float((b * (b + 1) / 2)[:, :-1].prod(axis=1) @ b[:, -1]) for b in shapes)
+    return 4e-4 + n_sets * (4e-9 * n_rows + 1e-8 * len(bins)) + 2.5e-9 * prefix_sums
 
 
 def sieve_seconds(n_bins: Sequence[int], max_efs: int | None, n_rows: int) -> float:

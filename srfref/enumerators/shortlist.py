@@ -1,18 +1,18 @@
 """The feature sets that may hold a passing rule, by the sieve's bounds or by those of its last run.
 
-Say no box on a set had a |score| above T at theta0, and write theta = a theta0 + delta. Then none is above
-|a| T + (the largest sum of delta) at theta. While that rules out most sets, the sieve need not run again.
+Say no box on a set had a |score| above T at that run. If a and b are the `drift` from there to theta, none is above
+a T + b at theta. While that rules out most sets, the sieve need not run again.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from srfref.core.duality import drift, score_margin
 from srfref.core.problem import BaseProblem
 from srfref.enumerators.base import Screen, by_falling_ratio
-from srfref.enumerators.batch import feature_flags
 from srfref.enumerators.cost import grid_seconds, sieve_seconds
-from srfref.enumerators.sieve import Sieve, largest_sum
+from srfref.enumerators.sieve import Sieve
 from srfref.support.arrays import Index, Vector
 
 HELD_SETS = 2**18  # the passing sets that are gathered before the best of them are handed on
@@ -28,17 +28,13 @@ class Shortlist:
         size = self.space.n_bins.tolist(), self.space.max_efs, self.space.n_cells
         self.affordable = n_sets * sieve_seconds(*size) / grid_seconds(*size) / 2  # sets scored in half a sieve's time
         self._last: tuple[Vector, Index, Vector] | None = None  # theta0, all sets, and their bounds there
-        self._thresholds: Vector | None = None  # of those sets, which always come in the same order
 
     def __call__(self, theta: Vector, screen: Screen) -> Iterator[Index]:
-        """Lists of feature sets in the form that `by_shape` takes, the most promising first. Many are empty."""
+        """Lists of feature sets in the form that `batches` takes, the most promising first. Many are empty."""
         if self._last is not None:
-            sets, tops = self.recall(theta)
-            if self._thresholds is None:
-                self._thresholds = self._thresholds_of(sets)
-            ratios = self._bounds(screen, tops) / self._thresholds
-            if np.count_nonzero(ratios >= screen.floor) <= self.affordable:
-                yield from _strongest_first(sets, ratios, screen)
+            sets, ratios = self._passing(screen, *self.recall(theta))
+            if len(sets) <= self.affordable:
+                yield from _strongest_first(screen, sets, ratios)
                 return
         yield from self._sift(theta, screen)
 
@@ -46,8 +42,8 @@ class Shortlist:
         """All sets, with the bounds at theta that follow from the last run of the sieve."""
         assert self._last is not None
         origin, sets, tops = self._last
-        stretch = float(theta @ origin) / (float(origin @ origin) or 1.0)
-        return sets, abs(stretch) * tops + largest_sum(theta - stretch * origin)
+        stretch, rest = drift(theta, origin)
+        return sets, stretch * (tops + score_margin(origin)) + rest
 
     def _sift(self, theta: Vector, screen: Screen) -> Iterator[Index]:
         everything: list[tuple[Index, Vector]] = []
@@ -56,37 +52,28 @@ class Shortlist:
         for sets, tops in self.sieve.tops(theta):
             if self.remembers:
                 everything.append((sets.astype(np.int32), tops))
-            bounds = self._bounds(screen, tops)
-            near = np.flatnonzero(bounds >= screen.floor * self.problem.least_threshold)
-            held.append((sets[near], bounds[near]))
-            yield sets[:0]
-            if (n_held := n_held + len(near)) > HELD_SETS / (1 + self.space.n_features / 500):
-                yield from self._hand_on(held, screen)
+            if n_held > HELD_SETS:
+                yield from _strongest_first(screen, *_joined(held))
                 held, n_held = [], 0
+            held.append(self._passing(screen, sets, tops))
+            n_held += len(held[-1][0])
+            yield sets[:0]
         if self.remembers:
             self._last = theta, *_joined(everything)
-        if held:
-            yield from self._hand_on(held, screen)
+        yield from _strongest_first(screen, *_joined(held))
 
-    def _bounds(self, screen: Screen, tops: Vector) -> Vector:
+    def _passing(self, screen: Screen, sets: Index, tops: Vector) -> tuple[Index, Vector]:
+        """The sets that pass mSS, given bounds on their scores, and the bounds on their ratios."""
         screen.nodes += len(tops)
-        return screen.subtree_bound(tops, tops, np.array(float(self.space.n_rows)))
-
-    def _hand_on(self, held: list[tuple[Index, Vector]], screen: Screen) -> Iterator[Index]:
-        sets, bounds = _joined(held)
-        if len(sets):
-            yield from _strongest_first(sets, bounds / self._thresholds_of(sets), screen)
-
-    def _thresholds_of(self, sets: Index) -> Vector:
-        parts = np.array_split(sets, 1 + len(sets) * self.space.n_features // 2**21)
-        return np.concatenate([self.problem.rule_thresholds(feature_flags(self.space, part)) for part in parts])
+        bounds = screen.subtree_bound(tops, tops, np.array(float(self.space.n_rows)))
+        near = np.flatnonzero(bounds >= screen.floor * self.problem.least_threshold)  # spares pricing the others
+        ratios = bounds[near] / self.problem.set_thresholds(sets[near]) if len(near) else bounds[near]
+        return sets[near[ratios >= screen.floor]], ratios[ratios >= screen.floor]
 
 
 def _joined(parts: list[tuple[Index, Vector]]) -> tuple[Index, Vector]:
     return np.concatenate([sets for sets, _ in parts]), np.concatenate([values for _, values in parts])
 
 
-def _strongest_first(sets: Index, ratios: Vector, screen: Screen) -> Iterator[Index]:
-    order = np.flatnonzero(ratios >= screen.floor)
-    for some in by_falling_ratio(screen, ratios[order], first=64, most=4096):
-        yield sets[order[some]]
+def _strongest_first(screen: Screen, sets: Index, ratios: Vector) -> Iterator[Index]:
+    return (sets[some] for some in by_falling_ratio(screen, ratios, first=64, most=4096))

@@ -18,6 +18,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from srfref.core.duality import largest_sum
 from srfref.core.problem import BaseProblem
 from srfref.support.arrays import Index, Vector
 
@@ -27,17 +28,17 @@ Singles: TypeAlias = NDArray[np.float32]
 
 CORNERS = 8.0  # of a box on three features
 LARGEST_SUM = 32_000  # leaves room in 16 bits for the errors of the corners
-TILE_EDGES = 160  # the most bin edges in a group of features
+TILE_EDGES = 160  # the most bin edges in a band of features
 ROWS_AT_ONCE = 2048
 BLOCK_SIZE = 600_000  # integers in the slabs of one block
 
 
-class Group:
+class Band:
     """Features with about the same number of bins, and the columns of C that belong to them."""
 
     def __init__(self, problem: BaseProblem, features: list[int], start: int) -> None:
         space = problem.space
-        self.features, self.start = np.array(features), start  # `start` counts the features of earlier groups
+        self.features, self.start = np.array(features), start  # `start` counts the features of earlier bands
         n_bins, edge = space.n_bins[features], np.arange(1, space.n_bins[features].max() + 1)[:, None]
         self.first_column = np.cumsum(n_bins - 1) - (n_bins - 1)
         # One column per cut, then one of ones, which serves as the top edge of every feature and as padding.
@@ -51,11 +52,11 @@ class Sieve:
 
     def __init__(self, problem: BaseProblem, features: list[int], width: int) -> None:
         self.space, self.features, self.width = problem.space, features, width
-        self.groups: list[Group] = []
+        self.bands: list[Band] = []
         bins, start = self.space.n_bins[features].tolist(), 0
         for end in range(1, len(features) + 1) if width > 1 else ():
             if end == len(features) or bins[end] > 1.3 * bins[start] or sum(bins[start:end]) - end + start > TILE_EDGES:
-                self.groups.append(Group(problem, features[start:end], start))
+                self.bands.append(Band(problem, features[start:end], start))
                 start = end
 
     def tops(self, theta: Vector) -> Iterator[tuple[Index, Vector]]:
@@ -72,7 +73,7 @@ class Sieve:
     def _integer_tops(self, theta: Singles) -> Iterator[tuple[int, Index, Index, Shorts]]:
         """The three features of each set, and its best integer score. The first feature of a pair is padding."""
         scratch, totals = np.empty(2 * BLOCK_SIZE, dtype=np.int16), {}
-        for left, right in combinations_with_replacement(self.groups, 2):
+        for left, right in combinations_with_replacement(self.bands, 2):
             total = _product(left.below, right.below, np.arange(len(theta)), theta)
             if self.width == 3:
                 totals[left, right] = total
@@ -80,7 +81,7 @@ class Sieve:
                 yield self.space.n_features, *pairs
         for done, first in enumerate(self.features[:-2] if self.width == 3 else [], 1):
             cells = [np.flatnonzero(self.space.bins[first] == b) for b in range(self.space.n_bins[first])]
-            later = [group for group in self.groups if group.start + len(group.features) > done]
+            later = [band for band in self.bands if band.start + len(band.features) > done]
             for left, right in combinations_with_replacement(later, 2):
                 skipped = max(done - left.start, 0), max(done - right.start, 0)
                 i, j = left.first_column[skipped[0]], right.first_column[skipped[1]]
@@ -94,11 +95,6 @@ def _rounded(theta: Vector) -> tuple[Singles, float, float]:
     unit = max(largest_sum(theta) / LARGEST_SUM, 1e-300)
     rounded = np.trunc(theta / unit * 256) / 256
     return rounded.astype(np.float32), unit, largest_sum(theta - rounded * unit)
-
-
-def largest_sum(values: Vector) -> float:
-    """The most in size that any subset of the values can add up to."""
-    return float(np.abs(values).sum() + abs(values.sum())) / 2
 
 
 def _product(left: Bytes, right: Bytes, cells: Index, theta: Singles) -> Singles:
@@ -128,11 +124,11 @@ def _corner_sums(left: Bytes, right: Bytes, cells: Sequence[Index], theta: Singl
 
 
 def _tile(
-    left: Group, right: Group, skipped: tuple[int, int], corners: Shorts, scratch: Shorts
+    left: Band, right: Band, skipped: tuple[int, int], corners: Shorts, scratch: Shorts
 ) -> Iterator[tuple[Index, Index, Shorts]]:
     """The pairs of a feature of `left` and a later one of `right`, each with the best integer score of a box.
 
-    `skipped` counts the leading features of each group that are left out, also from the columns of `corners`.
+    `skipped` counts the leading features of each band that are left out, also from the columns of `corners`.
     """
     second, third = np.arange(skipped[0], len(left.features)), np.arange(skipped[1], len(right.features))
     pairs = np.nonzero(left.start + second[:, None] < right.start + third)

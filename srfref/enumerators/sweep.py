@@ -1,8 +1,8 @@
 """mSS for many nodes at once, with no need for a limit on the features per rule.
 
-Each level decides the interval of one feature. Rows that agree on all undecided features stay together in
-every deeper rule, so they are merged into one *group*, and their thetas cancel before the mSS bound takes
-positive and negative parts. That tightens the bound and shortens the vectors at every level. The walk is
+Each stage decides the interval of one feature. Rows that agree on all undecided features stay together in
+every deeper rule, so they are merged into one *class*, and their thetas cancel before the mSS bound takes
+positive and negative parts. That tightens the bound and shortens the vectors at every stage. The walk is
 depth first in blocks of nodes, which bounds its memory.
 """
 
@@ -14,16 +14,17 @@ import numpy as np
 
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Bits, Boxes, RuleSpace, overlap
-from srfref.enumerators.base import Enumerator, Scan, Screen, Want, describe_search, intervals, strongest_first
+from srfref.enumerators.base import Enumerator, Scan, Screen, Want, by_falling_ratio, describe_search, intervals
 from srfref.enumerators.signs import interval_signs
 from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows
+from srfref.support.components import component
 from srfref.support.limits import require_memory
 
 BLOCK_SIZE = 200_000  # numbers in the largest array of one block
 FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less than it saves
 
 
-@attrs.frozen
+@component
 class Sweep(Enumerator):
     """A batched depth-first search, pruned by mSS. The search to use when max_efs is large or None.
 
@@ -47,18 +48,18 @@ class Sweep(Enumerator):
 
 
 @attrs.frozen
-class Level:
+class Stage:
     feature: int
     above: Bits  # per edge, the cells above it
-    place: Index  # per group, its place in a table of edges by the groups of the next level
-    n_merged: int  # the number of those groups
+    place: Index  # per class, its place in a table of edges by the classes of the next stage
+    n_merged: int  # the number of those classes
 
 
 @attrs.frozen
 class Nodes:
     """A block of rules whose later features are still free."""
 
-    theta: Matrix  # nodes by groups
+    theta: Matrix  # nodes by classes
     bits: Bits
     boxes: Boxes
     thresholds: Vector
@@ -81,60 +82,59 @@ class Sweeper:
         self.closed_only = space.closed or (any_rule_will_do and space.n_words <= FEW_WORDS)
         if any_rule_will_do and not space.closed:
             order = _without_copies(space, order)
-        self.levels: list[Level] = []
-        groups = np.column_stack([space.cell_bins[:, order], np.zeros(space.n_cells, np.int32)])
+        self.stages: list[Stage] = []
+        classes = np.column_stack([space.cell_bins[:, order], np.zeros(space.n_cells, np.int32)])
         for j in order:
-            first, merged = distinct_rows(groups[:, 1:])
-            self.levels.append(Level(j, space.above(j), (groups[:, 0] + 1) * len(first) + merged, len(first)))
-            groups = groups[first, 1:]
+            first, merged = distinct_rows(classes[:, 1:])
+            self.stages.append(Stage(j, space.above(j), (classes[:, 0] + 1) * len(first) + merged, len(first)))
+            classes = classes[first, 1:]
 
     def scan(self, screen: Screen) -> Iterator[Boxes]:
         space, root = self.space, self.space.whole_boxes(1)
         theta, threshold = space.cell_sums(screen.theta)[None], np.array([self.problem.least_threshold])
-        if self.levels:
+        if self.stages:
             yield from self._descend(screen, 0, Nodes(theta, space.bits(root), root, threshold))
 
     def _descend(self, screen: Screen, depth: int, nodes: Nodes) -> Iterator[Boxes]:
-        level = self.levels[depth]
-        n_edges = len(level.above)
-        step = max(1, BLOCK_SIZE // (n_edges * max(level.n_merged, self.space.n_words, n_edges // 4)))
+        stage = self.stages[depth]
+        n_edges = len(stage.above)
+        step = max(1, BLOCK_SIZE // (n_edges * max(stage.n_merged, self.space.n_words, n_edges // 4)))
         for start in range(0, len(nodes.bits), step):
-            yield self.space.whole_boxes(0)
+            yield self.space.no_boxes
             for children, scores, support in self._children(screen, depth, nodes[start : start + step]):
                 # A rule is reported at its last constrained feature, so the best ones turn up early.
                 features = self.space.features(children.boxes)
                 ratios = screen.rule_bound(scores, support) / children.thresholds
-                hits = features[:, level.feature] & (ratios >= screen.floor)
-                yield from strongest_first(screen, ratios[hits], children.boxes[hits].__getitem__)
-                if depth + 1 < len(self.levels):
+                for hits in by_falling_ratio(screen, np.where(features[:, stage.feature], ratios, -1.0)):
+                    yield children.boxes[hits]
+                if depth + 1 < len(self.stages):
                     if self.space.max_efs <= depth + 1:
                         children = children[features.sum(axis=1) < self.space.max_efs]
                     yield from self._descend(screen, depth + 1, children)
 
     def _children(self, screen: Screen, depth: int, nodes: Nodes) -> Iterator[tuple[Nodes, Vector, Vector]]:
         """The children that survive mSS, each a difference of two prefix sums, with scores and supports."""
-        space, level = self.space, self.levels[depth]
-        n_edges, j = len(level.above), level.feature
-        sums: Matrix = np.zeros((len(nodes.bits), n_edges * level.n_merged))
-        sums[:, level.place] = nodes.theta
-        sums = sums.reshape(len(sums), n_edges, level.n_merged)
+        space, stage = self.space, self.stages[depth]
+        n_edges, j = len(stage.above), stage.feature
+        sums: Matrix = np.zeros((len(nodes.bits), n_edges * stage.n_merged))
+        sums[:, stage.place] = nodes.theta
+        sums = sums.reshape(len(sums), n_edges, stage.n_merged)
         for edge in range(2, n_edges):
             sums[:, edge] += sums[:, edge - 1]
-        if level.n_merged == 1:  # no child scores more than the span of the prefix sums
+        if stage.n_merged == 1:  # no child scores more than the span of the prefix sums
             span = np.ptp(sums[:, :, 0], axis=1)
-            alive = (
-                screen.subtree_bound(span, span, self._support(screen, nodes.bits)) >= screen.floor * nodes.thresholds
-            )
+            bounds = screen.subtree_bound(span, span, self._support(screen, nodes.bits))
+            alive = bounds >= screen.floor * nodes.thresholds
             nodes, sums = nodes[alive], sums[alive]
-        sums = sums.reshape(-1, level.n_merged)
+        sums = sums.reshape(-1, stage.n_merged)
         features = space.features(nodes.boxes)
         features[:, j] = True
         thresholds = np.stack([nodes.thresholds, self.problem.rule_thresholds(features)])
 
-        parents, choices = np.nonzero(self._worthwhile(level, nodes.bits))
+        parents, choices = np.nonzero(self._worthwhile(stage, nodes.bits))
         screen.nodes += len(parents)
         lowers, uppers = intervals(n_edges - 1)
-        step, ones = max(1, BLOCK_SIZE // max(level.n_merged, space.n_words, 8)), np.ones(level.n_merged)
+        step, ones = max(1, BLOCK_SIZE // max(stage.n_merged, space.n_words, 8)), np.ones(stage.n_merged)
         for start in range(0, len(parents), step):
             parent, choice = parents[start : start + step], choices[start : start + step]
             lower, upper, threshold = lowers[choice], uppers[choice], thresholds[np.sign(choice), parent]
@@ -146,7 +146,7 @@ class Sweeper:
             everything = np.array(float(space.n_rows))
             kept = np.flatnonzero(screen.subtree_bound(positive, negative, everything) >= screen.floor * threshold)
             bits = nodes.bits.take(parent[kept], axis=0)
-            bits &= level.above.take(lower[kept], axis=0) & ~level.above.take(upper[kept], axis=0)
+            bits &= stage.above.take(lower[kept], axis=0) & ~stage.above.take(upper[kept], axis=0)
             boxes = nodes.boxes.take(parent[kept], axis=0)
             boxes[:, 0, j], boxes[:, 1, j] = lower[kept], upper[kept]
             support = self._support(screen, bits)
@@ -155,13 +155,10 @@ class Sweeper:
             if self.monotone:
                 alive &= self._may_be_monotone(screen, boxes, positive[kept], negative[kept], support, threshold[kept])
             if self.closed_only:
-                alive &= space.is_closed(boxes, bits, [earlier.feature for earlier in self.levels[:depth]])
+                alive &= space.is_closed(boxes, bits, [earlier.feature for earlier in self.stages[:depth]])
             kept = kept[alive]
-            yield (
-                Nodes(theta.take(kept, axis=0), bits[alive], boxes[alive], threshold[kept]),
-                score[kept],
-                support[alive],
-            )
+            children = Nodes(theta.take(kept, axis=0), bits[alive], boxes[alive], threshold[kept])
+            yield children, score[kept], support[alive]
 
     def _may_be_monotone(
         self, screen: Screen, boxes: Boxes, positive: Vector, negative: Vector, support: Vector, thresholds: Vector
@@ -177,17 +174,17 @@ class Sweeper:
             return self.space.sums(bits, self.space.cell_sizes)
         return np.full(len(bits), float(self.space.n_rows))
 
-    def _worthwhile(self, level: Level, bits: Bits) -> Mask:
+    def _worthwhile(self, stage: Stage, bits: Bits) -> Mask:
         """Nodes by intervals: drop the children that are empty, or that repeat a sibling needlessly."""
-        lower, upper = intervals(len(level.above) - 1)
-        occupied = overlap(bits[:, None], level.above[:-1] & ~level.above[1:])
+        lower, upper = intervals(len(stage.above) - 1)
+        occupied = overlap(bits[:, None], stage.above[:-1] & ~stage.above[1:])
         tight = occupied[:, lower] & occupied[:, upper - 1]
         if self.closed_only:
             return tight
-        below = np.zeros((len(bits), len(level.above)), dtype=np.int32)
+        below = np.zeros((len(bits), len(stage.above)), dtype=np.int32)
         np.cumsum(occupied, axis=1, out=below[:, 1:])
         held = below[:, upper] - below[:, lower]
-        if direction := self.problem.monotone[level.feature]:  # tightening an interval could add a forbidden bound
+        if direction := self.problem.monotone[stage.feature]:  # tightening an interval could add a forbidden bound
             return np.asarray((held > 0) & interval_signs(direction, lower > 0, upper < upper[0]).any(axis=0))
         if not self.distinct:
             return np.asarray(held > 0)

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from functools import partial
 
-import attrs
 import numpy as np
 
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Boxes
 from srfref.enumerators.base import Enumerator, Scan, Screen
+from srfref.support.components import component
 from srfref.textbook.tree import children, closure, root_node
 
 __all__ = ["Tree", "children", "closure", "enumerate_rules"]
 
 
-@attrs.frozen
+@component
 class Tree(Enumerator):
     """The paper's tree of rules, pruned by mSS (Algorithm 1). It visits one node at a time, so it is slow.
 
@@ -48,5 +48,5 @@ def enumerate_rules(problem: BaseProblem, screen: Screen) -> Iterator[Boxes]:
         if screen.subtree_bound(positive, negative, support) < screen.floor * threshold:
             continue  # mSS: no rule inside this one can be active
         survives_ss = screen.rule_bound(theta.sum(), support) >= screen.floor * threshold
-        yield box[None] if survives_ss else space.whole_boxes(0)
+        yield box[None] if survives_ss else space.no_boxes
         waiting += children(node, bins, space.closed)

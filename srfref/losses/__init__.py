@@ -1,10 +1,25 @@
 """Losses (section 2.2)."""
 
 from srfref.losses.base import Loss
+from srfref.losses.concordance import concordance
+from srfref.losses.cox import Cox
+from srfref.losses.joint import JointLoss
 from srfref.losses.logistic import Logistic
 from srfref.losses.poisson import Poisson
 from srfref.losses.squared import Squared
 from srfref.losses.squared_hinge import SquaredHinge
+from srfref.losses.targets import may_standardise
 from srfref.support.arrays import Vector
 
-__all__ = ["Logistic", "Loss", "Poisson", "Squared", "SquaredHinge", "Vector"]
+__all__ = [
+    "Cox",
+    "JointLoss",
+    "Logistic",
+    "Loss",
+    "Poisson",
+    "Squared",
+    "SquaredHinge",
+    "Vector",
+    "concordance",
+    "may_standardise",
+]

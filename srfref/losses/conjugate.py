@@ -14,7 +14,7 @@ from srfref.support.arrays import EPS, Vector
 
 RowFunction: TypeAlias = Callable[[Vector, Vector], Vector]
 
-MAX_STEPS = 200
+MAX_STEPS = 400  # in a Gaussian tail a step gains only a factor of about e^2, and floats span e^700
 ACCURACY = 1e-14  # of the bound, as a share of the change in v f over the search
 ROOM = 1e-12  # by this share of itself, rounding may have pushed v out of the conjugate's domain
 

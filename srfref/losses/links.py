@@ -1,4 +1,4 @@
-"""Links by name: how a model's score f gives the mean target, or the probability of the class +1.
+"""Links by name: how a model's fitted value f gives the mean target, or the probability of the class +1.
 
 A saved model holds only the name of its link, and so predicts without the plugin that fitted it.
 """

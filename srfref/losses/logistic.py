@@ -1,13 +1,13 @@
 """loss(y, f) = log(1 + exp(-y f)), for y in {-1, +1} (section 2.2)."""
 
-import attrs
 import numpy as np
 
 from srfref.losses.base import Loss
 from srfref.support.arrays import Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Logistic(Loss):
     """Logistic loss, for two classes. f is the log-odds of +1.
 

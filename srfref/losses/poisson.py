@@ -1,19 +1,19 @@
 """loss(y, f) = exp(f) - y f + y log y - y: half the Poisson deviance, for y >= 0."""
 
-import attrs
 import numpy as np
 
 from srfref.losses.base import Loss
 from srfref.support.arrays import Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Poisson(Loss):
     """Poisson loss, for counts and positive amounts. f is the log of the mean.
 
     The targets need not be whole numbers. If rows were observed for different times, or have another *exposure*,
-    give the rate count / exposure as y and the exposure as the row weight. That is the same problem as a Poisson
-    regression of the counts with the offset log(exposure), and the model predicts the rate.
+    give log(exposure) as the offset, and the model predicts the rate. The rate count / exposure as y, with the
+    exposure as the row weight, has the same objective.
 
     The second derivative exp(f) has no bound, so fits are certified but the strategy "safe_screening" is refused.
     The name "poisson" gives way to a plugin's loss of that name; "srfref/poisson" always means this one.

@@ -1,13 +1,13 @@
 """loss(y, f) = (y - f)^2 / 2 (section 2.2)."""
 
-import attrs
 import numpy as np
 
 from srfref.losses.base import Loss
 from srfref.support.arrays import Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Squared(Loss):
     """Squared error, for regression.
 

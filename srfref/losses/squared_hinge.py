@@ -1,13 +1,13 @@
 """loss(y, f) = max(0, 1 - y f)^2, for y in {-1, +1} (named in section 2.2)."""
 
-import attrs
 import numpy as np
 
 from srfref.losses.base import Loss
 from srfref.support.arrays import Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class SquaredHinge(Loss):
     """Squared hinge loss, for two classes.
 

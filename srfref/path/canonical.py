@@ -1,5 +1,7 @@
 """From a solver's weights to the model that a user sees."""
 
+import math
+
 import numpy as np
 from scipy.linalg import null_space
 
@@ -20,24 +22,29 @@ class Reporter:
         self.problem = problem
         self._shorten = Shortener(problem) if problem.penalty.weighted_l1 and not problem.closed else None
         # What `_write` gave for each box and sign. A rule stays in the model for many lambdas.
-        self._written: dict[bytes, tuple[Rule, float]] = {}
+        self._written: dict[tuple[bytes, float], tuple[Rule, float]] = {}
 
     def model(self, restricted: Restricted, point: Point) -> RuleModel:
+        """The model of this point, with its heaviest rules first."""
         problem, p = self.problem, self.problem.n_linear
-        linear = np.zeros(problem.space.n_features)
-        linear[problem.linear_features] = point.weights[:p]
-        used = (-np.abs(point.weights[p:])).argsort(kind="stable")[: np.count_nonzero(point.weights[p:])]
-        weights, boxes = point.weights[p:][used], restricted.boxes[used]
         if not problem.built_in and not problem.one_sided:
             check_domain(problem.penalty, restricted.terms, point.weights)
-        signs = np.sign(weights).astype(boxes.dtype) * problem.one_sided
-        keys = row_keys(np.column_stack([boxes.reshape(len(used), 2 * len(linear)), signs])).tolist()
-        for k in [k for k, key in enumerate(keys) if key not in self._written]:
-            self._written[keys[k]] = self._write(boxes[k], float(signs[k]))
-        written = [self._written[key] for key in keys]
-        rules, flips = [rule for rule, _ in written], np.array([flip for _, flip in written])
-        intercept = point.intercept - problem.centre @ point.weights[:p] + weights @ (flips < 0)
-        return RuleModel(float(intercept), linear, rules, flips * weights)
+        linear, of_rules = np.zeros(problem.space.n_features), point.weights[p:]
+        linear[problem.linear_features] = point.weights[:p]
+        intercept = float(point.intercept - problem.centre @ point.weights[:p])
+
+        used = (-np.abs(of_rules)).argsort(kind="stable")[: np.count_nonzero(of_rules)]
+        boxes, rules, weights = restricted.boxes[used], [], []
+        for k, (box_key, weight) in enumerate(zip(row_keys(boxes).tolist(), of_rules[used].tolist(), strict=True)):
+            sign = math.copysign(1.0, weight) if problem.one_sided else 0.0
+            if (written := self._written.get((box_key, sign))) is None:
+                written = self._written[box_key, sign] = self._write(boxes[k], sign)
+            rule, flip = written
+            rules.append(rule)
+            weights.append(flip * weight)
+            if flip < 0:
+                intercept += weight
+        return RuleModel(intercept if problem.loss.has_intercept else 0.0, linear, rules, np.array(weights))
 
     def _write(self, box: Boxes, sign: float) -> tuple[Rule, float]:
         """The rule to show, and -1 if it is the complement of the box. `sign` is the weight's, or 0 if any will do."""
@@ -69,9 +76,8 @@ def independent(restricted: Restricted, weights: Vector) -> Vector:
         signs = np.sign(weights[used])
         if (restricted.thresholds[used] * signs) @ direction > 0:
             direction = -direction
-        speeds = (
-            direction * np.where(signs == 0, -np.sign(direction), signs) / np.maximum(np.abs(weights[used]), 1e-200)
-        )
+        outwards = np.where(signs == 0, -np.sign(direction), signs)  # a weight that is already zero stops any move
+        speeds = direction * outwards / np.maximum(np.abs(weights[used]), 1e-200)
         first = int(speeds.argmin())
         weights[used] -= direction / speeds[first]
         weights[used[first]] = 0.0
@@ -79,5 +85,6 @@ def independent(restricted: Restricted, weights: Vector) -> Vector:
         pivot = int(np.abs(null[first]).argmax())
         null = np.delete(null - np.outer(null[:, pivot], null[first] / null[first, pivot]), pivot, axis=1)
         null[first] = 0.0
-    weights[used[np.abs(weights[used]) * norms <= 1e-13 * np.max(np.abs(weights[used]) * norms, initial=0.0)]] = 0.0
+    effects = np.abs(weights[used]) * norms
+    weights[used[effects <= 1e-13 * effects.max(initial=0.0)]] = 0.0  # zero but for rounding
     return weights

@@ -30,25 +30,22 @@ def violators(search: Search, theta: Vector) -> Found:
     return found
 
 
-def all_scores(problem: BaseProblem, theta: Vector, found: Found) -> Vector:
-    """The scores of the linear terms and of the rules found, in the order of `problem.terms`."""
-    return np.concatenate([problem.linear_columns @ theta, found.scores])
-
-
 def scored_terms(problem: BaseProblem, theta: Vector, found: Found) -> tuple[Vector, Terms]:
     """The linear terms and the rules found, with their scores. A score of a forbidden sign counts as zero."""
     terms = problem.terms(found.boxes)
-    return terms.allowed(all_scores(problem, theta, found)), terms
+    return terms.allowed(np.concatenate([problem.linear_columns @ theta, found.scores])), terms
 
 
-def certify(problem: BaseProblem, lam: float, primal: float, theta: Vector, found: Found, tol: float) -> Certificate:
-    """Scale theta by what a search at theta found, and bound the optimum from below."""
+def certify(
+    problem: BaseProblem, lam: float, primal: float, theta: Vector, found: Found, tol: float, f: Vector | None = None
+) -> Certificate:
+    """Scale theta by what a search at theta found, and bound the optimum from below. A joint loss needs theta's f."""
     if problem.penalty.weighted_l1 and not problem.one_sided:  # the scale is the largest ratio
         of_linear = (np.abs(problem.linear_columns @ theta) / problem.linear_thresholds).max(initial=1.0)
         scale = max(found.level, float(found.ratios.max(initial=of_linear)))
-        dual = problem.risk.dual_value(theta * (lam / scale))
+        dual = problem.risk.dual_value(lam * theta, scale, f)
     else:
-        scale, dual = scaled_dual(problem, lam, theta, *scored_terms(problem, theta, found), found.level)
+        scale, dual = scaled_dual(problem, lam, theta, *scored_terms(problem, theta, found), found.level, f)
     feasible = theta / scale
     dual -= EPS * lam * float(np.abs(feasible) @ problem.risk.f_sizes)  # rounding, if y is far from zero
     if len(theta) < len(problem.y):

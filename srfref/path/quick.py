@@ -2,7 +2,6 @@
 
 from functools import cached_property
 
-from srfref.core.space import Boxes
 from srfref.enumerators.beam import Beam
 from srfref.enumerators.cost import quick_seconds, search_seconds
 from srfref.path.search import Search
@@ -19,8 +18,9 @@ class QuickSearch(Search):
         super().__init__(whole.problem, whole.enumerator, whole.bound, whole.budget)
         self.knows_signs, space = True, whole.problem.space
         bins = space.n_bins.tolist()
+        seconds = search_seconds(bins, space.max_efs, space.n_cells, whole.problem.allowed_sets)
         # How many quick searches take as long as one over all rules.
-        self.saving = search_seconds(bins, space.max_efs, space.n_cells) / quick_seconds(bins, space.n_cells)
+        self.saving = seconds / quick_seconds(bins, space.n_cells)
         # The beam ignores min_support and closedness, and finds one rule of many that could share a weight.
         if space.closed:
             self.saving = 0.0
@@ -30,7 +30,3 @@ class QuickSearch(Search):
     @cached_property
     def scan(self) -> Beam:
         return Beam(self.problem)
-
-    def start_from(self, in_use: Boxes, promising: Boxes | None = None) -> None:
-        """Let the next search vary these rules. `promising` replaces the best rules of the last search."""
-        self.scan.start_from(in_use, promising)

@@ -24,9 +24,10 @@ class SafeScreening(Strategy):
         smoothness(search.problem)
         super().__init__(search, solver)
 
-    def solve(self, lam: float, tol: float) -> Certificate:
+    def solve(self, lam: float, tol: float, whole: bool = True) -> Certificate:
         certificate = self._certificate(lam, tol)  # the last solution, and its dual point by dual scaling
-        found = candidates(self.search, lam, certificate, self.point.f, self.search.listing)
+        n_weights = int(np.count_nonzero(self.point.weights))
+        found = candidates(self.search, lam, certificate, self.point.f, self.search.listing, n_weights)
         if self.search.budget.expired():
             return certificate
         self._restrict_to(found)
@@ -40,7 +41,8 @@ class SafeScreening(Strategy):
 
     def _certificate(self, lam: float, tol: float) -> Certificate:
         theta = self.point.residual / lam
-        return certify(self.problem, lam, self.point.objective(lam), theta, violators(self.search, theta), tol)
+        found = violators(self.search, theta)
+        return certify(self.problem, lam, self.point.objective(lam), theta, found, tol, self.point.f)
 
     def _restrict_to(self, found: Found) -> None:
         """Eq. 12. Screened rules lose their weight, and the others keep theirs as the warm start."""
@@ -53,11 +55,11 @@ class SafeScreening(Strategy):
         search.counts.candidates += len(found)
 
 
-def candidates(search: Search, lam: float, reference: Certificate, f: Vector, want: Want) -> Found:
+def candidates(search: Search, lam: float, reference: Certificate, f: Vector, want: Want, n_weights: int = 0) -> Found:
     """Every rule that may be active at `lam`, given any model's fitted values `f` and its certificate."""
     problem = search.problem
     theta = reference.theta[problem.kept]
-    gap = padded_gap(problem, lam, reference.primal, reference.dual, theta, f)
+    gap = padded_gap(problem, lam, reference.primal, reference.dual, theta, f, n_weights)
     return search(theta, want, radius=search.bound.radius(gap, lam, smoothness(problem)))
 
 

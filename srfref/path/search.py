@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from srfref.core.duality import score_margin
+from srfref.core.duality import largest_sum, score_margin
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Bits, Boxes
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want
@@ -19,6 +19,8 @@ from srfref.support.limits import Budget, Counts, require_memory
 
 WORDS_AT_ONCE = 2**20
 LONGEST_KEY = 256  # in words; a longer set of cells is known by its digest
+# A floor of zero times an infinite threshold would be NaN. With the margin, every other rule still passes this one.
+LEAST_FLOOR, LEAST_MARGIN = 1e-300, 1e-200
 GRACE_SECONDS = 0.2  # past the time limit, a quick search may still finish and give a meaningful gap
 
 
@@ -28,7 +30,7 @@ class Found:
 
     A rule's *ratio* is its |score| over its threshold. A score counts as zero if a weight of its sign is forbidden,
     and with a radius the SS bound takes its place. A rule outside the list has a ratio of at most `level`, unless
-    the list holds a rule with the same key, which can take its place in any model.
+    the list holds a stand-in for it: one with the same rows, no higher threshold, and every sign that it allows.
     """
 
     boxes: Boxes
@@ -36,7 +38,7 @@ class Found:
     scores: Vector
     ratios: Vector
     level: float
-    finished: bool = True  # False after a quick search or a timeout, when `level` is only mSS at the root
+    finished: bool = True  # False after a quick search or a timeout, when `level` rests on mSS at the root alone
 
     def __len__(self) -> int:
         return len(self.boxes)
@@ -54,7 +56,6 @@ class Search:
     def __init__(self, problem: BaseProblem, enumerator: Enumerator, bound: Bound, budget: Budget) -> None:
         self.problem, self.enumerator, self.bound, self.budget = problem, enumerator, bound, budget
         self.counts = Counts()
-        self.last_best: tuple[Vector, float] | None = None  # theta by cell, and a bound on every ratio there
         self.knows_signs = getattr(enumerator, "knows_signs", False)
         # Rules with the same rows are interchangeable under L1 only. Other penalties gain by sharing weight.
         self.merges = problem.penalty.weighted_l1
@@ -69,7 +70,7 @@ class Search:
         self, theta: Vector, want: Want, *, radius: float = 0.0, floor: float = 1.0, limit: int | None = None
     ) -> Found:
         """The rules whose ratio reaches `floor`, or the `limit` highest of them."""
-        margin = score_margin(theta)
+        margin, floor = max(score_margin(theta), LEAST_MARGIN), max(floor, LEAST_FLOOR)
         # The enumerator gets twice the margin, so that its rounding never decides a borderline rule.
         screen = Screen(theta, self.bound, radius, 2 * margin, floor, want)
         if self.problem.one_sided and not self.knows_signs:
@@ -97,14 +98,18 @@ class Search:
         level = max(screen.floor, found.ratios.max(initial=0.0)) if want is Want.BEST else screen.floor
         finished &= self.exhaustive
         level = float(level) if finished else self.ceiling(cell_theta, radius)
-        if want is Want.BEST:
-            self.last_best = cell_theta, level
-        return attrs.evolve(found, level=level, finished=finished)
+        return Found(found.boxes, found.keys, found.scores, found.ratios, level, finished)
 
     def ceiling(self, cell_theta: Vector, radius: float = 0.0) -> float:
         """A bound on every ratio that needs no search: mSS at the root."""
-        eta = (np.abs(cell_theta).sum() + abs(cell_theta.sum())) / 2
-        return float(eta + radius * self.problem.space.n_rows**0.5) / self.problem.least_threshold
+        return float(largest_sum(cell_theta) + radius * self.problem.space.n_rows**0.5) / self.problem.least_threshold
+
+    def rescored(self, found: Found, theta: Vector, level: float) -> Found:
+        """The same rules with their scores at another theta, where `level` bounds the ratios of all others."""
+        problem, space, boxes = self.problem, self.problem.space, found.boxes
+        scores = space.sums(space.bits(boxes), space.cell_sums(theta))
+        ratios = np.abs(problem.usable_scores(boxes, scores)) / problem.rule_thresholds(space.features(boxes))
+        return Found(boxes, found.keys, scores, ratios, level, found.finished)
 
     def keys_of(self, boxes: Boxes) -> list[bytes]:
         space = self.problem.space
@@ -117,7 +122,7 @@ class Search:
         if boxes.shape[1:] != space.whole.shape:
             raise ValueError(f"an enumerator must yield arrays of shape (boxes, 2, features), not {boxes.shape}")
         step, parts = max(1, WORDS_AT_ONCE // (space.n_features * space.n_words)), []
-        for start in range(0, max(len(boxes), 1), step):
+        for start in range(0, len(boxes), step):
             part = boxes[start : start + step].astype(np.int32, copy=False)
             bits = space.bits(part)
             if not (admitted := space.admits(part, bits)).all():
@@ -133,7 +138,7 @@ class Search:
         return _joined(parts)
 
     def _nothing(self) -> Found:
-        return Found(self.problem.space.whole_boxes(0), np.zeros(0, dtype="V1"), np.zeros(0), np.zeros(0), 0.0)
+        return Found(self.problem.space.no_boxes, np.zeros(0, dtype="V1"), np.zeros(0), np.zeros(0), 0.0)
 
     def _keys(self, boxes: Boxes, bits: Bits, thresholds: Vector, merge: bool) -> NDArray[Any]:
         """With `merge`, rules share a key if they have the same rows, threshold and allowed signs."""
@@ -142,17 +147,20 @@ class Search:
         if bits.shape[1] > LONGEST_KEY:
             digests = b"".join(hashlib.sha256(cells.tobytes()).digest() for cells in bits)
             bits = np.frombuffer(digests, dtype=np.uint64).reshape(-1, 4)
-        parts = [bits, thresholds.astype(np.float64).view(np.uint64)]
-        if self.problem.one_sided:
-            parts += [self.problem.usable_scores(boxes, np.full(len(boxes), sign)) != 0 for sign in (1.0, -1.0)]
-        return row_keys(np.column_stack(parts))
+        parts = [bits, thresholds.astype(np.float64).view(np.uint64)[:, None]]
+        for sign in (1.0, -1.0) if self.problem.one_sided else ():
+            parts.append(self.problem.usable_scores(boxes, np.full(len(boxes), sign))[:, None] != 0)
+        return row_keys(np.concatenate(parts, axis=1))
 
     def _best(self, batches: list[Found], screen: Screen, limit: int | None, merge: bool) -> Found:
         """Join the batches without repeats, best first. A full list raises the floor (section 3.3.1)."""
         found = _joined(batches)
-        order = np.argsort(-found.ratios, kind="stable")
+        order = (-found.ratios).argsort(kind="stable")
         if merge:
-            order = order[np.sort(np.unique(found.keys[order], return_index=True)[1])]
+            first: dict[bytes, int] = {}
+            for key, position in zip(found.keys[order].tolist(), order.tolist(), strict=True):
+                first.setdefault(key, position)
+            order = np.fromiter(first.values(), np.intp)
         if limit is not None and len(order) > limit:
             screen.floor = max(screen.floor, float(found.ratios[order[limit - 1]]))
         return found[order[:limit]]

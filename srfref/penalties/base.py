@@ -51,6 +51,7 @@ class Penalty(ABC):
 
         All screening rests on this promise. Such a term must also have no effect on `feasible_scale` or `conjugate`.
         Thresholds are positive, depend on a rule's feature set alone, and never fall when that set grows.
+        An infinite one forbids the term. A fit leaves such terms out, so the other methods need not handle them.
         """
 
     @abstractmethod
@@ -95,6 +96,11 @@ def dual_scale(penalty: Penalty, scores: Vector, terms: Terms) -> float:
     if np.isnan(scale := penalty.feasible_scale(scores, terms)):
         raise ValueError(f"the feasible_scale of {penalty!r} gave NaN, so no dual point is known to be feasible")
     return max(1.0, scale)
+
+
+def weighted_norm(weights: Vector, thresholds: Vector) -> float:
+    """thresholds @ abs(weights), where a weight of zero costs nothing even at an infinite threshold."""
+    return float(np.where(weights == 0, 0.0, thresholds) @ np.abs(weights))
 
 
 def soft_threshold(values: Vector, thresholds: Vector | float) -> Vector:

@@ -1,14 +1,14 @@
 """penalty = sum_k c_k |weight_k| (eq. 3, where every c_k is 1)."""
 
-import attrs
 import numpy as np
 
-from srfref.penalties.base import Penalty, soft_threshold
+from srfref.penalties.base import Penalty, soft_threshold, weighted_norm
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import Vector, positive_number
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class L1(Penalty):
     """The lasso. A rule on k features costs 1 + length_cost * (k - 1) times its absolute weight.
 
@@ -40,7 +40,7 @@ class L1(Penalty):
         return 1.0 + self.length_cost * (terms.size - 1.0)
 
     def value(self, weights: Vector, terms: Terms) -> float:
-        return float(self.thresholds(terms) @ np.abs(weights))
+        return weighted_norm(weights, self.thresholds(terms))
 
     def prox(self, values: Vector, steps: Vector, terms: Terms) -> Vector:
         return soft_threshold(values, steps * self.thresholds(terms))

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 
-from srfref.penalties.base import Penalty, soft_threshold
+from srfref.penalties.base import Penalty, soft_threshold, weighted_norm
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import Index, Mask, Vector, fraction, positive_number
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class SparseGroup(Penalty):
     """The penalty of GSRF. Rules on the same features form a group, and few groups stay.
 
@@ -44,7 +44,7 @@ class SparseGroup(Penalty):
 
     def value(self, weights: Vector, terms: Terms) -> float:
         group_norms = np.sqrt(np.bincount(terms.group, weights**2 * terms.is_rule))
-        return float(self.thresholds(terms) @ np.abs(weights) + (1 - self.tau_rule) * group_norms.sum())
+        return weighted_norm(weights, self.thresholds(terms)) + (1 - self.tau_rule) * float(group_norms.sum())
 
     def prox(self, values: Vector, steps: Vector, terms: Terms) -> Vector:
         """Soft-threshold each term, then shrink each group of rules towards zero as a whole."""

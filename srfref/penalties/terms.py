@@ -45,7 +45,7 @@ class Terms:
     def __init__(self, features: Mask, is_rule: Mask, names: Sequence[str] | None = None) -> None:
         self.is_rule, self._names = is_rule, names
         # A linear term is kept as its column's position, since its row of flags is long on a wide table.
-        self._rules: Mask = features[is_rule]
+        self.rule_features: Mask = features[is_rule]
         self._linear: Index = features[~is_rule].argmax(axis=1)
 
     @classmethod
@@ -59,7 +59,7 @@ class Terms:
     @classmethod
     def _from_parts(cls, rules: Mask, linear: Index, is_rule: Mask, names: Sequence[str] | None) -> "Terms":
         terms = cls.__new__(cls)
-        terms._rules, terms._linear, terms.is_rule, terms._names = rules, linear, is_rule, names
+        terms.rule_features, terms._linear, terms.is_rule, terms._names = rules, linear, is_rule, names
         return terms
 
     def __len__(self) -> int:
@@ -67,32 +67,32 @@ class Terms:
 
     def __getitem__(self, which: Index | Mask | slice) -> "Terms":
         is_rule, place = self.is_rule[which], self._place[which]
-        part = self._from_parts(self._rules[place[is_rule]], self._linear[place[~is_rule]], is_rule, self._names)
+        part = self._from_parts(self.rule_features[place[is_rule]], self._linear[place[~is_rule]], is_rule, self._names)
         if self.limits is not None:
             part.limits = self.limits[0][which], self.limits[1][which]
         return part
 
     def __repr__(self) -> str:
-        return f"<Terms: {len(self._linear)} linear terms and {len(self._rules)} rules on {len(self.names)} columns>"
+        return f"<Terms: {len(self._linear)} linear terms and {self.is_rule.sum()} rules on {len(self.names)} columns>"
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The names of the user's columns."""
-        return default_names(self._rules.shape[1]) if self._names is None else tuple(self._names)
+        return default_names(self.rule_features.shape[1]) if self._names is None else tuple(self._names)
 
     @cached_property
     def features(self) -> Mask:
         """Terms by columns: whether the term reads the column."""
         if not len(self._linear):
-            return self._rules
-        flags = np.zeros((len(self), self._rules.shape[1]), dtype=bool)
-        flags[self.is_rule] = self._rules
+            return self.rule_features
+        flags = np.zeros((len(self), self.rule_features.shape[1]), dtype=bool)
+        flags[self.is_rule] = self.rule_features
         flags[~self.is_rule, self._linear] = True
         return flags
 
     def uses(self, column: str | int) -> Mask:
         """For each term, whether it reads this column, which is given by its name or its position."""
-        width = self._rules.shape[1]
+        width = self.rule_features.shape[1]
         if isinstance(column, str) and self.names.count(column) > 1:
             raise ValueError(f"the penalty asks for the column {column!r}, but several have that name; give a position")
         if isinstance(column, str) and column in self.names:
@@ -102,18 +102,18 @@ class Terms:
         else:
             known = ", ".join(map(repr, self.names[:20])) + (", ..." if width > 20 else "")
             raise ValueError(f"the penalty asks for the column {column!r}, but the {width} columns are {known}")
-        return self._merged(self._linear == position, self._rules[:, position]).astype(bool)
+        return self._merged(self._linear == position, self.rule_features[:, position]).astype(bool)
 
     @cached_property
     def size(self) -> Index:
         """The number of columns that each term reads."""
-        of_rules: Index = np.einsum("ij->i", self._rules, dtype=np.intp)
+        of_rules: Index = np.einsum("ij->i", self.rule_features, dtype=np.intp)
         return self._merged(1, of_rules) if len(self._linear) else of_rules
 
     @cached_property
     def group(self) -> Index:
         """A label from 0 up, shared by the rules on one set of columns (section 4). A linear term is alone."""
-        of_rules = distinct_rows(np.packbits(self._rules, axis=1))[1]
+        of_rules = distinct_rows(np.packbits(self.rule_features, axis=1))[1]
         return self._merged(np.arange(len(self._linear)), len(self._linear) + of_rules)
 
     @cached_property
@@ -128,7 +128,7 @@ class Terms:
 
     @cached_property
     def _place(self) -> Index:
-        return self._merged(np.arange(len(self._linear)), np.arange(len(self._rules)))
+        return self._merged(np.arange(len(self._linear)), np.arange(len(self.rule_features)))
 
     def _merged(self, of_linear: Index | Mask | int, of_rules: Index | Mask) -> Index:
         """One number per term, from those of the linear terms and those of the rules."""

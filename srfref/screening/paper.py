@@ -2,14 +2,14 @@
 
 import math
 
-import attrs
 import numpy as np
 
 from srfref.screening.base import Bound
 from srfref.support.arrays import Matrix, Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Paper(Bound):
     """The gap safe sphere, with the SS, mSS and group bounds of the paper. `Bound` explains the methods' arguments.
 

@@ -1,13 +1,13 @@
 """Two of the paper's bounds, tightened at no cost."""
 
-import attrs
 import numpy as np
 
 from srfref.screening.paper import Paper
 from srfref.support.arrays import Matrix, Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Tight(Paper):
     """The default bound: the paper's sphere, with centred columns in the mSS and group bounds as well as in SS.
 

@@ -1,4 +1,4 @@
-"""Solvers for the problem restricted to given columns (eq. 12)."""
+"""Solvers for the problem restricted to given columns, which is equation 12."""
 
 from srfref.core.restricted import Point, Restricted
 from srfref.solvers.active_set import ActiveSet

@@ -5,7 +5,6 @@ growing its weight while the terms in use adjust to stay optimal. If its column 
 changes no prediction and only lowers the penalty, so it runs until one of them reaches zero and leaves.
 """
 
-import attrs
 import numpy as np
 
 from srfref.core.problem import BaseProblem
@@ -15,9 +14,10 @@ from srfref.solvers.cholesky import DEPENDENT, Cholesky
 from srfref.solvers.hessian import Hessian
 from srfref.solvers.newton import Newton
 from srfref.support.arrays import Matrix, Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class ActiveSet(Newton):
     """Newton steps, each solved exactly by adding and dropping one term at a time.
 
@@ -43,7 +43,7 @@ class ActiveSet(Newton):
             # Terms of small effect go last: they are the likeliest to leave, and a late column is cheap to remove.
             order = np.argsort(-np.abs(point.weights[used]) * hessian.matrix[used, used].clip(0) ** 0.5)
             factor = hessian.factor = Cholesky(hessian.matrix, used[order])
-        lasso = Lasso(hessian.matrix, factor, point, goal.lam * restricted.thresholds)
+        lasso = LassoStep(hessian.matrix, factor, point, goal.lam * restricted.thresholds)
         lasso.settle()
         barred: list[int] = []
         for turn in range(10 * len(point.weights)):
@@ -60,7 +60,7 @@ class ActiveSet(Newton):
         return lasso.weights
 
 
-class Lasso:
+class LassoStep:
     """Minimises the quadratic model of the loss plus prices . |weights|.
 
     The *members* are the terms with a weight, whose part of H is factored. A term's *pull* is minus the model's

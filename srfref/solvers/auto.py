@@ -1,15 +1,14 @@
 """The default solver."""
 
-import attrs
-
 from srfref.core.problem import BaseProblem
 from srfref.core.restricted import Point, Restricted
 from srfref.solvers.active_set import ActiveSet
 from srfref.solvers.base import Goal, Solver
 from srfref.solvers.proximal_newton import ProximalNewton
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class Auto(Solver):
     """`active_set` where it applies, and otherwise `proximal_newton`.
 

@@ -1,16 +1,16 @@
 """Algorithm 5 as a solver: the textbook's step and screening tests, with row weights and a time limit."""
 
-import attrs
 import numpy as np
 
 from srfref.core.duality import padded_gap
 from srfref.core.restricted import Point, Restricted
 from srfref.solvers.base import Goal, Solver
 from srfref.support.arrays import Index, Mask, Matrix
+from srfref.support.components import component
 from srfref.textbook import descent
 
 
-@attrs.frozen
+@component
 class CoordinateDescent(Solver):
     """Coordinate descent with dynamic safe screening (Algorithm 5). It is plain Python, for small problems.
 
@@ -62,7 +62,7 @@ class CoordinateDescent(Solver):
         return point
 
 
-@attrs.frozen
+@component
 class BlockCoordinateDescent(CoordinateDescent):
     """Algorithm 5 with all rules of one feature set in each step, as GSRF uses it (section 4.2).
 
@@ -87,5 +87,6 @@ def screened(restricted: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mas
         return np.zeros(len(restricted.terms), dtype=bool)
     scale, dual = restricted.dual(point, lam)
     theta = point.residual / (lam * scale)
-    radius = goal.bound.radius(padded_gap(problem, lam, point.objective(lam), dual, theta, point.f), lam, gamma)
+    gap = padded_gap(problem, lam, point.objective(lam), dual, theta, point.f, int(np.count_nonzero(point.weights)))
+    radius = goal.bound.radius(gap, lam, gamma)
     return descent.screened(problem.penalty, Z, restricted.terms, theta, radius, goal.bound)

@@ -11,11 +11,14 @@ class Hessian:
     """H = Z' diag(h) Z for one curvature h, with each column of Z centred by its h-weighted mean.
 
     Centring accounts for the intercept, which follows every step. It starts with the linear terms alone, and
-    `update` computes the rows of those rules that have changed.
+    `update` computes the rows of those rules that have changed. For each of the `couplings` w of a joint loss,
+    u u' is subtracted, where u = Z' diag(h) w.
     """
 
-    def __init__(self, restricted: Restricted, curvature: Vector) -> None:
-        linear = restricted.linear_columns
+    def __init__(self, restricted: Restricted, curvature: Vector, couplings: Matrix | None = None) -> None:
+        linear, p = restricted.linear_columns, len(restricted.linear_columns)
+        if couplings is not None:
+            linear = np.concatenate([linear, couplings])  # their products come with those of the linear terms
         self.curvature, self.total = curvature, float(curvature.sum())
         self.means: Vector = linear @ curvature / self.total
         self.matrix: Matrix = np.zeros((len(linear), len(linear)))
@@ -23,7 +26,14 @@ class Hessian:
             rows = slice(start, start + 4096)
             rooted = (linear[:, rows] - self.means[:, None]) * np.sqrt(curvature[rows])
             self.matrix += rooted @ rooted.T
-        self._products = restricted.rules.multiplier(curvature, linear, self.means)
+        space = restricted.problem.space
+        self._by_cell = np.empty((1 + len(linear), space.n_cells))  # the sums of h, and of h times each centred column
+        self._by_cell[0] = space.cell_sums(curvature)
+        for sums, column, mean in zip(self._by_cell[1:], linear, self.means, strict=True):
+            sums[:] = space.cell_sums(curvature * (column - mean))
+        self._coupled = self.matrix[:p, p:]  # terms by couplings
+        self.matrix = self.matrix[:p, :p] - self._coupled @ self._coupled.T
+        self.means = self.means[:p]
         self._versions = restricted.versions[:0]
         self.factor: object = None  # a solver's factorisation, valid as long as this curvature
 
@@ -36,17 +46,21 @@ class Hessian:
             return True
         if count > known:
             require_memory(24 * (p + count) ** 2, f"the Hessian of {p + count:,} terms", "raise lambda")
-        if (products := self._products(changed, budget)) is None:
+        if (products := restricted.rules.products(changed, self._by_cell[0], self._by_cell, budget)) is None:
             return False
-        totals, with_linear, with_rules = products
+        totals, with_linear, with_rules = products[0][:, 0], products[0][:, 1:], products[1]
         self._versions = restricted.versions.copy()
         if count > known:
             matrix = np.empty((p + count, p + count))
             matrix[: p + known, : p + known] = self.matrix
             self.matrix, self.means = matrix, np.concatenate([self.means, np.zeros(count - known)])
+            self._coupled = np.concatenate([self._coupled, np.zeros((count - known, self._coupled.shape[1]))])
         places = p + changed
         self.means[places] = totals / self.total
         with_rules -= totals[:, None] * self.means[p:]
-        rows = np.concatenate([with_linear, with_rules], axis=1)
+        rows = np.concatenate([with_linear[:, :p], with_rules], axis=1)
+        if self._coupled.size:
+            self._coupled[places] = with_linear[:, p:]
+            rows -= with_linear[:, p:] @ self._coupled.T
         self.matrix[places], self.matrix[:, places] = rows, rows.T
         return True

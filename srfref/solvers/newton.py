@@ -7,10 +7,12 @@ import numpy as np
 
 from srfref.core.restricted import Point, Restricted
 from srfref.solvers.base import Goal, Solver
+from srfref.solvers.coupling import couplings
 from srfref.solvers.hessian import Hessian
 from srfref.support.arrays import EPS, Vector
 
 MAX_STEPS = 200
+PATIENCE = 8  # the steps after which a joint loss's Hessian is worth measuring in full
 USUAL_DAMPING = 1e-7  # the curvature that a flat row keeps, as a share of the largest
 MAX_IDLE_COLUMNS = 600  # beyond this many columns of weight zero, a Hessian over all is a waste
 
@@ -27,10 +29,10 @@ class Newton(Solver):
 
     def _solve_whole(self, restricted: Restricted, point: Point, goal: Goal) -> Point:
         gap, slow, stalls = restricted.relative_gap(point, goal.lam, goal.tol), False, 0
-        for _ in range(MAX_STEPS):
+        for steps in range(MAX_STEPS):
             if gap <= goal.tol or stalls > 3 or goal.budget.expired():
                 break
-            hessian = self._hessian(restricted, point, refresh=slow)
+            hessian = self._hessian(restricted, point, refresh=slow, thorough=steps >= PATIENCE)
             if not hessian.update(restricted, goal.budget):
                 break
             target = self.minimise_model(restricted, hessian, point, goal, gap)
@@ -41,12 +43,13 @@ class Newton(Solver):
             stalls += gap > 0.9 * last_gap and point.objective(goal.lam) >= before * (1 - 8 * EPS)
         return point
 
-    def _hessian(self, restricted: Restricted, point: Point, refresh: bool) -> Hessian:
+    def _hessian(self, restricted: Restricted, point: Point, refresh: bool, thorough: bool) -> Hessian:
         hessian: Hessian | None = restricted.memory.get("hessian")
         if hessian is None or refresh:
             curvature = _damped_curvature(restricted, point)
-            if hessian is None or not np.array_equal(curvature, hessian.curvature):
-                hessian = restricted.memory["hessian"] = Hessian(restricted, curvature)
+            coupled = couplings(restricted, point, curvature, thorough)
+            if hessian is None or coupled is not None or not np.array_equal(curvature, hessian.curvature):
+                hessian = restricted.memory["hessian"] = Hessian(restricted, curvature, coupled)
         return hessian
 
     def _solve_in_parts(self, restricted: Restricted, point: Point, goal: Goal) -> Point:

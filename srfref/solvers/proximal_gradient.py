@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-import attrs
 import numpy as np
 
 from srfref.core.restricted import Point, Restricted
 from srfref.penalties.terms import Terms
 from srfref.solvers.base import Goal, Solver
 from srfref.support.arrays import Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class ProximalGradient(Solver):
     """FISTA with restarts and backtracking, on the loss itself. It needs no Hessian.
 

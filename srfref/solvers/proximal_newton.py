@@ -2,7 +2,6 @@
 
 from itertools import islice
 
-import attrs
 import numpy as np
 
 from srfref.core.restricted import Point, Restricted
@@ -11,9 +10,10 @@ from srfref.solvers.hessian import Hessian
 from srfref.solvers.newton import Newton
 from srfref.solvers.proximal_gradient import accelerate, group_means
 from srfref.support.arrays import Vector
+from srfref.support.components import component
 
 
-@attrs.frozen
+@component
 class ProximalNewton(Newton):
     """Newton steps for any penalty, each solved by proximal gradient descent.
 

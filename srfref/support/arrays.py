@@ -81,6 +81,13 @@ def row_repeats(weights: Vector) -> Vector:
     return np.maximum(np.floor(weights), 1.0)
 
 
+def flags_of(sets: Index, width: int) -> Mask:
+    """A row of `width` flags for each row of positions. The position `width` is padding, and sets no flag."""
+    flags = np.zeros((len(sets), width + 1), dtype=bool)
+    flags[np.arange(len(sets))[:, None], sets] = True
+    return flags[:, :-1]
+
+
 def row_keys(array: NDArray[Any]) -> NDArray[np.void]:
     """View each row as one value, so that rows can be sorted, compared and hashed."""
     flat = np.ascontiguousarray(array).reshape(len(array), math.prod(array.shape[1:]))

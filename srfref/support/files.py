@@ -5,6 +5,7 @@ import math
 import os
 import secrets
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -80,16 +81,18 @@ def _descriptor(path: PathLike) -> int | None:
     return None
 
 
-def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
-    """One key per line, and one line per item of a nested list. Floats read back exactly."""
+def dumps(value: Any, allow_nan: bool = False) -> str:
+    """JSON on one line, with arrays as lists. Floats read back exactly."""
+    return json.dumps(value, allow_nan=allow_nan, ensure_ascii=False, default=lambda array: array.tolist())
 
-    def dump(value: Any) -> str:
-        return json.dumps(value, allow_nan=False, ensure_ascii=False, default=lambda array: array.tolist())
+
+def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+    """One key per line, and one line per item of a nested list."""
 
     def entry(key: str, value: Any) -> str:
         if isinstance(value, list) and value and isinstance(value[0], list | dict):
-            return f"  {dump(key)}: [\n" + ",\n".join(f"    {dump(item)}" for item in value) + "\n  ]"
-        return f"  {dump(key)}: {dump(value)}"
+            return f"  {dumps(key)}: [\n" + ",\n".join(f"    {dumps(item)}" for item in value) + "\n  ]"
+        return f"  {dumps(key)}: {dumps(value)}"
 
     entries = {"format": kind, "version": version, **content}
     write_text(path, "{\n" + ",\n".join(entry(*item) for item in entries.items()) + "\n}\n")
@@ -171,7 +174,7 @@ class Fields:
         value: Any = self.content.get(key)
         if value is None:
             return self.refuse(key, "is missing") if default is _REQUIRED else default
-        if kind is float and type(value) is int and abs(value) < 1e308:
+        if kind is float and type(value) is int and abs(value) <= sys.float_info.max:
             value = float(value)
         if kind is int and type(value) is float and value.is_integer():
             value = int(value)

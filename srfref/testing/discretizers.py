@@ -16,11 +16,11 @@ def _tables(subject: Subject) -> Iterator[tuple[Matrix, Vector, Vector]]:
     width = len(subject.names) if problem is None else problem.X.shape[1]
     for n, levels in product((1, 2, 5, 30), (1, 2, 100)):
         # Both a regression and a classification can have the targets -1 and +1.
-        y = np.resize([1.0, -1.0, -1.0], n) if problem is None else rng.choice(problem.risk.y, n)
+        y = np.resize([1.0, -1.0, -1.0], n) if problem is None else rng.choice(problem.risk.one_target(), n)
         yield rng.integers(0, levels, (n, width)) / 4, rng.choice([0.5, 1.0, 3.0], n), y
     if problem is not None:
         for rows in (slice(None, None, 2), slice(None)):
-            yield problem.X[problem.kept][rows], problem.risk.sample_weight[rows], problem.risk.y[rows]
+            yield problem.X[problem.kept][rows], problem.risk.sample_weight[rows], problem.risk.one_target()[rows]
 
 
 def valid_cuts(subject: Subject) -> Iterator[str]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from srfref import plugins
 from srfref.core.problem import BaseProblem
-from srfref.plugins.registry import build, named
-from srfref.testing import discretizers, losses, penalties, whole
+from srfref.losses import JointLoss
+from srfref.plugins.naming import build, named
+from srfref.testing import discretizers, joint, losses, penalties, whole
 from srfref.testing.subject import Subject
 
 Property = Callable[[Subject], Iterator[str]]
@@ -90,7 +91,7 @@ def outcomes(component: object, kind: str | None = None, *, problem: BaseProblem
     kind = kind or kind_of(component)
     subject = Subject(kind, build(kind, component, {}), problem)
     alone, fitted = PROPERTIES[kind]
-    stages = [alone, fitted]
+    stages = [joint.PROPERTIES if isinstance(subject.component, JointLoss) else alone, fitted]
     if problem is not None:
         stages = [{"accepts your problem": whole.accepts_own}, *stages, {"solves your problem": whole.solves_own}]
     results: list[Outcome] = []

@@ -4,31 +4,42 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from srfref.losses import Loss
+from srfref.core.risk import Risk
+from srfref.losses import JointLoss, Loss
 from srfref.losses.links import link_of
 from srfref.support.arrays import EPS, Mask, Vector
 from srfref.testing.subject import TARGETS, Subject, spread_of
 
 PREDICTIONS = [0.0, *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1))]
+CORNER = "the loss is not differentiable, so no dual point can be read off it; round the corner, as Huber's loss does"
+HALVINGS = 60  # of an interval, which leave two neighbouring floats
 
 
 def _grid(subject: Subject) -> tuple[Loss, Vector, Vector]:
     """Plain targets with predictions around zero, then the user's targets with predictions around their best fit."""
     loss = subject.component
-    y, f = (axis.ravel() for axis in np.meshgrid(subject.targets(loss), PREDICTIONS))
+    y, f = _pairs(subject.targets(loss), np.array(PREDICTIONS))
     if subject.problem is None:
         return loss, y, f
     risk = subject.problem.risk
-    centre = risk.best_shift(np.zeros(len(risk.y)))[0]
-    units = (1.0, float(risk.y.std())) if (loss.targets, loss.link) == ("real", "identity") else (1.0,)
-    own_y, own_f = np.meshgrid(spread_of(risk.y, 9), centre + np.outer(units, PREDICTIONS))
-    within_floats = ~(loss.value(own_y.ravel(), own_f.ravel()) > 1e200)
-    return loss, np.append(y, own_y.ravel()[within_floats]), np.append(f, own_f.ravel()[within_floats])
+    centre = np.mean(risk.with_offset(risk.best_constant()))
+    units = (1.0, float(risk.y.std(axis=0).max())) if (loss.targets, loss.link) == ("real", "identity") else (1.0,)
+    own_y, own_f = _pairs(spread_of(risk.y, 9), centre + np.outer(units, PREDICTIONS).ravel())
+    within_floats = ~(loss.value(own_y, own_f) > 1e200)
+    return loss, np.concatenate([y, own_y[within_floats]]), np.append(f, own_f[within_floats])
+
+
+def _pairs(targets: Vector, predictions: Vector) -> tuple[Vector, Vector]:
+    return np.concatenate([targets] * len(predictions)), np.repeat(predictions, len(targets))
 
 
 def _failures(holds: Mask, **values: Vector) -> Iterator[str]:
     for i in np.flatnonzero(~holds):
-        yield ", ".join(f"{name.replace('_', ' ')} = {column[i]:.8g}" for name, column in values.items())
+        yield ", ".join(f"{name.replace('_', ' ')} = {_shown(column[i])}" for name, column in values.items())
+
+
+def _shown(entry: Vector) -> str:
+    return f"({', '.join(map(_shown, entry))})" if np.ndim(entry) else f"{entry:.8g}"
 
 
 def _slopes(function: Callable[[Vector, Vector], Vector], y: Vector, f: Vector) -> tuple[Vector, Vector, Vector]:
@@ -50,18 +61,56 @@ def _slope_matches(
 
 def declarations(subject: Subject) -> Iterator[str]:
     loss = subject.component
-    if loss.targets not in TARGETS and type(loss).check_targets is Loss.check_targets:
-        yield f"targets = {loss.targets!r}, but the known kinds are {', '.join(TARGETS)}"
+    for name, kind in {"targets": loss.targets, **loss.target_columns}.items():
+        if kind not in TARGETS and type(loss).check_targets is Loss.check_targets:
+            yield f"{name} = {kind!r}, but the known kinds are {', '.join(TARGETS)}"
+    if not loss.has_intercept and not isinstance(loss, JointLoss):
+        yield "only a JointLoss can set has_intercept = False"
     try:
         link_of(loss)
     except ValueError as error:
         yield str(error)
 
 
+def held_out_score(subject: Subject) -> Iterator[str]:
+    """A loss that names a score computes one, which is higher after a step downhill than after one uphill."""
+    loss = subject.component
+    if loss.score_name is None:
+        return
+    y = subject.targets(loss)
+    weights = np.ones(len(y))
+    constant, residual = Risk(loss, y, weights).best_shift(np.zeros(len(y)))
+    step = 0.1 * residual / np.abs(residual).max()
+    better, worse = (loss.held_out_score(y, constant + move, weights) for move in (step, -step))
+    if not better >= worse:
+        yield f"y = {y.tolist()}: a better fit scores {better:.8g} and a worse one {worse:.8g}; higher is better"
+
+
 def nonnegative(subject: Subject) -> Iterator[str]:
     loss, y, f = _grid(subject)
     value = loss.value(y, f)
     yield from _failures(np.isfinite(value) & (value >= -1e-12), y=y, f=f, value=value)
+
+
+def differentiable(subject: Subject) -> Iterator[str]:
+    """Halve an interval around each f, towards the change of the derivative that the curvature does not explain."""
+    loss, y, f = _grid(subject)
+
+    def jump(low: Vector, high: Vector) -> Vector:
+        explained = (high - low) * (loss.second_derivative(y, low) + loss.second_derivative(y, high)) / 2
+        return np.abs(loss.derivative(y, high) - loss.derivative(y, low) - explained)
+
+    reach = np.abs(f) / 2 + 0.05  # so that the intervals overlap
+    low, high = f - reach, f + reach
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        in_lower = jump(low, middle) > jump(middle, high)
+        low, high = np.where(in_lower, low, middle), np.where(in_lower, middle, high)
+    left, right = loss.derivative(y, low), loss.derivative(y, high)
+    rounding = 64 * EPS * np.abs(high * loss.second_derivative(y, high))
+    jumps = jump(low, high) > 1e-6 * (1 + np.abs(left) + np.abs(right)) + rounding
+    for failure in _failures(~jumps, y=y, f=high.round(12), derivative_before=left, derivative_after=right):
+        yield f"{failure}; {CORNER}"
 
 
 def first_derivative(subject: Subject) -> Iterator[str]:
@@ -115,6 +164,7 @@ def fenchel_young_inequality(subject: Subject) -> Iterator[str]:
 
 PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "non-negative values": nonnegative,
+    "differentiability": differentiable,
     "first derivative": first_derivative,
     "second derivative": second_derivative,
     "convexity": convex,
@@ -122,4 +172,5 @@ PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "Fenchel-Young equality": fenchel_young_equality,
     "Fenchel-Young inequality": fenchel_young_inequality,
     "known targets and link": declarations,
+    "held-out score": held_out_score,
 }

@@ -1,6 +1,7 @@
 """The contract of a penalty, tested on short random lists of terms.
 
-A penalty is tested as a fit uses it: a weight or score of a sign that its domain forbids never reaches it.
+A penalty is tested as a fit uses it: a weight or score of a sign that its domain forbids never reaches it,
+and neither does a term with an infinite threshold.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -21,23 +22,20 @@ WIDE = (12, 40, 130)  # the numbers of columns at which thresholds are also trie
 Sample = tuple[Penalty, Terms, Vector, Vector, np.random.Generator]
 
 
-def _samples(subject: Subject) -> list[Sample]:
-    if "samples" not in subject.memory:
-        subject.memory["samples"] = list(_new_samples(subject))
-    return list(subject.memory["samples"])
-
-
-def _new_samples(subject: Subject) -> Iterator[Sample]:
+def _samples(subject: Subject) -> Iterator[Sample]:
     """Terms on up to three columns, with values and steps, from a single term upwards."""
     rng, penalty, names = np.random.default_rng(0), subject.component, subject.names
     signed = SignedPenalty(penalty)
-    for count, _ in product(range(1, 7), range(40)):
+    for wanted, _ in product(range(1, 7), range(40)):
         columns = subject.some_columns(3, rng)
-        n_linear = int(rng.integers(min(count, 2, len(columns)) + 1)) * int(rng.random() < 0.4)
-        sets = rng.choice(rng.choice(2 ** len(columns) - 1, 2), count - n_linear)
+        n_linear = int(rng.integers(min(wanted, 2, len(columns)) + 1)) * int(rng.random() < 0.4)
+        sets = rng.choice(rng.choice(2 ** len(columns) - 1, 2), wanted - n_linear)
         features = np.zeros((len(sets), len(names)), dtype=bool)
         features[:, columns] = FEATURE_SETS[sets, -len(columns) :]
         terms = Terms.of(features, np.sort(rng.permutation(columns)[:n_linear]), names)
+        terms = terms[~np.isposinf(penalty.thresholds(terms))]
+        if not (count := len(terms)):
+            continue
         lower, upper = penalty.domain(terms)
         if one_sided := (lower >= 0).any() or (upper <= 0).any():
             terms.limits = sign_limits(lower < 0, upper > 0)
@@ -60,7 +58,7 @@ def _differ(a: float, b: float) -> bool:
 
 def convex(subject: Subject) -> Iterator[str]:
     """Halfway between two points, the value is at most the mean of theirs."""
-    for penalty, terms, values, _, rng in _samples(subject):
+    for penalty, terms, values, _, rng in subject.once(_samples):
         a = np.clip(values, *penalty.domain(terms))
         for b in (0 * a, a / 10, 100 * a, np.clip(rng.normal(size=len(a)), *penalty.domain(terms))):
             middle, mean = penalty.value((a + b) / 2, terms), (penalty.value(a, terms) + penalty.value(b, terms)) / 2
@@ -71,7 +69,7 @@ def convex(subject: Subject) -> Iterator[str]:
 
 def structure(subject: Subject) -> Iterator[str]:
     """Zero at zero, never negative, a sum over groups, and what the two class flags claim."""
-    for penalty, terms, values, _, _ in _samples(subject):
+    for penalty, terms, values, _, _ in subject.once(_samples):
         x = terms.allowed(values)
         value = penalty.value(x, terms)
         if not value >= 0 or penalty.value(0 * x, terms) != 0:
@@ -80,17 +78,16 @@ def structure(subject: Subject) -> Iterator[str]:
         if _differ(value, total := sum(penalty.value(x[part], terms[part]) for part in parts)):
             yield _show(terms, weights=x, value=value, sum_over_parts=total)
         ending_in_zero = np.append(x[:-1], 0.0)
-        if _differ(penalty.value(ending_in_zero, terms), short := penalty.value(x[:-1], terms[np.arange(len(x) - 1)])):
-            yield _show(
-                terms, weights=ending_in_zero, value=penalty.value(ending_in_zero, terms), without_the_zero=short
-            )
+        long, short = penalty.value(ending_in_zero, terms), penalty.value(x[:-1], terms[np.arange(len(x) - 1)])
+        if _differ(long, short):
+            yield _show(terms, weights=ending_in_zero, value=long, without_the_zero=short)
         if penalty.weighted_l1 and _differ(value, l1 := float(penalty.thresholds(terms) @ np.abs(x))):
             yield _show(terms, weights=x, value=value, claimed_weighted_l1=l1)
 
 
 def prox_optimality(subject: Subject) -> Iterator[str]:
     """No nearby point has a lower proximal objective."""
-    for penalty, terms, v, steps, rng in _samples(subject):
+    for penalty, terms, v, steps, rng in subject.once(_samples):
         x = penalty.prox(v, steps, terms)
         directions = np.concatenate([np.eye(len(x)), -np.eye(len(x)), rng.normal(size=(4, len(x))), [x, -x]])
         points = np.array([x, *(x + size * d for size in (0.1, 1e-3) for d in directions)])
@@ -101,7 +98,7 @@ def prox_optimality(subject: Subject) -> Iterator[str]:
 
 def fenchel_young_equality(subject: Subject) -> Iterator[str]:
     """s = (v - prox(v)) / step is a subgradient at x = prox(v): feasible, with value + conjugate = s . x."""
-    for penalty, terms, v, steps, _ in _samples(subject):
+    for penalty, terms, v, steps, _ in subject.once(_samples):
         x = penalty.prox(v, steps, terms)
         s = (v - x) / steps
         if not (scale := penalty.feasible_scale(s, terms)) <= 1 + CLOSE:
@@ -112,7 +109,7 @@ def fenchel_young_equality(subject: Subject) -> Iterator[str]:
 
 def fenchel_young_inequality(subject: Subject) -> Iterator[str]:
     """Once scaled, scores are feasible: conjugate(s) >= s . x - value(x) for every x."""
-    for penalty, terms, v, _, _ in _samples(subject):
+    for penalty, terms, v, _, _ in subject.once(_samples):
         s = v / max(1.0, penalty.feasible_scale(v, terms))
         claimed, direction = penalty.conjugate(s, terms), penalty.prox(s, np.ones(len(s)), terms)
         for x in (size * d for size in (1.0, 1e3) for d in (direction, s)):
@@ -122,7 +119,7 @@ def fenchel_young_inequality(subject: Subject) -> Iterator[str]:
 
 def threshold_promise(subject: Subject) -> Iterator[str]:
     """A term that scores under its threshold stays at zero and leaves the dual alone, in any company."""
-    for (penalty, terms, v, _, _), share in product(_samples(subject), (0.5, 0.999999, -0.999999)):
+    for (penalty, terms, v, _, _), share in product(subject.once(_samples), (0.5, 0.999999, -0.999999)):
         threshold, others = penalty.thresholds(terms)[0], np.arange(1, len(v))
         s = np.append(share * threshold, v[1:])
         if (weight := penalty.prox(s, np.ones(len(s)), terms)[0]) != 0:
@@ -161,8 +158,8 @@ def threshold_order(subject: Subject) -> Iterator[str]:
         sets = _feature_sets(len(names))
         terms = Terms.of(sets, np.arange(len(names)), names)
         prices = thresholds(terms)
-        for k in np.flatnonzero(~(np.isfinite(prices) & (prices > 0))):
-            yield f"{_show(terms[k : k + 1], threshold=prices[k])}; it must be positive and finite"
+        for k in np.flatnonzero(~(prices > 0)):
+            yield f"{_show(terms[k : k + 1], threshold=prices[k])}; it must be positive"
         for k in np.arange(0, len(terms), 1 + len(terms) // 100):
             if _differ(alone := thresholds(terms[k : k + 1])[0], prices[k]):
                 yield _show(terms[k : k + 1], threshold_alone=alone, threshold_among_other_terms=prices[k])

@@ -57,8 +57,10 @@ class SafetyCheck:
             point = self.restricted.point(weights)
             theta = point.residual / lam
             found = certify.violators(search, theta)
-            reference = certify.certify(problem, lam, point.objective(lam), theta, found, 0.0)
-            kept = safe_screening.candidates(search, lam, reference, point.f, Want.EVERY)
+            reference = certify.certify(problem, lam, point.objective(lam), theta, found, 0.0, point.f)
+            kept = safe_screening.candidates(
+                search, lam, reference, point.f, Want.EVERY, int(np.count_nonzero(weights))
+            )
             kept_boxes = {box.tobytes() for box in kept.boxes}
             for k in np.flatnonzero(self.optimum.is_active[problem.n_linear :]):
                 if self.restricted.boxes[k].tobytes() not in kept_boxes:

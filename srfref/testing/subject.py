@@ -1,20 +1,20 @@
 """A component under test, with the columns and the targets that suit it."""
 
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain
-from typing import Any
+from itertools import chain, islice, product
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
-from srfref import api
 from srfref.core.problem import BaseProblem
-from srfref.discretizers import Given
 from srfref.discretizers.base import find_cuts
 from srfref.losses import Loss
+from srfref.oracle.variants import changed
 from srfref.penalties import Terms
 from srfref.support.arrays import Vector
 
@@ -25,8 +25,12 @@ TARGETS = {
     "nonnegative": [1.0, 0.0, 2.5, 7.0],
     "positive": [1.0, 0.2, 2.5, 7.0],
     "fraction": [0.5, 0.0, 1.0, 0.2],
+    "flag": [1.0, 0.0],
+    "event": [1.0, 0.0],
 }
+MOST_ROWS = 200  # of the combinations of several columns' values that are tried
 SPARE_TARGETS = [1.0, 0.0, 2.0, 3.0, 0.5, 0.25, 0.9, 7.0, -1.0, -2.5, 12.0, 20.0]
+Item = TypeVar("Item")
 
 
 @attrs.frozen(eq=False)
@@ -34,19 +38,21 @@ class Subject:
     kind: str
     component: Any
     given: BaseProblem | None = None  # the user's problem, which need not use the component
-    memory: dict[str, Any] = attrs.field(factory=dict)  # inputs that several properties share
+    memory: dict[object, Any] = attrs.field(factory=dict)
+
+    def once(self, make: Callable[["Subject"], Iterable[Item]]) -> list[Item]:
+        """The inputs that `make` yields for this subject. Several properties share them, so they are made once."""
+        if make not in self.memory:
+            self.memory[make] = list(make(self))
+        return list(self.memory[make])
 
     @cached_property
-    def problem(self) -> api.Problem | None:
+    def problem(self) -> BaseProblem | None:
         """The user's problem, with the component in its place."""
-        if (given := self.given) is None:
+        if self.given is None:
             return None
-        shared = "loss", "penalty", "max_efs", "min_support", "closed", "linear", "sample_weight", "monotone", "names"
-        settings = {key: getattr(given, key) for key in shared}
-        settings["discretizer"] = Given(given.cuts)
-        if self.kind in settings:
-            settings[self.kind] = self.component
-        return api.Problem(given.X, given.y, column_of=given.column_of.tolist(), **settings)
+        is_part = self.kind in ("loss", "penalty", "discretizer")
+        return changed(self.given, **({self.kind: self.component} if is_part else {}))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -118,16 +124,30 @@ class Subject:
         special = rng.permutation(self.special_columns)[:1].tolist()
         return sorted(list(dict.fromkeys([*special, *rng.permutation(len(self.names)).tolist()]))[:count])
 
-    def targets(self, loss: Loss) -> list[float]:
-        """A few plain targets that the loss's `check_targets` allows. If it allows none, some of the user's."""
-        usual = TARGETS.get(loss.targets, TARGETS["real"])
-        tried = list(dict.fromkeys([*usual, *SPARE_TARGETS]))
-        allowed = [t for t in tried if any(accepts(loss, np.tile([t, other], 10)) for other in tried)]
+    def targets(self, loss: Loss) -> Vector:
+        """A few plain rows of y that the loss's `check_targets` allows. If it allows none, some of the user's."""
+        if (key := f"targets of {loss!r}") not in self.memory:
+            self.memory[key] = self._find_targets(loss)
+        return np.array(self.memory[key])
+
+    def _find_targets(self, loss: Loss) -> Vector:
+        usual = [TARGETS.get(kind, TARGETS["real"]) for kind in loss.target_columns.values() or [loss.targets]]
+        if len(allowed := _allowed_rows(loss, usual)) == math.prod(map(len, usual)):
+            return allowed
+        allowed = _allowed_rows(loss, [list(dict.fromkeys([*values, *SPARE_TARGETS])) for values in usual])
         if len(allowed) > 1:
-            return usual if set(usual) <= set(allowed) else allowed[:5]
+            return allowed[: 5 * len(usual) ** 2]
         if self.given is None:
             raise ValueError("check_targets refuses all targets that the kit knows; give the kit a problem of yours")
-        return list(spread_of(self.given.risk.y, 5).tolist())
+        return spread_of(self.given.risk.y, 5)
+
+
+def _allowed_rows(loss: Loss, values: list[list[float]]) -> Vector:
+    """The combinations of one value per column that the loss accepts in the company of some other one."""
+    rows = np.array(list(islice(product(*values), MOST_ROWS)))
+    rows = rows if loss.target_columns else rows[:, 0]
+    positions = range(len(rows))
+    return rows[[any(accepts(loss, rows[[i, j] * 10]) for j in positions) for i in positions]]
 
 
 def accepts(loss: Loss, y: Vector) -> bool:
@@ -138,8 +158,9 @@ def accepts(loss: Loss, y: Vector) -> bool:
 
 
 def spread_of(values: Vector, count: int) -> Vector:
-    """Up to `count` of the distinct values, from the least to the greatest."""
-    return np.unique(np.quantile(np.unique(values), np.linspace(0, 1, count), method="nearest"))
+    """Up to `count` of the distinct rows, from the least to the greatest."""
+    distinct = np.unique(values, axis=0)
+    return np.asarray(distinct[np.unique(np.linspace(0, len(distinct) - 1, count).round().astype(int))])
 
 
 def padded(names: Sequence[str], width: int) -> tuple[str, ...]:

@@ -26,15 +26,14 @@ def _problems(subject: Subject) -> Iterator[tuple[api.Problem, float, str]]:
 
     They have all of the subject's columns, but only two of those vary.
     """
-    rng, width, targets, count = np.random.default_rng(0), len(subject.names), {}, 0
+    rng, width, count = np.random.default_rng(0), len(subject.names), 0
     for n, _ in product((2, 3, 4, 6, 9), range(8)):
         columns = subject.some_columns(2, rng)
         settings = _settings(subject, n, columns, rng)
         loss = plugins.create("loss", settings["loss"])
-        if (key := repr(loss)) not in targets:
-            targets[key] = subject.targets(loss)
-        X, y = np.zeros((n, width), dtype=int), rng.choice(targets[key], n)
-        X[:, columns], y[:2] = rng.integers(0, 3, (n, len(columns))), targets[key][:2]
+        targets = subject.targets(loss)
+        X, y = np.zeros((n, width), dtype=int), rng.choice(targets, n)
+        X[:, columns], y[:2] = rng.integers(0, 3, (n, len(columns))), targets[:2]
         if not accepts(loss, y):
             continue
         monotone = np.zeros(width, dtype=int)
@@ -42,7 +41,8 @@ def _problems(subject: Subject) -> Iterator[tuple[api.Problem, float, str]]:
         wide = {"monotone": monotone, "linear": X.any(axis=0) & settings["linear"], "names": subject.names}
         problem = api.Problem(X, y, discretizer="midpoints", **settings | wide)
         # Where all scores cancel, lambda_max is rounding noise, and no fit at a share of it could be certified.
-        noise = 1e-9 * np.abs(Restricted(problem).point().residual).sum() / problem.least_threshold
+        pull = np.abs(Restricted(problem).point().residual).sum()
+        noise = 1e-9 * max(pull, 1e-3) / min(problem.least_threshold, problem.linear_thresholds.min(initial=np.inf))
         if (largest := api.lambda_max(problem)) > noise:
             lam, count = largest * float(rng.choice([1.0, 0.7, 0.3, 0.1])), count + 1
             shown = ", ".join(f"{subject.names[j]} = {X[:, j].tolist()}" for j in columns)
@@ -65,8 +65,12 @@ def _settings(subject: Subject, n: int, columns: list[int], rng: np.random.Gener
     # Every loss, penalty and bound must work under constraints. A solver or an enumerator need not.
     given = subject.given
     constrained = given is not None and given.monotone.any()
-    if rng.random() < (0.6 if constrained else 0.2 * (subject.kind in ("loss", "penalty", "bound"))):
+    general = subject.kind in ("loss", "penalty", "bound")
+    if rng.random() < (0.6 if constrained else 0.2 * general):
         settings["monotone"] = rng.integers(-1, 2, len(columns)).tolist()
+    # The same goes for an offset.
+    if n == 6 and (general or (given is not None and given.offset is not None)):
+        settings["offset"] = np.resize([0.5, -1.0, 0.0, 0.25], n).tolist()
     if given is not None and rng.random() < 0.5:
         settings |= {"loss": given.loss, "penalty": given.penalty}
     if subject.kind in settings:
@@ -76,19 +80,16 @@ def _settings(subject: Subject, n: int, columns: list[int], rng: np.random.Gener
 
 def _solved(subject: Subject) -> Iterator[tuple[BruteForce, float, Optimum, str]]:
     """The small problems with their optima. Brute force is a plain method, so it may miss a few, but not most."""
-    missed, total = [], 0
-    for problem, lam, description in _problems(subject):
-        if description not in subject.memory:
-            subject.memory[description] = (brute := BruteForce(problem)), brute.solve(lam, max_steps=MAX_STEPS)
-        (brute, best), total = subject.memory[description], total + 1
+    problems, missed = subject.once(_problems), []
+    for problem, lam, description in problems:
+        brute = BruteForce(problem)
+        best = brute.solve(lam, max_steps=MAX_STEPS)
         if best.certificate.relative_gap <= 1e-9:
             yield brute, lam, best, description
         else:
             missed.append(f"{best.certificate.relative_gap:.2g}: {description}")
-        if len(missed) > 8:
-            break
-    if len(missed) > min(8, total / 2):
-        raise ArithmeticError(f"brute force missed {len(missed)} optima, the first with a gap of {missed[0]}")
+        if len(missed) > min(8, len(problems) / 2):
+            raise ArithmeticError(f"brute force missed {len(missed)} optima, the first with a gap of {missed[0]}")
 
 
 def _options(subject: Subject) -> dict[str, Any]:
@@ -100,7 +101,7 @@ def mss_safety(subject: Subject) -> Iterator[str]:
         return  # such a loss is never screened
     bound = subject.component if subject.kind == "bound" else Tight()
     enumerators = cycle([subject.component] if subject.kind == "enumerator" else ["tree", "grid", "sweep"])
-    for brute, lam, best, description in _solved(subject):
+    for brute, lam, best, description in subject.once(_solved):
         if brute.problem.risk.gamma is None:
             continue
         safety = SafetyCheck(brute, lam, best)
@@ -110,7 +111,7 @@ def mss_safety(subject: Subject) -> Iterator[str]:
 
 
 def optimum(subject: Subject) -> Iterator[str]:
-    for brute, lam, best, description in _solved(subject):
+    for brute, lam, best, description in subject.once(_solved):
         problem, expected = brute.problem, best.certificate.primal
         if subject.kind == "solver" and subject.component.refusal(problem):
             continue
@@ -149,7 +150,7 @@ def solves_own(subject: Subject) -> Iterator[str]:
 
 def finds_every_rule(subject: Subject) -> Iterator[str]:
     rng = np.random.default_rng(0)
-    for problem, _, description in _problems(subject):
+    for problem, _, description in subject.once(_problems):
         brute, search = BruteForce(problem), api.make_search(problem, subject.component)
         theta = rng.normal(size=len(problem.y))
         theta -= theta.mean()

@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -71,3 +73,19 @@ def test_given_cuts_are_sorted_and_must_fit():
         srfref.Problem([[0, 0]], [1], discretizer=Given([[1]]))
     with pytest.raises(ValueError, match="cuts of feature 0 contains NaN"):
         Given([[np.nan]])
+
+
+def test_cuts_by_name_are_kept_for_the_estimators():
+    given = srfref.discretizers.Given({"age": [65, 18], "day": ["2024-03-01"]})
+    assert (given.by_name, given.points) == ({"age": (65, 18), "day": ("2024-03-01",)}, ())
+    assert srfref.discretizers.Given([[1]]).by_name is None
+    with pytest.raises(ValueError, match="cuts by column name need an estimator"):
+        srfref.Problem([[0], [1]], [0, 1], discretizer=given)
+    with pytest.raises(ValueError, match="the cuts of 'age' must be a list"):
+        srfref.discretizers.Given({"age": 18})
+
+
+@pytest.mark.parametrize("day", ["2024-03-01", np.datetime64("2024-03-01"), datetime.datetime(2024, 3, 1, 12)])
+def test_a_date_in_a_list_of_cuts_is_refused_with_the_remedy(day):
+    with pytest.raises(ValueError, match=r"feature 1 are dates.*Given\({'day'"):
+        Given([[2024], [day]])

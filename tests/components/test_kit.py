@@ -9,7 +9,7 @@ import srfref
 from srfref.cli import main
 from srfref.discretizers import Discretizer
 from srfref.losses import Loss, Poisson, Squared
-from srfref.oracle.exchange import Case, write_case
+from srfref.oracle.problem_files import Case, write_case
 from srfref.penalties import L1, Penalty, Terms, soft_threshold
 from srfref.testing import ConformanceError, check
 from srfref.testing.kit import PROPERTIES
@@ -90,6 +90,26 @@ class Cauchy(Loss):
 def test_the_kit_says_what_is_not_convex(component):
     with pytest.raises(ConformanceError, match=r"convexity: .* is not convex"):
         check(component)
+
+
+@pytest.mark.parametrize("free", [0.0, 0.1234])
+def test_the_kit_says_at_once_what_is_not_differentiable(free):
+    class Pinball(Squared):
+        gamma, conjugate = None, Loss.conjugate
+
+        def value(self, y, f):
+            return np.maximum(np.maximum(0.9 * (y - f - free), 0.1 * (f - y - free)), 0)
+
+        def derivative(self, y, f):
+            return 0.1 * (f > y + free) - 0.9 * (f < y - free)
+
+        def second_derivative(self, y, f):
+            return np.zeros(len(f))
+
+    results = {outcome.property: outcome.counterexample for outcome in srfref.testing.outcomes(Pinball())}
+    assert "not differentiable" in results["differentiability"]
+    assert "optimum matches brute force" not in results
+    assert simple_failures("loss", Huber(1e-3)) == []
 
 
 def test_a_lasso_that_prices_a_late_column_and_is_one_sided_by_its_prox_alone_passes():
@@ -204,3 +224,22 @@ def test_the_command_takes_a_table_or_a_problem_file(tmp_path, capsys):
     assert "columns are 'age', 'town'" in capsys.readouterr().out
     assert main(["check", "gamma", "--problem", str(table), "--target", "cost"]) == 1
     assert main(["check", "gamma", "--problem", str(table)]) == main(["check", "gamma", "--target", "cost"]) == 2
+
+
+def test_a_fit_that_a_corner_stops_points_to_the_kit():
+    class Absolute(Squared):
+        gamma, conjugate = None, Loss.conjugate
+
+        def value(self, y, f):
+            return np.abs(y - f)
+
+        def derivative(self, y, f):
+            return np.sign(f - y)
+
+        def second_derivative(self, y, f):
+            return np.zeros(len(f))
+
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(21, 1))
+    with pytest.warns(srfref.ConvergenceWarning, match="srfref check"):
+        srfref.fit(srfref.Problem(X, X[:, 0] + rng.normal(size=21), Absolute()), 0.5, max_iter=1)

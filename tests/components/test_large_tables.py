@@ -7,7 +7,7 @@ import pytest
 from generators import objective, seeded
 
 import srfref
-from srfref.core import bits, risk, rule_columns
+from srfref.core import bits, rule_columns
 from srfref.core.restricted import Restricted
 from srfref.solvers.hessian import Hessian
 from srfref.support.limits import Budget
@@ -22,12 +22,12 @@ def random_boxes(space, count, rng):
 
 
 @pytest.mark.parametrize("d", [3, 6, 40])
-@pytest.mark.parametrize("uneven", [0.0, 0.01, 1.0])
+@pytest.mark.parametrize("uneven", [0.0, 1.0])
 def test_sums_and_the_hessian_match_the_explicit_matrix(d, uneven, monkeypatch):
     monkeypatch.setattr(rule_columns, "MANY_CELLS", 1000)
     rng, problem = np.random.default_rng(0), seeded(n=5003, d=d, discretizer="quantile:m=6")
     restricted = Restricted(problem, random_boxes(problem.space, 40, rng))
-    assert isinstance(restricted.rules, rule_columns.BitColumns) == (d > 3)
+    assert restricted.rules.packed == (d > 3)
     h = 0.3 + (rng.random(5003) < uneven) * rng.random(5003)
     hessian = Hessian(restricted, h)
     assert not hessian.update(restricted, Budget(time_limit=0)) or d == 3
@@ -54,10 +54,9 @@ def test_cells_are_the_distinct_rows_of_bins(d):
 
 @pytest.mark.parametrize("loss", ["squared", "logistic"])
 def test_a_fit_on_bits_meets_the_optimality_conditions(loss, monkeypatch):
-    monkeypatch.setattr(risk, "ROWS_AT_ONCE", 1100)
     monkeypatch.setattr(bits, "BLOCK", 5000)
     problem = seeded(n=12_000, d=7, loss=loss, discretizer="quantile:m=6", max_efs=2)
-    assert isinstance(Restricted(problem).rules, rule_columns.BitColumns)
+    assert Restricted(problem).rules.packed
     solution = srfref.fit_path(problem, n_lambdas=3, min_ratio=0.02)[-1]
     assert len(solution.model.rules) > 3
     residual = -problem.loss.derivative(problem.y, solution.model.decision_function(problem.X))

@@ -8,7 +8,7 @@ from generators import seeded
 from scipy import stats
 from scipy.special import xlogy
 from sklearn.linear_model import PoissonRegressor
-from srfref_extras import Gamma, Huber, SmoothQuantile
+from srfref_extras import Gamma, Huber, Probit, SmoothQuantile
 
 import srfref
 from srfref.losses import Logistic, Loss, Poisson, Squared, SquaredHinge, conjugate
@@ -56,6 +56,13 @@ def test_the_numerical_conjugate_knows_its_domain():
     np.testing.assert_allclose(
         bare(Logistic()).conjugate(np.ones(3), np.array([-1, 0, 1e-9])), [0, 0, np.inf], atol=1e-12
     )
+
+
+def test_the_numerical_conjugate_reaches_far_into_a_gaussian_tail():
+    y, f = np.ones(3), np.array([10.0, 30.0, 36.0])
+    v = Probit().derivative(y, f)
+    assert -1e-280 < v[-1] < 0
+    np.testing.assert_allclose(bare(Probit()).conjugate(y, v), v * f - Probit().value(y, f), rtol=1e-9)
 
 
 def test_the_examples_conjugates_match_formulas_worked_out_by_hand():

@@ -12,7 +12,7 @@ from srfref_extras import ElasticNet, Huber, Poisson
 import srfref
 from srfref.cli import main
 from srfref.oracle import BruteForce
-from srfref.oracle.exchange import Case, read_case, write_case
+from srfref.oracle.problem_files import Case, read_case, write_case
 from srfref.testing import ConformanceError, check, outcomes
 
 

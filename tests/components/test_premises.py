@@ -1,5 +1,8 @@
 """What a penalty sees of the user's columns, and the broken promises that a fit refuses."""
 
+import copy
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,7 +124,7 @@ class LowConjugateLater(Squared):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"penalty": priced(lambda terms: 1.0 - 1.0 * terms.uses(1))}, "positive and finite, but a rule on 'x1' has 0"),
+        ({"penalty": priced(lambda terms: 1.0 - 1.0 * terms.uses(1))}, "positive, but the linear .* has 0"),
         ({"penalty": priced(lambda terms: 1.0)}, "one threshold for each"),
         ({"penalty": priced(lambda terms: np.full(len(terms), len(terms)))}, "its own term alone"),
         ({"penalty": Ridged()}, "claims weighted_l1.*its value"),
@@ -150,6 +153,73 @@ def test_a_conjugate_seen_to_be_low_certifies_nothing_under_any_tolerance():
         assert not srfref.fit(problem, 1.0, tol=0.5).certificate.certified
     with pytest.raises(ValueError, match="its conjugate at y = "):
         problem.check_premises()
+
+
+@pytest.mark.parametrize("unit", [1e-2, 1.0, 1e5])
+@pytest.mark.parametrize("factor", [1.01, 0.99])
+def test_a_derivative_that_is_slightly_off_is_refused_by_the_fit(unit, factor):
+    class Off(Squared):
+        def derivative(self, y, f):
+            return (f - y) * np.where(y < 0, factor, 1.0)
+
+    base = seeded()
+    with pytest.raises(ValueError, match=r"its derivative at y = -.* but its value has the slope"):
+        srfref.fit(srfref.Problem(base.X, unit * base.y, Off()), unit)
+    assert srfref.fit(srfref.Problem(base.X, unit * np.abs(base.y), Off()), unit).certificate.certified
+
+
+def test_a_derivative_that_is_off_only_near_the_optimum_is_refused():
+    class OffLater(Squared):
+        def derivative(self, y, f):
+            return (f - y) * np.where(f > 2, 1.01, 1.0)
+
+    seeded(loss=OffLater()).check_premises()
+    with pytest.raises(ValueError, match=r"its derivative at y = .*, f = [2-9]"):
+        srfref.fit(seeded(loss=OffLater()), 0.3)
+
+
+@pytest.mark.parametrize(("name", "unit"), [("srfref-extras/poisson", 1e9), ("huber", 1e7), ("smooth_quantile", 1e-6)])
+def test_rounding_in_a_right_loss_is_not_taken_for_a_wrong_derivative(name, unit):
+    base = seeded()
+    problem = srfref.Problem(base.X, unit * (1 + 1e-4 * base.y), name)
+    assert srfref.fit(problem, 0.1 * srfref.lambda_max(problem), tol=1e-3).certificate.certified
+
+
+@pytest.mark.parametrize(("loss", "target"), [(srfref.losses.Logistic, np.sign), (srfref.losses.Poisson, np.exp)])
+def test_a_derivative_that_is_off_on_one_row_is_refused_under_an_offset(loss, target):
+    class OffOnce(loss):
+        def derivative(self, y, f):
+            return super().derivative(y, f) * np.where(np.arange(len(y)) == 3, 1.01, 1.0)
+
+    base = seeded()
+    with pytest.raises(ValueError, match="but its value has the slope"):
+        srfref.fit(srfref.Problem(base.X, target(base.y), OffOnce(), offset=base.X[:, 0] / 5), 1.0)
+
+
+@pytest.mark.parametrize(("size", "loss"), [(1e6, "squared"), (1e12, "squared"), (1e6, "logistic")])
+def test_nearly_collinear_features_are_named(size, loss):
+    a, b, c, noise = np.random.default_rng(0).normal(size=(4, 200))
+    X, y = np.c_[c, size * b, size * b + a, 1 - c], a + 0.1 * noise
+    names = ["c", "big", "big plus a", "exactly 1 - c"]
+    problem = srfref.Problem(X, np.sign(y) if loss == "logistic" else y, loss, max_efs=1, names=names)
+    with pytest.warns(srfref.ConvergenceWarning, match=r"linear terms in 'big', 'big plus a' are nearly collinear"):
+        srfref.fit(problem, 1.0)
+
+
+@pytest.mark.parametrize("frozen", [True, False])
+@pytest.mark.parametrize("base", [L1, SparseGroup])
+def test_a_dataclass_on_a_built_in_penalty_has_its_defaults_and_survives_a_copy(base, frozen):
+    @dataclass(frozen=frozen)
+    class Named(base):
+        label: str = "a"
+
+    penalty = copy.deepcopy(Named("b"))
+    assert penalty.label == "b"
+    assert srfref.fit(seeded(penalty=penalty), 1.0).model == srfref.fit(seeded(penalty=base()), 1.0).model
+    with pytest.raises(AttributeError, match="no attribute 'colour'"):
+        _ = penalty.colour
+    with pytest.raises(AttributeError):
+        base().length_cost = 1
 
 
 def test_a_sign_limit_that_the_samples_miss_is_refused(monkeypatch):

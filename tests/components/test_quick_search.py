@@ -70,7 +70,7 @@ def test_a_start_drops_forbidden_rules_and_refuses_foreign_bounds():
     run = Run(problem := seeded(n=80, max_efs=1))
     run.start_from(model)
     assert run.solve(1.0).certificate.primal == pytest.approx(srfref.fit(problem, 1.0).certificate.primal, rel=2e-6)
-    with pytest.raises(ValueError, match="not one of the problem's cuts"):
+    with pytest.raises(ValueError, match="not one of its cuts"):
         run.start_from(srfref.RuleModel(rules=[srfref.Rule([0.123, -np.inf, -np.inf], [np.inf] * 3)], weights=[1]))
     with pytest.raises(ValueError, match="must have 3 features"):
         run.start_from(srfref.RuleModel(linear=[1.0]))

@@ -19,7 +19,7 @@ from srfref.oracle.brute_force import required_signs
 from srfref.path import certify
 from srfref.path import search as searching
 from srfref.path.canonical import Reporter, independent
-from srfref.path.forecast import Forecast
+from srfref.path.forecast import forecast
 from srfref.path.pool import Pool
 from srfref.path.quick import QuickSearch
 from srfref.path.shortest import Shortener
@@ -208,28 +208,24 @@ def test_a_pool_bounds_the_rules_outside_it_wherever_theta_goes(name):
     problem, brute = case(name)
     pool, theta = Pool(make_search(problem)), centred_noise(problem)
     theta *= 1.3 / brute.rule_ratios(theta).max()
-    assert pool.known_level(theta) >= 1.3
-    pool.search(theta, Want.BEST, floor=0.0, limit=1)
-    pool.search(theta / 2, Want.EVERY, floor=0.1)
     for _ in range(2):
         pool.track(theta, 1.0)
     assert_true_list(brute, pool.refill(theta, 0.8, 0), theta)
     for later in nearby(problem, theta):
         assert_true_list(brute, pool.recall(later), later)
-        assert pool.known_level(later) >= brute.rule_ratios(later).max() - 1e-12
 
 
 @pytest.mark.parametrize("name", ["plain", "priced", "monotone"])
 @pytest.mark.parametrize("growth", [-0.1, 0.1])
 def test_a_forecast_bounds_the_rules_outside_its_list_wherever_theta_goes(name, growth):
     problem, brute = case(name)
-    forecast, feasible = Forecast(make_search(problem)), centred_noise(problem)
+    search, feasible = make_search(problem), centred_noise(problem)
     feasible /= brute.rule_ratios(feasible).max()
     step = growth * feasible + 0.02 * feasible.std() * centred_noise(problem, 1)
     for reach in (1.0, 1.5, 2.0, 30.0):
         theta = feasible + reach * step
-        found = forecast(theta, feasible, 0.01)
-        assert found.level <= 1.02
+        found = forecast(search, theta, feasible, 0.01)
+        assert found.level == pytest.approx(1.01)
         assert_true_list(brute, found, theta)
 
 

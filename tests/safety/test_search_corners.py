@@ -14,10 +14,9 @@ from srfref.core.restricted import Restricted
 from srfref.enumerators import Auto, Enumerator, Grid, Screen, Want, base, grid, sieve, signs
 from srfref.oracle import BruteForce
 from srfref.oracle.brute_force import required_signs
-from srfref.path import following, shortest, working_set
+from srfref.path import lambda_grid, shortest, working_set
 from srfref.path import search as searching
 from srfref.path.canonical import Reporter, independent
-from srfref.path.forecast import NEAR, Forecast
 from srfref.path.strategy import Strategy
 from srfref.screening import Paper
 
@@ -193,15 +192,10 @@ def test_a_grid_of_more_places_than_a_short_integer_counts():
 
 def test_levels_on_the_line_of_an_earlier_search_lose_nothing():
     problem, brute = case("plain")
-    search, feasible = make_search(problem, ENUMERATORS["sieve"]), centred_noise(problem)
-    feasible /= brute.rule_ratios(feasible).max()
-    forecast, theta = Forecast(make_search(problem)), feasible + 0.01 * centred_noise(problem, 1)
-    level = forecast(theta, feasible, 0.1).level
-    ahead, floor = theta + NEAR * (theta - feasible), (NEAR + 1) * level - NEAR
-    assert forecast.level_at(0.5 * feasible + 3 * ahead) == pytest.approx(0.5 + 3 * floor)
+    search, theta = make_search(problem, ENUMERATORS["sieve"]), centred_noise(problem)
     search(theta, Want.BEST)
     recall, cell_theta = search.scan.shortlist.recall, problem.space.cell_sums(theta)
-    np.testing.assert_allclose(recall(-3 * cell_theta)[1], 3 * recall(cell_theta)[1])
+    np.testing.assert_allclose(recall(3 * cell_theta)[1], 3 * recall(cell_theta)[1])
     assert recall(0 * cell_theta)[1].max() == 0
     assert recall(cell_theta)[1].max() == pytest.approx(brute.rule_ratios(theta).max(), rel=1e-2)
 
@@ -214,8 +208,8 @@ def test_lambda_max_of_two_rows_under_a_group_penalty(size):
 
 
 def test_the_lambdas_of_a_path_fall_evenly_from_lambda_max_or_from_one():
-    np.testing.assert_allclose(following.lambda_grid(8.0, 3, 0.25), [8, 4, 2])
-    np.testing.assert_allclose(following.lambda_grid(0.0, 3, 0.25), [1, 0.5, 0.25])
+    np.testing.assert_allclose(lambda_grid(8.0, 3, 0.25), [8, 4, 2])
+    np.testing.assert_allclose(lambda_grid(0.0, 3, 0.25), [1, 0.5, 0.25])
 
 
 def test_a_row_of_weight_zero_gets_a_zero_in_the_scaled_dual_point():
@@ -247,9 +241,9 @@ def test_every_source_of_violators_ends_in_a_true_certificate(name, step, count,
     monkeypatch.setattr(working_set, "BATCH", 2)
     problem, brute = case(name, levels=(3, 2, 3))
     if name == "groups":  # a forecast's proof needs every ratio within 1 at a feasible point
-        monkeypatch.setattr(Forecast, "__call__", None)
+        monkeypatch.setattr(working_set, "forecast", None)
     run = Run(problem)
-    run._follower.strategy.quick.saving, run._follower.strategy._pool.limit = 100.0, 1
+    run.strategy.quick.saving, run.strategy._limit = 100.0, 1
     for lam in 0.5 * run.lambda_max() * step ** np.arange(count):
         solution = run.solve(lam)
         dual, feasible = brute.dual(lam, solution.certificate.theta)
@@ -271,7 +265,7 @@ def test_a_warm_start_keeps_exactly_the_allowed_terms():
     lowers = [[0.5, -np.inf], [1.5, -np.inf], [-np.inf, 0.5], [0.5, 0.5]]
     rules = [srfref.Rule(lower, [np.inf, np.inf]) for lower in lowers]
     run.start_from(srfref.RuleModel(0.0, [0.25, 2.0], rules, [1.0, -1.0, 3.0, 1.0]))
-    assert run._follower.strategy.point.weights.tolist() == [0.25, 0.0, 1.0]
+    assert run.strategy.point.weights.tolist() == [0.25, 0.0, 1.0]
 
 
 def test_the_smallest_covers_are_those_of_brute_force():
@@ -351,9 +345,9 @@ def test_the_counts_of_a_search_that_prunes_nothing():
     assert (search.counts.searches, search.counts.nodes) == (1, 6)  # the intervals of three bins
 
 
-def test_the_shortlist_prices_a_long_list_of_sets():
-    scan = grid.GridScan(srfref.Problem(np.eye(64), np.arange(64), penalty="l1:length_cost=1"), sieved=True)
-    assert (scan.shortlist._thresholds_of(np.tile([64, 0, 1], (2**15, 1))) == 2).all()
+def test_a_long_list_of_padded_sets_is_priced():
+    problem = srfref.Problem(np.eye(64), np.arange(64), penalty="l1:length_cost=1")
+    assert (problem.set_thresholds(np.tile([64, 0, 1], (2**15, 1))) == 2).all()
 
 
 @pytest.mark.parametrize(("rows", "features", "refused"), [(17, 64, False), (16, 65, False), (17, 65, True)])
@@ -368,22 +362,14 @@ def test_the_quick_search_alone_reaches_the_optimum_of_a_tiny_problem(name, monk
     monkeypatch.setattr(working_set, "BATCH", 2)
     problem, brute = case(name)
     run, lam = Run(problem), 0.3 * srfref.lambda_max(problem)
-    run._follower.strategy.quick.saving = 100.0
+    run.strategy.quick.saving = 100.0
     run.solve(lam, certify=False)
-    assert brute.rule_ratios(run._follower.strategy.point.residual / lam).max() == pytest.approx(1, abs=1e-3)
-
-
-def test_a_known_level_too_weak_for_the_tolerance_does_not_end_the_search():
-    problem, brute = case("plain")
-    run = Run(problem)
-    run._follower.strategy.quick.saving = 100.0
-    run._follower.strategy._pool.known_level = lambda theta: max(brute.rule_ratios(theta).max(), 1 + 5e-5)
-    assert run.solve(0.3 * run.lambda_max()).certificate.certified
+    assert brute.rule_ratios(run.strategy.point.residual / lam).max() == pytest.approx(1, abs=1e-3)
 
 
 def test_new_rules_enter_the_working_set_with_their_true_correlations():
     problem, _ = case("plain", linear=True)
-    strategy = Run(problem)._follower.strategy
+    strategy = Run(problem).strategy
     residual = strategy.point.residual
     strategy._add(strategy.search(residual / 0.5, Want.DISTINCT, limit=3), 0.5, evict=False)
     np.testing.assert_allclose(strategy.point.correlations, residual @ strategy.restricted.columns())

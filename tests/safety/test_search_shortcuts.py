@@ -9,8 +9,9 @@ from generators import centred_noise, listed, seeded
 
 import srfref
 from srfref.api import Run, make_search
+from srfref.core.duality import drift
 from srfref.enumerators import Enumerator, Grid, Sweep, Want, grid, shortlist, sieve
-from srfref.path.forecast import Forecast
+from srfref.path import pool as pooling
 from srfref.path.pool import Pool
 from srfref.path.quick import QuickSearch
 from srfref.path.search import Search
@@ -169,6 +170,20 @@ def test_the_sieve_agrees_with_the_tree_on_a_wider_table(monkeypatch):
     assert Counter(listed(problem, Sieved(), theta, floor=13.0)) == expected
 
 
+@pytest.mark.parametrize("size", [1e-200, 1.0, 1e200])
+def test_the_drift_of_theta_holds_at_any_size(size):
+    """With a = 2, the rest is (1, -1, 0) times the size, and no subset of that sums to more."""
+    assert drift(size * np.array([3.0, 1, -4]), size * np.array([1.0, 1, -2])) == pytest.approx(
+        (2, size), rel=1e-12, abs=0
+    )
+
+
+@pytest.mark.parametrize("lam", [0, -10, np.nan])
+def test_a_run_refuses_a_lambda_that_is_not_positive(lam):
+    with pytest.raises(ValueError, match="lambda"):
+        Run(srfref.Problem([[0], [1]], [0, 4])).solve(lam)
+
+
 def test_the_last_sieve_bounds_every_set_after_theta_has_moved(monkeypatch):
     problem = small_problem(0, n=60, penalty="l1:length_cost=0.1")
     brute, search, origin = AllRules(problem), make_search(problem, Sieved()), centred_noise(problem)
@@ -231,8 +246,8 @@ def recalled_level_holds():
 
 def test_a_recalled_level_grows_with_theta(monkeypatch):
     assert recalled_level_holds()
-    sound = Pool._split
-    monkeypatch.setattr(Pool, "_split", lambda self, *args: (1.0, sound(self, *args)[1]))
+    sound = pooling.drift
+    monkeypatch.setattr(pooling, "drift", lambda *args: (1.0, sound(*args)[1]))
     assert not recalled_level_holds()
 
 
@@ -252,23 +267,9 @@ def test_a_slab_counts_the_rows_of_all_its_bins(monkeypatch):
 
 
 @pytest.mark.parametrize("settings", [{}, {"monotone": [1, 0, -1, 0, 0]}, {"penalty": "l1:length_cost=0.3"}], ids=str)
-def test_forecasts_certify_a_path_with_fewer_searches_than_lambdas(settings):
+def test_forecasts_certify_a_path_with_about_one_search_per_lambda(settings):
     problem = small_problem(1, n=60, **settings)
     brute, path = AllRules(problem), srfref.fit_path(problem, n_lambdas=40, min_ratio=0.1)
     assert all(solution.certificate.certified for solution in path)
     assert max(brute.ratios(solution.certificate.theta).max() for solution in path) <= 1 + 1e-12
-    assert min(solution.counts.searches for solution in path) == 0
     assert sum(solution.counts.searches for solution in path) <= 48
-
-
-def test_a_forecast_bounds_the_rules_outside_its_list_on_and_off_its_line():
-    problem = small_problem(0, n=60)
-    brute, forecast, feasible = AllRules(problem), Forecast(make_search(problem)), centred_noise(problem)
-    feasible /= brute.ratios(feasible).max()
-    step = 0.01 * centred_noise(problem, 1) + 0.05 * feasible
-    found = forecast(feasible + step, feasible, 1e-8)
-    kept = {problem.space.rule(box).holds(problem.X).tobytes() for box in found.boxes}
-    outside = np.array([rows.tobytes() not in kept for rows in brute.rows])
-    assert brute.ratios(feasible + step).max() > found.level >= brute.ratios(feasible + step)[outside].max()
-    for theta in (feasible + 9 * step, feasible - 9 * step, 2 * feasible, feasible + centred_noise(problem, 2)):
-        assert forecast.level_at(theta) >= brute.ratios(theta)[outside].max()

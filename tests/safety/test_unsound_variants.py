@@ -72,7 +72,7 @@ def test_no_rounding_margin(monkeypatch):
 
 
 def test_unscaled_dual_point(monkeypatch):
-    def unscaled(problem, lam, primal, theta, found, tol):
+    def unscaled(problem, lam, primal, theta, found, tol, f):
         return srfref.Certificate(primal, problem.risk.dual_value(lam * theta), tol, theta)
 
     monkeypatch.setattr(certify, "certify", unscaled)

@@ -10,11 +10,19 @@ from srfref_extras.nonnegative_lasso import NonNegativeLasso
 from srfref_extras.poisson import Poisson
 from srfref_extras.probit import Probit
 from srfref_extras.smooth_quantile import SmoothQuantile
+from srfref_extras.weibull import Weibull
 
 
 @srfref.hookimpl
 def srfref_losses() -> dict[str, type]:
-    return {"huber": Huber, "poisson": Poisson, "smooth_quantile": SmoothQuantile, "gamma": Gamma, "probit": Probit}
+    return {
+        "huber": Huber,
+        "poisson": Poisson,
+        "smooth_quantile": SmoothQuantile,
+        "gamma": Gamma,
+        "probit": Probit,
+        "weibull": Weibull,
+    }
 
 
 @srfref.hookimpl

@@ -9,7 +9,7 @@ from srfref.penalties import Penalty, Terms, Vector
 
 @dataclass(frozen=True)
 class NonNegativeLasso(Penalty):
-    """The lasso with no negative weight, so that every term adds to the score."""
+    """The lasso with no negative weight, so that every term adds to the model's output."""
 
     separable = True
 

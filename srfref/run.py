@@ -1,0 +1,172 @@
+"""One fit along a path (section 3.3): solve at each lambda, starting from the last solution."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from srfref import plugins
+from srfref.core.duality import Certificate
+from srfref.core.loss_premises import check_derivative, conjugate_fault
+from srfref.core.model import RuleModel
+from srfref.core.problem import BaseProblem
+from srfref.core.restricted import Point
+from srfref.enumerators import Enumerator
+from srfref.path import STRATEGIES, Solution
+from srfref.path.canonical import Reporter, independent
+from srfref.path.lambda_max import lambda_max
+from srfref.path.search import Search
+from srfref.path.shortfall import warn_if_uncertified
+from srfref.screening import Bound
+from srfref.solvers import Solver
+from srfref.support.arrays import EPS, positive_number, whole_number
+from srfref.support.limits import Budget, Counts
+
+
+@attrs.frozen
+class Progress:
+    """How far a fit has come. The `progress` function of a fit receives one of these.
+
+    Attributes
+    ----------
+    solved, total : int
+        The lambdas solved so far, and those asked for.
+    nodes : int
+        The boxes for which a bound has been computed so far.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> reports = []
+    >>> path = srfref.fit_path(problem, n_lambdas=3, progress=reports.append)
+    >>> reports[-1].solved, reports[-1].total
+    (3, 3)
+    """
+
+    solved: int
+    total: int
+    nodes: int
+
+
+def make_search(
+    problem: BaseProblem,
+    enumerator: str | Enumerator = "auto",
+    bound: str | Bound = "tight",
+    budget: Budget | None = None,
+) -> Search:
+    if not isinstance(problem, BaseProblem):
+        raise TypeError(f"expected a srfref.Problem, not {type(problem).__name__}")
+    enumerator, bound = plugins.create("enumerator", enumerator), plugins.create("bound", bound)
+    return Search(problem, enumerator, bound, budget or Budget())
+
+
+class Run:
+    """One fit, for a caller that chooses each lambda as it goes. `fit_path` explains the parameters.
+
+    A run keeps its clock, its progress and its last solution. It prepares the search over all rules at first use.
+
+    Examples
+    --------
+    >>> import srfref
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
+    >>> run = srfref.api.Run(problem)
+    >>> rough = run.solve(run.lambda_max(certify=False) / 2, certify=False)
+    >>> run.solve(rough.lam).certificate.certified
+    True
+    """
+
+    def __init__(
+        self,
+        problem: BaseProblem,
+        tol: float = 1e-6,
+        strategy: str = "working_set",
+        enumerator: str | Enumerator = "auto",
+        solver: str | Solver = "auto",
+        bound: str | Bound = "tight",
+        max_iter: int = 1000,
+        time_limit: float | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        self.problem, self.tol, self.progress = problem, positive_number(tol, "tol"), progress
+        self.solved = self.total = self._nodes = 0
+        if strategy not in STRATEGIES:
+            raise ValueError(f"unknown strategy {strategy!r}; the known names are {', '.join(STRATEGIES)}")
+        if time_limit is not None:
+            positive_number(time_limit, "time_limit", or_zero=True)
+        budget = Budget(whole_number(max_iter, "max_iter", 1), time_limit, self._report if progress else None)
+        self.search = make_search(problem, enumerator, bound, budget)
+        chosen: Solver = plugins.create("solver", solver)
+        if reason := chosen.refusal(problem):
+            raise ValueError(f"the solver {chosen!r} cannot solve this problem: {reason}")
+        self.strategy = STRATEGIES[strategy](self.search, chosen)
+        self._reporter = Reporter(problem)
+        self._thins_out = problem.penalty.weighted_l1 and not chosen.keeps_columns_independent(problem)
+        check_derivative(problem.risk, self.strategy.point.f)
+        self._dual_is_wrong = conjugate_fault(problem.risk) is not None
+
+    def refuse_if_too_large(self) -> None:
+        """Raise TooLargeError now if a search over all rules would raise it later."""
+        _ = self.search.scan
+
+    def lambda_max(self, certify: bool = True) -> float:
+        """The least lambda whose model is the intercept alone. It may be too low without `certify`, or out of time."""
+        quick = self.strategy.quick
+        return lambda_max(self.search if certify or quick.saving <= 1 else quick)
+
+    def start_from(self, model: RuleModel) -> None:
+        """Start the next `solve` from this model, whose bounds must be cuts of the problem."""
+        self.strategy.start_from(model)
+
+    def solve(self, lam: float, certify: bool = True) -> Solution:
+        """The best model at `lam`, starting from the last one. This never warns.
+
+        Without `certify`, the quick search may stand in for the search over all rules. The model is then
+        usually optimal or close to it, but its certificate is too weak to show that.
+        """
+        lam = positive_number(lam, "lambda")
+        certificate = self.strategy.solve(lam, self.tol, certify)
+        restricted, point = self.strategy.restricted, self.strategy.point
+        if self._thins_out:
+            point = restricted.point(independent(restricted, point.weights), point.intercept)
+            certificate = attrs.evolve(certificate, primal=point.objective(lam))
+        model = self._reporter.model(restricted, point)
+        check_derivative(self.problem.risk, point.f)
+        certificate = self._as_returned(model, point, lam, certificate)
+        counts, self.search.counts = self.search.counts, Counts()
+        self.solved += 1
+        self._nodes += counts.nodes
+        self._report()
+        return Solution(lam, model, certificate, counts)
+
+    def out_of_time(self, solution: Solution) -> bool:
+        """Whether the time limit has passed and this solution is not certified."""
+        return not solution.certificate.certified and self.search.budget.expired()
+
+    def collect(self, lambdas: list[float], stop_at_rules: int | None) -> list[Solution]:
+        """Solve and certify these lambdas in turn, with one warning if some certificate fails."""
+        self.refuse_if_too_large()
+        self.total, path = len(lambdas), []
+        for lam in lambdas:
+            path.append(solution := self.solve(lam))
+            if self.out_of_time(solution) or len(solution.model.rules) >= (stop_at_rules or math.inf):
+                break
+        warn_if_uncertified(path, self.search.budget.expired(), self.problem)
+        return path
+
+    def _as_returned(self, model: RuleModel, point: Point, lam: float, certificate: Certificate) -> Certificate:
+        """The certificate of `model`, given that of the solver's `point`."""
+        problem = self.problem
+        # Undoing the centring loses digits if a feature is far from zero.
+        centring = abs(point.intercept - problem.centre @ point.weights[: problem.n_linear])
+        if EPS * centring * np.abs(point.residual).sum() > 1e-3 * self.tol * certificate.primal:
+            loss = problem.risk.value(model.decision_function(problem.X[problem.kept]))
+            certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)
+        if self._dual_is_wrong:  # then it bounds nothing, even if it happens to meet the primal
+            certificate = attrs.evolve(certificate, dual=-np.inf)
+        return certificate
+
+    def _report(self) -> None:
+        if self.progress is not None:
+            self.progress(Progress(self.solved, self.total, self._nodes + self.search.counts.nodes))
