@@ -2,7 +2,8 @@
 
 Read the modules in this order: `setting` (section 2.1), `duality` (2.2 and 2.3), `tree` (Algorithm 1), `path`
 (Algorithm 2), `descent` (Algorithm 5) and `groups` (section 4). They use the formulas in `srfref.losses`,
-`srfref.penalties` and `srfref.screening`, and nothing of the fast engine behind `srfref.fit`.
+`srfref.penalties` and `srfref.screening`, as the fast engine behind `srfref.fit` does. They import nothing of that
+engine, but its enumerator "tree" borrows from `tree`, and its two coordinate descent solvers from `descent`.
 """
 
 from srfref.textbook.groups import epsilon_norm

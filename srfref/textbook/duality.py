@@ -44,8 +44,10 @@ def unscaled_theta(setting: Setting, lam: float, f: Vector) -> Vector:
     """Eq. 5 at any fitted values. The heavier sign shrinks until the sum is zero, as eq. 4 demands."""
     theta = setting.residual(f) / lam
     up, down = theta[theta > 0].sum(), -theta[theta < 0].sum()
-    if up != down:
-        theta[theta > 0 if up > down else theta < 0] *= min(up, down) / max(up, down)
+    if up > down:
+        theta[theta > 0] *= down / up
+    elif down > up:
+        theta[theta < 0] *= up / down
     return theta
 
 
@@ -59,17 +61,21 @@ def score_margin(theta: Vector) -> float:
     return 4 * (len(theta) + 16) * EPS * float(np.abs(theta).sum())
 
 
-def gap_margin(setting: Setting, lam: float, P: float, D: float, theta: Vector, f: Vector) -> float:
-    """A bound on the rounding error of P - D. Both are long sums, and rounded scores decide what is feasible."""
+def gap_margin(setting: Setting, lam: float, P: float, D: float, theta: Vector, f: Vector, n_weights: int = 0) -> float:
+    """A bound on the rounding error of P - D. It allows for two weights per row, and grows if a model has more."""
     X, terms = setting.columns([])
     of_linear = np.ptp(X, axis=0) / setting.penalty.thresholds(terms)
     leverage = float(of_linear.max(initial=1 / setting.least_threshold))  # how far one unit of penalty can move f
     sizes = abs(P) + abs(D) + lam * float(np.abs(theta) @ np.abs(f))
-    return 4 * (len(theta) + 16) * EPS * sizes + P * leverage * score_margin(theta)
+    error = 4 * (len(theta) + 16) * EPS * sizes + P * leverage * score_margin(theta)
+    return error * max(1.0, n_weights / (2 * setting.n))
 
 
-def safe_radius(setting: Setting, lam: float, P: float, D: float, theta: Vector, f: Vector) -> float:
+def safe_radius(
+    setting: Setting, lam: float, P: float, D: float, theta: Vector, f: Vector, n_weights: int = 0
+) -> float:
     """r (eq. 7). A loss without a smoothness constant gives no sphere, so every term has to stay."""
     if setting.loss.gamma is None:
         return NO_SPHERE
-    return PAPER.radius(max(P - D, 0.0) + gap_margin(setting, lam, P, D, theta, f), lam, setting.loss.gamma)
+    gap = max(P - D, 0.0) + gap_margin(setting, lam, P, D, theta, f, n_weights)
+    return PAPER.radius(gap, lam, setting.loss.gamma)

@@ -15,11 +15,10 @@ def epsilon_norm(v: ArrayLike, epsilon: float) -> float:
     >>> round(epsilon_norm([3, -4], 1.0), 6), round(epsilon_norm([1, 1, 1, 1], 0.4), 6)
     (5.0, 1.25)
     """
-    sizes, epsilon = np.abs(finite_array(v, "v", 1)), fraction(epsilon, "epsilon")
+    sizes = np.abs(finite_array(v, "v", 1))
+    epsilon = fraction(epsilon, "epsilon")
     low, high = 0.0, float(sizes.sum())
     while low < (nu := (low + high) / 2) < high:
-        if np.sum(np.maximum(sizes - (1 - epsilon) * nu, 0) ** 2) > (epsilon * nu) ** 2:
-            low = nu
-        else:
-            high = nu
+        left_side = np.sum(np.maximum(sizes - (1 - epsilon) * nu, 0) ** 2)
+        low, high = (nu, high) if left_side > (epsilon * nu) ** 2 else (low, nu)
     return high

@@ -31,6 +31,11 @@ class Result(NamedTuple):
     n_candidates: int
 
 
+def intercept_alone(setting: Setting) -> Vector:
+    """The fitted values of the best model without terms, which is the optimum at lambda_max."""
+    return np.full(setting.n, best_intercept(setting, np.zeros(setting.n)))
+
+
 def lambda_max(setting: Setting) -> float:
     """The largest score over its threshold when the model is the intercept alone.
 
@@ -41,9 +46,10 @@ def lambda_max(setting: Setting) -> float:
     >>> round(textbook.lambda_max(setting), 6)
     2.0
     """
-    zero, (X, terms) = np.zeros(setting.n), setting.columns([])
-    phi = setting.residual(zero + best_intercept(setting, zero))  # eq. 16
-    best = float((np.abs(phi @ (X - X.mean(axis=0))) / setting.penalty.thresholds(terms)).max(initial=0.0))
+    phi = setting.residual(intercept_alone(setting))  # eq. 16
+    X, linear_terms = setting.columns([])
+    linear_scores = phi @ (X - X.mean(axis=0))
+    best = float((np.abs(linear_scores) / setting.penalty.thresholds(linear_terms)).max(initial=0.0))
     waiting = [root_node(setting.whole, setting.bins, setting.only_closed)]
     while waiting:
         node = waiting.pop()
@@ -58,9 +64,10 @@ def regularization_path(setting: Setting, lambdas: Sequence[float] | None, tol: 
     """Algorithm 2. `w` has the weights of the linear terms and then of `rules`, and `f` the fitted values."""
     if lambdas is None:
         lambdas = ((lambda_max(setting) or 1.0) * np.geomspace(1, 0.01, 100)).tolist()  # (G3)
+    p = len(setting.linear)
     rules: list[Index] = []
-    p, results = len(setting.linear), []
-    w, f = np.zeros(p), np.full(setting.n, best_intercept(setting, np.zeros(setting.n)))  # the optimum at lambda_max
+    w, f = np.zeros(p), intercept_alone(setting)
+    results = []
     for lam in lambdas:
         theta, radius = safe_sphere(setting, lam, rules, w, f)
         previous = {rule.tobytes(): weight for rule, weight in zip(rules, w[p:], strict=True)}
@@ -69,7 +76,8 @@ def regularization_path(setting: Setting, lambdas: Sequence[float] | None, tol: 
         Z, terms = setting.columns(rules)
         w, f, gap = coordinate_descent(setting, lam, Z, terms, w, tol)  # (G4)
         used = {setting.bounds(rule): float(weight) for rule, weight in zip(rules, w[p:], strict=True) if weight}
-        objective, intercept = primal(setting, lam, terms, w, f), float(np.mean(f - Z @ w))
+        objective = primal(setting, lam, terms, w, f)
+        intercept = float(np.mean(f - Z @ w))
         results.append(Result(lam, objective, gap, intercept, w[:p], used, len(rules)))
     return results
 
@@ -80,8 +88,10 @@ def safe_sphere(setting: Setting, lam: float, rules: list[Index], w: Vector, f: 
     Z, terms = setting.columns(enumerate_rules(setting, theta, radius=0.0))  # no other rule makes theta infeasible
     Z = Z - Z.mean(axis=0)
     theta = dual_scaling(setting, Z, terms, theta)
-    P, D = primal(setting, lam, setting.columns(rules)[1], w, f), dual(setting, lam, Z, terms, theta)
-    return theta, safe_radius(setting, lam, P, D, theta, f)
+    _, terms_of_model = setting.columns(rules)
+    P = primal(setting, lam, terms_of_model, w, f)
+    D = dual(setting, lam, Z, terms, theta)
+    return theta, safe_radius(setting, lam, P, D, theta, f, int(np.count_nonzero(w)))
 
 
 def fit_path(

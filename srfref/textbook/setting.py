@@ -31,19 +31,23 @@ class Setting:
         closed: bool = False,
         linear: bool = True,
     ) -> None:
-        self.X, self.y, self.loss, self.penalty = finite_array(X, "X", 2), finite_array(y, "y", 1), loss, penalty
+        self.X = finite_array(X, "X", 2)
+        self.y = finite_array(y, "y", 1)
         self.n, self.d = self.X.shape
         if not (isinstance(loss, Loss) and isinstance(penalty, Penalty)):
             raise TypeError(f"the loss and penalty must be objects like Squared() and L1(), not {loss!r}, {penalty!r}")
         if not self.X.size or (len(self.y), len(cuts)) != self.X.shape:
             raise ValueError(f"X has shape {self.X.shape}, with {len(self.y)} targets and {len(cuts)} lists of cuts")
         loss.check_targets(self.y)
+        self.loss, self.penalty = loss, penalty
+        self.linear = np.arange(self.d if linear else 0)  # the features that have a linear term
+
         self.max_efs = self.d if max_efs is None else whole_number(max_efs, "max_efs", 1)
-        self.min_sup, self.only_closed = whole_number(min_support, "min_support", 1), closed
+        self.min_sup = whole_number(min_support, "min_support", 1)
+        self.only_closed = closed
         self.omega = [np.union1d(finite_array(values, "cuts", 1), [-np.inf, np.inf]) for values in cuts]
         self.bins = np.column_stack([np.searchsorted(o, x) - 1 for o, x in zip(self.omega, self.X.T, strict=True)])
         self.whole = np.array([(0, len(o) - 1) for o in self.omega]).T  # the rule that always holds
-        self.linear = np.arange(self.d if linear else 0)  # the features that have a linear term
         self.least_threshold = float(penalty.thresholds(Terms.of(np.eye(self.d, dtype=bool))).min())  # of any rule
 
     def residual(self, f: Vector) -> Vector:

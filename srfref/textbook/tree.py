@@ -18,7 +18,8 @@ class Node(NamedTuple):
 
 def enumerate_rules(setting: Setting, theta: Vector, radius: float) -> list[Index]:
     """ENUMERATE: the rules whose score can reach their threshold within `radius` of theta."""
-    candidates, margin = [], score_margin(theta)
+    candidates = []
+    margin = score_margin(theta)
     waiting = [root_node(setting.whole, setting.bins, setting.only_closed)]
     while waiting:  # each turn is one call of MAKESUBTREE; true recursion would go too deep for Python
         node = waiting.pop()
@@ -45,8 +46,10 @@ def within_limits(setting: Setting, node: Node) -> bool:
 
 def mss_ub(theta: Vector, instances: Index, radius: float) -> float:
     """mSS_UB (section 3.1) of the rule that holds these rows. At radius zero it is eta."""
-    inside, support = theta[instances], np.array(float(len(instances)))
-    return float(PAPER.subtree(inside[inside > 0].sum(), -inside[inside < 0].sum(), support, len(theta), radius))
+    inside = theta[instances]
+    positive, negative = inside[inside > 0].sum(), -inside[inside < 0].sum()
+    support = np.array(float(len(instances)))
+    return float(PAPER.subtree(positive, negative, support, len(theta), radius))
 
 
 def ss_ub(theta: Vector, instances: Index, radius: float) -> float:
@@ -71,15 +74,17 @@ def children(node: Node, bins: Index, only_closed: bool) -> list[Node]:
 
 def shrink(node: Node, bins: Index, j: int, side: int) -> Node:
     """NewNode: move the lower bound of feature j to the next cut, or its upper bound to the previous one."""
-    rule, values = node.rule.copy(), bins[node.instances, j]
+    rule = node.rule.copy()
     rule[side, j] += 1 if side == L else -1
+    values = bins[node.instances, j]
     instances = node.instances[(rule[L, j] <= values) & (values < rule[U, j])]
     return Node(rule, instances, last_changed=j, lower_changed=side == L)
 
 
 def check_closure(node: Node, bins: Index) -> Node | None:
     """CHECKCLOSURE: the node with its rule closed. None if that moves an earlier feature: another branch has it."""
-    closed, earlier = closure(bins[node.instances]), slice(node.last_changed)
+    closed = closure(bins[node.instances])
+    earlier = slice(node.last_changed)
     return node._replace(rule=closed) if (closed[:, earlier] == node.rule[:, earlier]).all() else None
 
 

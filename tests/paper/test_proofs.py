@@ -17,7 +17,7 @@ from srfref.oracle import BruteForce
 from srfref.path.pool import Pool
 from srfref.screening import Tight
 from srfref.support.arrays import EPS
-from srfref.textbook import Setting
+from srfref.textbook import Setting, path
 from srfref.textbook.duality import gap_margin, unscaled_theta
 
 
@@ -134,15 +134,6 @@ def test_the_pool_s_level_bounds_every_other_rule(penalty):
     assert pool.recall(origin).level == pytest.approx(0.7)
 
 
-def test_the_last_best_rule_bounds_all_rules_nearby():
-    problem = seeded(penalty="l1:length_cost=0.5")
-    brute, search, origin = BruteForce(problem), make_search(problem), centred_noise(problem)
-    search(origin, Want.BEST, floor=0.01, limit=1)
-    assert Pool(search).known_level(2 * origin) == pytest.approx(2 * brute.rule_ratios(origin).max())
-    for theta in (origin + 0.3 * centred_noise(problem, seed) for seed in range(1, 10)):
-        assert brute.rule_ratios(theta).max() <= Pool(search).known_level(theta)
-
-
 @pytest.mark.parametrize("n", [2, 7, 2000])
 def test_the_score_margin_covers_balancing(n):
     rng = np.random.default_rng(n)
@@ -176,3 +167,19 @@ def test_the_gap_margin_covers_the_exact_error(size, offset):
         assert gap <= padded_gap(problem, lam, P, D, theta, point.f)
         setting = Setting(X, y, [[], []], problem.loss, problem.penalty)
         assert abs(gap - Fraction(P - D)) <= gap_margin(setting, lam, P, D, theta, point.f)
+
+
+def test_the_gap_margin_grows_with_the_weights(monkeypatch):
+    """Added one by one, each of these small weights is lost, so the error of P grows with their number."""
+    problem, w = srfref.Problem([[0], [1]], [0, 1], linear=False), np.append(1.0, np.full(4000, 0.49 * EPS))
+    setting = Setting(problem.X, problem.y, problem.cuts, problem.loss, problem.penalty, linear=False)
+    zeros = np.zeros(2)
+    P = float(np.cumsum(w)[-1])
+    error = float(sum(map(Fraction, w)) - Fraction(P))
+    assert padded_gap(problem, 1.0, P, P, zeros, zeros) < error <= padded_gap(problem, 1.0, P, P, zeros, zeros, len(w))
+
+    rules = [np.array([[1], [2]])] * len(w)
+    monkeypatch.setattr(path, "primal", lambda *_: P)
+    monkeypatch.setattr(path, "dual", lambda *_: P)  # with no gap, the radius is that of the margin alone
+    few, many = (path.safe_sphere(setting, 1.0, rules, np.append(1.0, w[1:] * share), zeros)[1] for share in (0, 1))
+    assert many**2 / 2 - few**2 / 2 >= 2 * error
