@@ -10,12 +10,12 @@ from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
 from srfref.enumerators import Enumerator
-from srfref.oracle.brute_force import directions
+from srfref.oracle.allowed import directions
 from srfref.oracle.judges import Judge, with_best_judge
 from srfref.oracle.pricing import price
-from srfref.oracle.witnesses import TIGHTEST, Witnesses
-from srfref.support.arrays import EPS, Mask, Vector, positive_number
-from srfref.support.limits import Budget, TooLargeError
+from srfref.oracle.witnesses import TIGHTEST, Witnesses, has_constant_target
+from srfref.support.arrays import EPS, Mask, Vector
+from srfref.support.limits import TooLargeError
 
 GOOD_GAP, WORST_GAP = 1e-11, 1e-8  # the relative gap at which an audit stops solving, and beyond which it gives up
 # A tie cannot be proven in floats. A rule ties with its threshold if its score is proven to be within the first of
@@ -97,19 +97,15 @@ def audit(
     >>> sorted(str(entry.rule) for entry in lost), lost.undecided
     (['x0 <= 0.5', 'x0 > 0.5'], [])
     """
-    lam, kept, d = positive_number(lam, "lambda"), list(kept), problem.X.shape[1]
+    kept, d = list(kept), problem.X.shape[1]
     if any(not isinstance(rule, Rule) or len(rule.lower) != d for rule in kept):
         raise ValueError(f"kept must hold srfref.Rule objects on {d} features")
-    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
-    work = partial(_audit, kept=kept, strict=strict, budget=budget, enumerator=enumerator)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return with_best_judge(work, problem, lam, budget, enumerator, exact)
+    return with_best_judge(partial(_audit, kept=kept, strict=strict), problem, lam, time_limit, enumerator, exact)
 
 
-def _audit(judge: Judge, kept: list[Rule], strict: bool, budget: Budget, enumerator: str | Enumerator) -> Audit:
-    problem, best = judge.problem, Witnesses(judge, RuleModel(), budget, enumerator)
-    if np.ptp(problem.risk.y) == 0:  # the intercept fits every row, so all scores are zero
-        return Audit(method=judge.method)
+def _safe_sphere(best: Witnesses) -> tuple[float, float]:
+    """Improve the witnesses as far as floats allow. Return their gap, and the safe radius around their dual point."""
+    problem, budget = best.problem, best.budget
     for _ in best.improve(TIGHTEST):
         if best.primal - best.dual <= GOOD_GAP * best.primal:
             break
@@ -118,19 +114,31 @@ def _audit(judge: Judge, kept: list[Rule], strict: bool, budget: Budget, enumera
             raise TimeoutError(f"the audit over {problem.n_rules:,} rules did not end in {budget.time_limit:g} s")
         raise ArithmeticError(f"cannot audit: the optimum was found only to a gap of {gap / best.primal:.2g}")
     gap = abs(gap) + best.rounding + 4 * EPS * best.primal
+    # A loss with no bound on its curvature has one here, so near the optimum.
+    f = best.model.decision_function(problem.X[problem.kept])
+    gamma = problem.risk.gamma or 0.5 / float(problem.risk.curvature(f).max())
+    return gap, float(np.sqrt(2 * gap / gamma)) / best.lam  # eq. 7
 
-    # The safe sphere (eq. 7). A loss with no bound on its curvature has one here, so near the optimum.
+
+def _audit(judge: Judge, kept: list[Rule], strict: bool) -> Audit:
+    problem, best = judge.problem, Witnesses(judge, RuleModel())
+    if has_constant_target(problem) or best.primal == 0:  # the intercept fits every row, so all scores are zero
+        return Audit(method=judge.method)
+    gap, radius = _safe_sphere(best)
+
+    # The rules that could reach their threshold somewhere in the sphere. A centred rule's norm is at most sqrt(n) / 2.
     X, theta = problem.X[problem.kept], best.theta
-    gamma = problem.risk.gamma or 0.5 / float(problem.risk.curvature(best.model.decision_function(X)).max())
-    radius = float(np.sqrt(2 * gap / gamma)) / judge.lam
     floor = max(1 - radius * np.sqrt(len(X)) / 2 / problem.least_threshold - COMPUTED_TIE, 0.0)
     if len(rules := judge.highest(theta, floor, MAX_CANDIDATES)) == MAX_CANDIDATES:
         raise TooLargeError(f"cannot audit: over {MAX_CANDIDATES:,} rules score at or near their threshold")
+    if set(rules) <= set(kept):
+        return Audit(method=judge.method)
     terms = problem.terms_of(feature_flags(rules, X.shape[1]))
     scores, support = np.array([(theta @ (z := rule.holds(X)), z.sum()) for rule in rules]).reshape(-1, 2).T
     thresholds = problem.penalty.thresholds(terms)
     reach = radius * np.sqrt(support * (1 - support / len(X)))
 
+    # Of those, a discarded one is lost if it is proven to tie with its threshold, and undecided otherwise.
     missing = (np.abs(scores) + reach >= thresholds) & ~_covered(problem, kept, rules, scores, thresholds, strict)
     tied = np.abs(scores) >= thresholds * (1 - COMPUTED_TIE)
     if not strict:

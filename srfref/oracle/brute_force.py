@@ -13,9 +13,10 @@ from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
+from srfref.oracle.allowed import cone, outside_space, required_signs
+from srfref.oracle.plain_risk import PlainRisk
 from srfref.penalties.base import dual_scale
-from srfref.penalties.terms import Terms
-from srfref.support.arrays import EPS, Index, Mask, Vector
+from srfref.support.arrays import Mask, Vector
 from srfref.support.limits import TooLargeError
 
 MAX_RULES = 2_000_000
@@ -45,7 +46,7 @@ class BruteForce:
     Attributes
     ----------
     rules : list of Rule
-        The rules of the space.
+        The rules of the space, less those that an infinite threshold forbids.
     matrix : ndarray of shape (rows of positive weight, rules)
         1 where a rule holds, and 0 elsewhere.
     signs : ndarray of shape (linear terms + rules,)
@@ -71,11 +72,13 @@ class BruteForce:
         self.problem, self.loss, self.penalty = problem, problem.loss, problem.penalty
         self.kept = problem.sample_weight > 0
         self.X, self.y, self.w = problem.X[self.kept], problem.y[self.kept], problem.sample_weight[self.kept]
+        self.risk = PlainRisk(problem)
         self.edges = [[-np.inf, *cuts.tolist(), np.inf] for cuts in problem.cuts]
         self.rules, columns = self._all_rules() if rules is None else (list(rules), [r.holds(self.X) for r in rules])
         n, d = self.X.shape
         self.matrix = np.array(columns, dtype=np.float64).reshape(-1, n).T
-        self.linear = np.flatnonzero(np.broadcast_to(problem.linear, d))
+        linear = np.flatnonzero(np.broadcast_to(problem.linear, d))
+        self.linear = linear[self.penalty.thresholds(problem.terms_of(feature_flags([], d), linear)) < np.inf]
         self.terms = problem.terms_of(feature_flags(self.rules, d), self.linear)
         self.signs = required_signs(problem, self.rules, self.linear)
         self._domain = self.penalty.domain(self.terms)
@@ -91,8 +94,11 @@ class BruteForce:
             [(a, b, (a < x) & (x <= b)) for a, b in combinations(edges, 2) if a > -np.inf or b < np.inf]
             for edges, x in zip(self.edges, self.X.T, strict=True)
         ]
+        with_cuts = [j for j in range(d) if intervals[j]]
         for size in range(1, min(self.problem.max_efs or d, d) + 1):
-            for features in combinations(range(d), size):
+            for features in combinations(with_cuts, size):
+                if self.problem.rule_thresholds(np.isin(np.arange(d), features)[None])[0] == np.inf:
+                    continue
                 for choice in product(*(intervals[j] for j in features)):
                     lower, upper, inside = [-np.inf] * d, [np.inf] * d, np.ones(len(self.y), dtype=bool)
                     for j, (a, b, holds) in zip(features, choice, strict=True):
@@ -108,35 +114,23 @@ class BruteForce:
         return np.asarray(np.clip(theta @ self.Z, *self._cone))
 
     def residual(self, f: Vector) -> Vector:
-        return -self.w * self.loss.derivative(self.y, f)
+        return self.risk.residual(f)
 
     def best_intercept(self, f: Vector) -> float:
-        """The shift of f at which the residuals sum to zero, by bisection."""
-        low, high = -1.0, 1.0
-        with np.errstate(over="ignore"):
-            while self.residual(f + low).sum() < 0:
-                low *= 2
-            while self.residual(f + high).sum() > 0:
-                high *= 2
-        for _ in range(60):
-            middle = (low + high) / 2
-            total = self.residual(f + middle).sum()
-            if total == 0:
-                break
-            low, high = (middle, high) if total > 0 else (low, middle)
-        return middle
+        return self.risk.best_intercept(f)
 
-    def dual(self, lam: float, theta: Vector) -> tuple[float, Vector]:
-        """Make theta feasible, and return the dual objective there with the feasible point."""
+    def dual(self, lam: float, theta: Vector, f: Vector | None = None) -> tuple[float, Vector]:
+        """Make theta feasible, and return the dual objective there with the feasible point.
+
+        A joint loss needs the fitted values f whose residual is lambda theta.
+        """
         up, down = theta[theta > 0].sum(), -theta[theta < 0].sum()
         if up != down:
             theta = np.where((theta > 0) == (up > down), theta * min(up, down) / max(up, down), theta)
         scores = self.usable_scores(theta)
         scale = dual_scale(self.penalty, scores, self.terms)
         theta = theta / scale
-        conjugates = self.w @ self.loss.conjugate(self.y, -lam * theta / self.w)
-        conjugates += EPS * lam * np.abs(theta) @ self.problem.risk.f_sizes  # rounding
-        return float(-conjugates - lam * self.penalty.conjugate(scores / scale, self.terms)), theta
+        return self.risk.dual(lam * theta, f) - lam * self.penalty.conjugate(scores / scale, self.terms), theta
 
     def solve(self, lam: float, tol: float = 1e-11, max_steps: int = 200_000, start: Vector | None = None) -> Optimum:
         """Accelerated proximal gradient descent on all columns, until the relative gap is at most `tol`.
@@ -147,15 +141,16 @@ class BruteForce:
         sizes = np.bincount(self.terms.group, (self.Z**2).sum(axis=0))[self.terms.group]
         steps = 1 / np.append(len(self.y), np.where(sizes > 0, sizes, 1.0))
         start = np.zeros(len(self.terms)) if start is None else start
-        x = np.append(self.best_intercept(self.Z @ start), start)
+        x = np.append(self.best_intercept(self.Z @ start), start)  # the intercept, then the weights
         ahead, momentum, moved = x, 0, 0.0
         for step in range(max_steps + 1):
+            # The gap is dear, so it is computed only now and then, once the steps have become small.
             if step == max_steps or (step % 25 == 0 and moved <= 100 * tol):
                 f = design @ x
                 x = np.append(x[0] + self.best_intercept(f), x[1:])
                 f = design @ x
-                primal = float(self.w @ self.loss.value(self.y, f)) + lam * self.penalty.value(x[1:], self.terms)
-                dual, theta = self.dual(lam, self.residual(f) / lam)
+                primal = self.risk.value(f) + lam * self.penalty.value(x[1:], self.terms)
+                dual, theta = self.dual(lam, self.residual(f) / lam, f)
                 if step == max_steps or primal - dual <= tol * primal or primal == 0:
                     break
             pull = self.residual(design @ ahead) @ design
@@ -168,8 +163,9 @@ class BruteForce:
                 steps = steps / 2
                 continue
             moved = np.abs(move / steps).max() / lam
-            momentum = 0 if (move / steps) @ (new - x) < 0 else momentum + 1
-            ahead, x, steps = new + momentum / (momentum + 3) * (new - x), new, steps * 1.03
+            momentum = 0 if (move / steps) @ (new - x) < 0 else momentum + 1  # restart if it leads uphill
+            ahead = new + momentum / (momentum + 3) * (new - x)
+            x, steps = new, steps * 1.03
         return self._optimum(x, Certificate(primal, dual, tol, self.per_row(theta)))
 
     def rule_ratios(self, theta: Vector) -> Vector:
@@ -186,54 +182,8 @@ class BruteForce:
         used = np.flatnonzero(weights[p:])
         linear = np.zeros(self.X.shape[1])
         linear[self.linear] = weights[:p]
-        model = RuleModel(x[0] - self.means @ weights, linear, tuple(self.rules[k] for k in used), weights[p + used])
+        intercept = x[0] - self.means @ weights if self.loss.has_intercept else 0.0
+        model = RuleModel(intercept, linear, tuple(self.rules[k] for k in used), weights[p + used])
         is_active = np.abs(self.usable_scores(certificate.theta[self.kept])) / self.thresholds >= 1 - 1e-8
         active = tuple(self.rules[k] for k in np.flatnonzero(is_active[p:]))
         return Optimum(model, certificate, model.decision_function(self.problem.X), active, weights, is_active)
-
-
-def directions(problem: BaseProblem, rule: Rule) -> set[int]:
-    """The signs that the rule's bounds on monotone features demand of its weight. Two signs forbid the rule."""
-    demands = set()
-    for j in np.flatnonzero(problem.monotone):
-        if rule.lower[j] > -np.inf:
-            demands.add(int(problem.monotone[j]))
-        if rule.upper[j] < np.inf:
-            demands.add(-int(problem.monotone[j]))
-    return demands
-
-
-def required_signs(problem: BaseProblem, rules: Sequence[Rule], linear: Index | None = None) -> Vector:
-    """The sign that each weight must have, or 0: for linear terms in the features `linear`, then for `rules`."""
-    of_rules = [sum(directions(problem, rule)) for rule in rules] if problem.monotone.any() else np.zeros(len(rules))
-    return np.concatenate([[] if linear is None else problem.monotone[linear], of_rules], dtype=np.float64)
-
-
-def cone(problem: BaseProblem, signs: Vector, terms: Terms) -> tuple[Vector, Vector]:
-    """Per term, -inf or 0 and 0 or inf: the signs that monotone constraints and a one-sided penalty leave it."""
-    least, greatest = problem.penalty.domain(terms)
-    return np.where((signs <= 0) & (least < 0), -np.inf, 0.0), np.where((signs >= 0) & (greatest > 0), np.inf, 0.0)
-
-
-def usable(problem: BaseProblem, values: Vector, signs: Vector, terms: Terms) -> Vector:
-    """Scores or weights, with zero where a weight of that sign is forbidden."""
-    return np.asarray(np.clip(values, *cone(problem, signs, terms)))
-
-
-def outside_space(problem: BaseProblem, rule: Rule, inside: Mask) -> str | None:
-    """Why a rule is not in the rule space, or None if it is. `inside` flags its rows among those that count."""
-    if problem.max_efs is not None and len(rule.features) > problem.max_efs:
-        return f"it uses {len(rule.features)} features, and max_efs is {problem.max_efs}"
-    if len(directions(problem, rule)) > 1:
-        return "it is not monotone: one of its bounds needs a positive weight, and another a negative one"
-    kept = problem.sample_weight > 0
-    support = np.maximum(np.floor(problem.sample_weight[kept][inside]), 1).sum()
-    if support < problem.min_support:
-        return f"it holds {support:.0f} rows, and min_support is {problem.min_support}"
-    if problem.closed:
-        for j, (cuts, x) in enumerate(zip(problem.cuts, problem.X[kept][inside].T, strict=True)):
-            lower = cuts[cuts < x.min()].max(initial=-np.inf)
-            upper = cuts[cuts >= x.max()].min(initial=np.inf)
-            if (lower, upper) != (rule.lower[j], rule.upper[j]):
-                return f"it is not closed: its rows fit in ({lower}, {upper}] on feature {j}"
-    return None

@@ -6,9 +6,10 @@ from typing import Any
 
 import attrs
 
+from srfref.oracle.answer_files import read_answer
 from srfref.oracle.auditing import Audit, audit
 from srfref.oracle.exact import Refusal
-from srfref.oracle.exchange import Case, read_answer
+from srfref.oracle.problem_files import Case
 from srfref.oracle.verification import verify
 from srfref.support.arrays import Vector
 from srfref.support.files import FormatError
@@ -24,6 +25,7 @@ class Grade:
     objective: float | None = None
     relative_gap: float | None = None
     method: str | None = None
+    audited: bool = False  # whether the answer listed the rules that its screening kept
 
 
 def grade(case: Case, answer_path: Path, tol: float, hint: Vector | None = None, **how: Any) -> Grade:
@@ -41,10 +43,15 @@ def grade(case: Case, answer_path: Path, tol: float, hint: Vector | None = None,
         lost = lost if answer.kept is None else audit(case.problem, case.lam, answer.kept, **how)
     except (TimeoutError, ArithmeticError, TooLargeError) as error:
         doubts.append(str(error))
-    faults, claim = list(map(str, lost)), answer.objective
+    faults = list(map(str, lost))
+    claim = answer.objective
     if claim is not None and not math.isclose(claim, verdict.primal, rel_tol=tol, abs_tol=verdict.resolution):
         faults.insert(0, f"wrong objective: the answer claims {claim!r}, but its model has {verdict.primal!r}")
     doubts += map(str, lost.undecided)
-    status = "fail" if faults else "undecided" if doubts and verdict.certified else verdict.status
+    status = verdict.status
+    if faults:
+        status = "fail"
+    elif doubts and verdict.certified:
+        status = "undecided"
     objective, gap = (verdict.primal, verdict.relative_gap) if math.isfinite(verdict.relative_gap) else (None, None)
-    return Grade(status, (*faults, *verdict.reasons, *doubts), objective, gap, verdict.method)
+    return Grade(status, (*faults, *verdict.reasons, *doubts), objective, gap, verdict.method, answer.kept is not None)

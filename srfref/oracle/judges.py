@@ -1,7 +1,8 @@
 """The ways to bound a model's objective and the optimum. They differ in how much code they share with a fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from typing import Any, ClassVar, TypeVar
@@ -17,13 +18,16 @@ from srfref.core.rules import Rule, feature_flags
 from srfref.enumerators import Enumerator, Want
 from srfref.losses import Logistic, Squared, SquaredHinge
 from srfref.oracle import exact
-from srfref.oracle.brute_force import BruteForce, required_signs, usable
-from srfref.oracle.exchange import model_json, problem_json
+from srfref.oracle.allowed import required_signs, usable
+from srfref.oracle.answer_files import model_json
+from srfref.oracle.brute_force import BruteForce
+from srfref.oracle.plain_risk import PlainRisk
 from srfref.oracle.pricing import price
+from srfref.oracle.problem_files import problem_json, split_penalty
 from srfref.path.certify import certify, violators
 from srfref.penalties import L1, SparseGroup
 from srfref.penalties.base import dual_scale
-from srfref.support.arrays import EPS, Vector
+from srfref.support.arrays import EPS, Vector, positive_number
 from srfref.support.limits import Budget
 
 BRUTE_FORCE = "brute_force"
@@ -39,7 +43,7 @@ QUICK_SEARCH = 10**9  # array entries touched in one search
 QUICK_CELLS = 1_000_000  # rows times features
 QUICK_ROWS = {"squared": 20_000, "squared_hinge": 20_000, "logistic": 5_000}  # for losses in exact arithmetic
 MAX_LISTED = 200_000
-Result = TypeVar("Result")
+Finding = TypeVar("Finding")
 
 
 class NotQuick(Exception):
@@ -51,12 +55,21 @@ class Judge(ABC):
 
     method: ClassVar[str]
 
-    def __init__(self, problem: BaseProblem, lam: float) -> None:
-        self.problem, self.lam = problem, lam
+    def __init__(self, problem: BaseProblem, lam: float, budget: Budget, enumerator: str | Enumerator) -> None:
+        self.problem, self.lam, self.budget, self.enumerator = problem, lam, budget, enumerator
+        self.risk = PlainRisk(problem)
+        self._prepare()
 
     @abstractmethod
-    def dual(self, theta: Vector) -> tuple[float, Vector]:
-        """Make theta feasible for every term. Return the lower bound that it then gives, and that point."""
+    def _prepare(self) -> None:
+        """Build the search."""
+
+    @abstractmethod
+    def dual(self, theta: Vector, f: Vector | None = None) -> tuple[float, Vector]:
+        """Make theta feasible for every term. Return the lower bound that it then gives, and that point.
+
+        A joint loss needs the fitted values f whose residual is lambda theta.
+        """
 
     @abstractmethod
     def highest(self, theta: Vector, floor: float, limit: int) -> list[Rule]:
@@ -64,70 +77,77 @@ class Judge(ABC):
 
     def objective(self, model: RuleModel) -> tuple[float, float]:
         """The model's objective, and how much of it may be rounding."""
-        risk, X = self.problem.risk, self.problem.X[self.problem.kept]
+        risk, X = self.risk, self.problem.X[self.problem.kept]
         f = model.decision_function(X)
         value = risk.value(f) + self.lam * price(self.problem, model).penalty
         sizes = abs(model.intercept) + np.abs(X[:, : len(model.linear)]) @ np.abs(model.linear) + np.abs(f)
+        sizes += np.abs(risk.offset)
         return value, 64 * EPS * value + 4 * EPS * float(np.abs(risk.residual(f)) @ sizes)
+
+    def _timeout(self) -> TimeoutError:
+        limit = self.budget.time_limit
+        return TimeoutError(f"the search over {self.problem.n_rules:,} rules did not end in {limit:g} s")
 
 
 class Independent(Judge):
     """The exact checker's search, and its penalties if they apply. The loss's own formulas do the rest in floats."""
 
     method = "independent"
+    allowance = np.inf  # of work in one search
+    spent = 0
 
-    def __init__(self, problem: BaseProblem, lam: float, budget: Budget, allowance: float) -> None:
-        super().__init__(problem, lam)
-        self.budget, self.allowance, self.spent = budget, allowance, 0
-        self.statement = problem_json(problem, lam, _exact_component)
-        self.space, self.penalty = self._prepare()
+    def _prepare(self) -> None:
+        statement = _statement(self.problem, self.lam)
+        self.space = exact.ExactSpace(statement)
         self.space.spend = self._spend
-
-    def _prepare(self) -> tuple[exact.Space, exact.Penalty | None]:
-        space = exact.Space(self.statement)
-        return space, exact.Penalty(self.statement, space) if type(self.problem.penalty) in EXACT_NAMES else None
+        self.penalty = exact.ExactPenalty(statement, self.space) if _has_exact_penalty(self.problem) else None
 
     def _spend(self, work: int) -> None:
         self.spent += work
         if self.spent > self.allowance:
             raise NotQuick
         if self.spent > 10**7 and self.budget.expired():
-            raise _timeout(self.problem, self.budget)
+            raise self._timeout()
 
-    def dual(self, theta: Vector) -> tuple[float, Vector]:
-        problem, lam, theta, price_of_scores, self.spent = self.problem, self.lam, balanced(theta), 0.0, 0
+    def dual(self, theta: Vector, f: Vector | None = None) -> tuple[float, Vector]:
+        problem, lam, theta = self.problem, self.lam, balanced(theta)
+        self.spent = 0
         if self.penalty is not None:
             theta = self.penalty.feasible(theta).astype(np.float64)
-        else:
-            limit = 1 if problem.penalty.weighted_l1 else MAX_LISTED
-            rules, of_rules = self._listed(theta, 1.0, limit)
-            if len(rules) == MAX_LISTED:
-                raise NotQuick
-            terms = problem.terms_of(feature_flags(rules, problem.X.shape[1]), problem.linear_features)
-            signs = required_signs(problem, rules, problem.linear_features)
-            scores = usable(problem, np.concatenate([problem.linear_columns @ theta, of_rules]), signs, terms)
-            scale = dual_scale(problem.penalty, scores, terms)
-            theta, price_of_scores = theta / scale, problem.penalty.conjugate(scores / scale, terms)
-        rounding = EPS * float(np.abs(theta) @ problem.risk.f_sizes)
-        return problem.risk.dual_value(lam * theta) - lam * (price_of_scores + rounding), theta
+            return self.risk.dual(lam * theta, f), theta
+        rules, of_rules = self._listed(theta, 1.0, 1 if problem.penalty.weighted_l1 else MAX_LISTED)
+        if len(rules) == MAX_LISTED:
+            raise NotQuick
+        terms = problem.terms_of(feature_flags(rules, problem.X.shape[1]), problem.linear_features)
+        signs = required_signs(problem, rules, problem.linear_features)
+        scores = usable(problem, np.concatenate([problem.linear_columns @ theta, of_rules]), signs, terms)
+        scale = dual_scale(problem.penalty, scores, terms)
+        theta = theta / scale
+        return self.risk.dual(lam * theta, f) - lam * problem.penalty.conjugate(scores / scale, terms), theta
 
     def highest(self, theta: Vector, floor: float, limit: int) -> list[Rule]:
         return self._listed(theta, floor, limit)[0]
 
     def _listed(self, theta: Vector, floor: float, limit: int) -> tuple[list[Rule], Vector]:
-        problem, (whole, unit), self.spent = self.problem, exact.integers(theta), 0
+        problem, (whole, unit) = self.problem, exact.integers(theta)
+        self.spent = 0
 
         @cache
         def limits_of(features: exact.Features) -> tuple[float, bool, bool]:
             """The threshold in the units of `whole`, and whether the penalty allows each sign."""
             terms = problem.terms_of(np.isin(np.arange(problem.X.shape[1]), features)[None])
-            down, up = usable(problem, np.array([-1.0, 1.0]), np.zeros(2), terms) != 0
             self._spend(100_000)
-            return float(problem.penalty.thresholds(terms)[0]) * float(unit), down, up
+            if (threshold := float(problem.penalty.thresholds(terms)[0])) == np.inf:
+                return np.inf, False, False
+            down, up = usable(problem, np.array([-1.0, 1.0]), np.zeros(2), terms) != 0
+            return threshold * float(unit), down, up
+
+        def least_score(features: exact.Features) -> int:  # sees `floor` rise
+            threshold = limits_of(features)[0]
+            return 2**62 if threshold == np.inf else int(min(floor * threshold, 2**62))
 
         found: list[tuple[float, float, Any]] = []
-        batches = self.space.search(whole, lambda on: int(min(floor * limits_of(on)[0], 2**62)))  # sees `floor` rise
-        for features, boxes, scores in batches:
+        for features, boxes, scores in self.space.search(whole, least_score):
             threshold, down, up = limits_of(features)
             kept = np.where(scores > 0, up, down)
             found += zip(np.abs(scores[kept]) / threshold, scores[kept] / float(unit), boxes[kept], strict=True)
@@ -146,11 +166,12 @@ class Exact(Independent):
 
     method = "exact"
 
-    def _prepare(self) -> tuple[exact.Space, exact.Penalty]:
-        self.checker = exact.Checker(self.statement)
-        return self.checker.space, self.checker.penalty
+    def _prepare(self) -> None:
+        self.checker = exact.Checker(_statement(self.problem, self.lam))
+        self.space = self.checker.space
+        self.space.spend = self._spend
 
-    def dual(self, theta: Vector) -> tuple[float, Vector]:
+    def dual(self, theta: Vector, f: Vector | None = None) -> tuple[float, Vector]:
         self.spent = 0
         value, feasible = self.checker.dual(theta)
         return _rounded(value, -np.inf), feasible.astype(np.float64)
@@ -167,12 +188,11 @@ class WrittenOut(Judge):
 
     method = BRUTE_FORCE
 
-    def __init__(self, problem: BaseProblem, lam: float) -> None:
-        super().__init__(problem, lam)
-        self.brute = BruteForce(problem)
+    def _prepare(self) -> None:
+        self.brute = BruteForce(self.problem)
 
-    def dual(self, theta: Vector) -> tuple[float, Vector]:
-        return self.brute.dual(self.lam, theta)
+    def dual(self, theta: Vector, f: Vector | None = None) -> tuple[float, Vector]:
+        return self.brute.dual(self.lam, theta, f)
 
     def highest(self, theta: Vector, floor: float, limit: int) -> list[Rule]:
         ratios = self.brute.rule_ratios(theta)
@@ -184,53 +204,55 @@ class Shared(Judge):
 
     method = "shared"
 
-    def __init__(self, problem: BaseProblem, lam: float, budget: Budget, enumerator: str | Enumerator) -> None:
-        super().__init__(problem, lam)
-        self.search = make_search(problem, enumerator, budget=budget)
+    def _prepare(self) -> None:
+        self.search = make_search(self.problem, self.enumerator, budget=self.budget)
 
-    def dual(self, theta: Vector) -> tuple[float, Vector]:
+    def dual(self, theta: Vector, f: Vector | None = None) -> tuple[float, Vector]:
         if not (found := violators(self.search, theta := balanced(theta))).finished:
-            raise _timeout(self.problem, self.search.budget)
-        certificate = certify(self.problem, self.lam, 0.0, theta, found, 0.0)
+            raise self._timeout()
+        certificate = certify(self.problem, self.lam, 0.0, theta, found, 0.0, f)
         return certificate.dual, certificate.theta[self.problem.kept]
 
     def highest(self, theta: Vector, floor: float, limit: int) -> list[Rule]:
         if not (found := self.search(theta, Want.EVERY, floor=floor, limit=limit)).finished:
-            raise _timeout(self.problem, self.search.budget)
+            raise self._timeout()
         return [self.problem.space.rule(box) for box in found.boxes]
 
 
 def with_best_judge(
-    work: Callable[[Judge], Result],
+    work: Callable[[Judge], Finding],
     problem: BaseProblem,
     lam: float,
-    budget: Budget,
+    time_limit: float | None,
     enumerator: str | Enumerator,
     is_exact: bool,
-) -> Result:
+) -> Finding:
     """Do the work with the judge that was asked for, or else with the most independent one that is quick."""
     if not isinstance(problem, BaseProblem):
         raise TypeError(f"expected a srfref.Problem, not {type(problem).__name__}")
-    for judge in _judges(problem, lam, budget, enumerator, is_exact):
-        try:
-            return work(judge)
-        except NotQuick:
-            continue
-    raise AssertionError("the last judge never gives up")
+    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
+    arguments = problem, positive_number(lam, "lambda"), budget, enumerator
+    with np.errstate(over="ignore", invalid="ignore"):
+        if is_exact:
+            return work(Exact(*arguments))
+        if enumerator == BRUTE_FORCE:
+            return work(WrittenOut(*arguments))
+        if enumerator == "auto" and problem.X.size <= QUICK_CELLS and max(map(len, problem.cuts)) <= exact.MAX_CUTS:
+            few_rows = len(problem.risk.y) <= QUICK_ROWS.get(EXACT_NAMES.get(type(problem.loss), ""), 0)
+            judge = Exact(*arguments) if few_rows and _has_exact_penalty(problem) else Independent(*arguments)
+            judge.allowance = QUICK_SEARCH
+            with suppress(NotQuick):
+                return work(judge)
+        return work(Shared(*arguments))
 
 
-def _judges(
-    problem: BaseProblem, lam: float, budget: Budget, enumerator: str | Enumerator, is_exact: bool
-) -> Iterator[Judge]:
-    if is_exact:
-        yield Exact(problem, lam, budget, np.inf)
-    if enumerator == BRUTE_FORCE:
-        yield WrittenOut(problem, lam)
-    if enumerator == "auto" and problem.X.size <= QUICK_CELLS and max(map(len, problem.cuts)) <= exact.MAX_CUTS:
-        few_rows = len(problem.risk.y) <= QUICK_ROWS.get(EXACT_NAMES.get(type(problem.loss), ""), 0)
-        kind = Exact if few_rows and type(problem.penalty) in EXACT_NAMES else Independent
-        yield kind(problem, lam, budget, QUICK_SEARCH)
-    yield Shared(problem, lam, budget, enumerator)
+def _has_exact_penalty(problem: BaseProblem) -> bool:
+    return type(split_penalty(problem.penalty)[0]) in EXACT_NAMES
+
+
+def _statement(problem: BaseProblem, lam: float) -> dict[str, Any]:
+    """The problem as the exact checker reads it."""
+    return problem_json(problem, lam, _exact_component)
 
 
 def _exact_component(kind: str, component: object) -> tuple[str, dict[str, Any]]:
@@ -248,7 +270,3 @@ def _rounded(value: Decimal, towards: float) -> float:
     nearest = float(value)
     short = Decimal(nearest) < value if towards > 0 else Decimal(nearest) > value
     return float(np.nextafter(nearest, towards)) if short else nearest
-
-
-def _timeout(problem: BaseProblem, budget: Budget) -> TimeoutError:
-    return TimeoutError(f"the search over {problem.n_rules:,} rules did not end in {budget.time_limit:g} s")

@@ -9,7 +9,7 @@ import numpy as np
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule, feature_flags
-from srfref.oracle.brute_force import outside_space, required_signs
+from srfref.oracle.allowed import outside_space, required_signs
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import Index, Matrix, Vector
 
@@ -51,7 +51,9 @@ def price(problem: BaseProblem, model: RuleModel) -> Priced:
     weights = np.concatenate([model.linear[linear], [weight_of[rule] for rule in rules]])
     # The rule that always holds has no feature set; it is charged like the cheapest rule.
     always = sum(abs(weight) for rule, weight in weight_of.items() if not rule.features)
-    penalty = problem.penalty.value(weights, terms) + always * problem.least_threshold
+    penalty = always * problem.least_threshold if always else 0.0
+    is_forbidden = np.isinf(problem.penalty.thresholds(terms)).any()  # the penalty need not handle such a term
+    penalty += np.inf if is_forbidden else problem.penalty.value(weights, terms)
     return Priced(linear, rules, terms, weights, required_signs(problem, rules, linear), penalty)
 
 
@@ -68,6 +70,9 @@ def outside(problem: BaseProblem, model: RuleModel) -> Iterator[str]:
                     why = f"{bound!r} is not a cut of feature {j}"
         if why:
             yield f"outside the rule space: '{rule}': {why}"
+    if (forbidden := np.flatnonzero(np.isinf(problem.penalty.thresholds(priced.terms)))).size:
+        yield from (f"outside the model class: an infinite threshold forbids {priced.names[k]}" for k in forbidden)
+        return
     least, greatest = problem.penalty.domain(priced.terms)
     for broken, what in [
         (priced.weights * priced.signs < 0, "a monotone constraint"),

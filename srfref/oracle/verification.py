@@ -14,13 +14,10 @@ from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule
 from srfref.enumerators import Enumerator
 from srfref.oracle.diagnosis import faults, most_violated
-from srfref.oracle.judges import BRUTE_FORCE, Judge, with_best_judge
+from srfref.oracle.judges import Judge, with_best_judge
 from srfref.oracle.pricing import merged, outside
-from srfref.oracle.witnesses import Witnesses, own_dual, within_linear_limits
+from srfref.oracle.witnesses import Witnesses, has_constant_target, own_dual, within_linear_limits
 from srfref.support.arrays import EPS, Vector, finite_array, positive_number
-from srfref.support.limits import Budget
-
-__all__ = ["BRUTE_FORCE", "Verdict", "verify"]
 
 MAX_NAMED = 5000  # under a group penalty, the rules among which the most violated one is sought
 
@@ -109,13 +106,13 @@ def verify(
         The largest share of the model's objective by which it may exceed the optimum.
     exact : bool, default False
         Compute all bounds with no rounding error, however long it takes. This covers the squared, logistic and
-        squared hinge losses and both built-in penalties, and raises ValueError with the name of any other.
+        squared hinge losses, offsets, and the built-in penalties, and raises ValueError with the name of any other.
     enumerator : str or Enumerator, default "auto"
         Ignored if `exact`. "auto" takes the first of these methods that applies and is quick: "exact";
         "independent", which is the exact checker's search with floating-point formulas; and "shared", the search of
         a fit. "brute_force" writes out every rule. Any other enumerator is used in the "shared" method.
     theta : array of shape (rows,), optional
-        A dual point to try besides the model's own. It is made feasible first.
+        A dual point to try besides the model's own. It is made feasible first. A joint loss cannot use it.
     time_limit : float, optional
         The seconds after which the verdict is "undecided".
 
@@ -131,41 +128,40 @@ def verify(
     >>> verdict.status, verdict.method
     ('pass', 'exact')
     """
-    lam, tol = positive_number(lam, "lambda"), positive_number(tol, "tol")
+    tol = positive_number(tol, "tol")
     if not isinstance(model, RuleModel):
         raise TypeError(f"verify needs a srfref.RuleModel, not {type(model).__name__}")
     offered = None if theta is None else finite_array(theta, "theta", 1)
     if offered is not None and len(offered) != len(problem.y):
         raise ValueError(f"theta has {len(offered)} entries, but the problem has {len(problem.y)} rows")
-    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
-    decide = partial(_decide, model=model, tol=tol, offered=offered, budget=budget, enumerator=enumerator)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return with_best_judge(decide, problem, lam, budget, enumerator, exact)
+    decide = partial(_decide, model=model, tol=tol, offered=offered)
+    return with_best_judge(decide, problem, lam, time_limit, enumerator, exact)
 
 
-def _decide(
-    judge: Judge, model: RuleModel, tol: float, offered: Vector | None, budget: Budget, enumerator: str | Enumerator
-) -> Verdict:
+def _decide(judge: Judge, model: RuleModel, tol: float, offered: Vector | None) -> Verdict:
+    """Gather witnesses until the model is certified or beaten, or nothing is left to try."""
     problem, lam = judge.problem, judge.lam
-    f, forbidden = model.decision_function(problem.X[problem.kept]), tuple(outside(problem, model))
-    blank = Verdict(np.inf, 0.0, tol, np.zeros(len(problem.y)), forbidden, None, not forbidden, judge.method)
-    if not np.isfinite(f).all() or not (known := Witnesses(judge, model, budget, enumerator)).primal < 1e300:
-        return attrs.evolve(blank, reasons=(*forbidden, "the model's objective overflows"))
-    primal, resolution = known.primal, _resolution(problem, f)
-    to_beat = primal * (1 - tol) - known.rounding - resolution
+    f = model.decision_function(problem.X[problem.kept])
+    forbidden = tuple(outside(problem, model))
+    blank = Verdict(np.inf, 0.0, tol, np.zeros(len(problem.y)), forbidden, in_space=not forbidden, method=judge.method)
+    if not np.isfinite(f).all() or not (known := Witnesses(judge, model)).primal < 1e300:
+        return attrs.evolve(blank, reasons=forbidden or ("the model's objective overflows",))
+    unproven = attrs.evolve(blank, primal=known.primal, resolution=_resolution(problem, model, f, tol))
+    to_beat = known.primal * (1 - tol) - known.rounding - unproven.resolution
 
     def so_far() -> Verdict:
         theta = np.zeros(len(problem.y))
         theta[problem.kept] = known.theta
         dual = known.dual if known.dual > -np.inf else 0.0  # no objective is negative
-        return attrs.evolve(blank, primal=primal, dual=dual, theta=theta, resolution=resolution)
+        return attrs.evolve(unproven, dual=dual, theta=theta)
 
     def is_beaten() -> bool:
         return known.primal + known.rounding < to_beat
 
-    own, obstacle = own_dual(problem, lam, model), "floating-point numbers are too coarse to narrow that"
+    own, shifted = own_dual(problem, lam, model)
+    timeout = None
     try:
-        known.offer_dual(own)
+        known.offer_dual(own, shifted)
         if offered is not None:
             known.offer_dual(offered[problem.kept])
         if (first := so_far()).certified or forbidden:
@@ -178,39 +174,50 @@ def _decide(
             if so_far().certified or is_beaten():
                 break
     except TimeoutError as error:
-        obstacle = str(error)
+        timeout = error
     if so_far().certified or forbidden:
         return so_far()
-    lead = (primal - known.primal) / primal
-    if is_beaten():
-        summary = f"the relative gap is {first.relative_gap:.3g}, over tol = {tol:g}, and a model was found whose"
-        summary += f" objective is lower by a share of {lead:.3g}"
-        worst = _worst(judge, model, own, tol)
-        reasons = (*faults(problem, lam, model, worst, own, tol), summary)
-        return attrs.evolve(first, reasons=reasons, most_violated=worst, better=known.model)
-    if budget.expired() and "did not end" not in obstacle:
-        obstacle = f"the {budget.time_limit:g} s ran out"
-    elif known.dual > primal * (1 + tol):
-        obstacle = "the dual value is impossible (test the loss and the penalty with 'srfref check')"
-    between = f"between {lead:.3g} and {so_far().relative_gap:.3g}"
-    reason = f"undecided at tol = {tol:g}: the objective is above the optimum by a share {between}; {obstacle}"
-    return attrs.evolve(so_far(), reasons=(reason,))
+    return _failed(first, known, model, own) if is_beaten() else _undecided(so_far(), known, timeout)
 
 
-def _worst(judge: Judge, model: RuleModel, theta: Vector, tol: float) -> Rule | None:
+def _failed(verdict: Verdict, known: Witnesses, model: RuleModel, own: Vector) -> Verdict:
+    """Add the better model, and say what is wrong with this one at its own dual point."""
+    problem, tol = known.problem, verdict.tol
     try:
-        high = judge.highest(theta, 1.0, 1 if judge.problem.penalty.weighted_l1 else MAX_NAMED)
+        high = known.judge.highest(own, 1.0, 1 if problem.penalty.weighted_l1 else MAX_NAMED)
+        worst = most_violated(problem, merged(model), high, own, tol)
     except TimeoutError:
-        return None
-    return most_violated(judge.problem, merged(model), high, theta, tol)
+        worst = None
+    summary = (
+        f"the relative gap is {verdict.relative_gap:.3g}, over tol = {tol:g}, and a model was found whose "
+        f"objective is lower by a share of {(verdict.primal - known.primal) / verdict.primal:.3g}"
+    )
+    reasons = (*faults(problem, known.lam, model, worst, own, tol), summary)
+    return attrs.evolve(verdict, reasons=reasons, most_violated=worst, better=known.model)
 
 
-def _resolution(problem: BaseProblem, f: Vector) -> float:
+def _undecided(verdict: Verdict, known: Witnesses, timeout: TimeoutError | None) -> Verdict:
+    """Say what range is left, and why."""
+    obstacle = str(timeout or "floating-point numbers are too coarse to narrow that")
+    if known.budget.expired() and timeout is None:
+        obstacle = f"the {known.budget.time_limit:g} s ran out"
+    elif known.dual > verdict.primal * (1 + verdict.tol):
+        obstacle = "the dual value is impossible (test the loss and the penalty with 'srfref check')"
+    between = f"between {(verdict.primal - known.primal) / verdict.primal:.3g} and {verdict.relative_gap:.3g}"
+    reason = f"undecided at tol = {verdict.tol:g}: the objective is above the optimum by a share {between}; {obstacle}"
+    return attrs.evolve(verdict, reasons=(reason,))
+
+
+def _resolution(problem: BaseProblem, model: RuleModel, f: Vector, tol: float) -> float:
     """The loss that comes of rounding the fitted values of an optimum to floats, which no model can avoid.
 
     It is of the order of eps squared, and matters only where the optimum is about zero. With a constant target it
     is exactly zero, no gap is small in relation to it, and 12 right digits are enough.
     """
-    precision = 1e-12 if np.ptp(problem.risk.y) == 0 else EPS
-    sizes = np.minimum(np.abs(f), np.abs(problem.risk.y)) if problem.loss.link == "identity" else np.abs(f) + 1
-    return float(problem.risk.curvature(f) @ (precision * sizes) ** 2) / 2
+    is_constant = has_constant_target(problem)
+    precision = min(tol, 1e-12) if is_constant else EPS
+    sizes = np.minimum(np.abs(f), problem.risk.f_sizes) if problem.loss.link == "identity" else np.abs(f) + 1
+    per_row = problem.risk.curvature(f) * (precision * sizes) ** 2 / 2
+    if is_constant and not model.n_terms:
+        return float(per_row.sum())  # every row has the same error
+    return float(len(f) * per_row.min())  # or else a heavy row's rounding would excuse a light row's error

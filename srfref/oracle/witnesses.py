@@ -5,22 +5,19 @@ Nothing found here is trusted. A judge evaluates each find, so a fault in the fi
 
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
 
-from srfref.api import Problem, Run
+from srfref.api import Run
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
-from srfref.discretizers import Given
-from srfref.enumerators import Enumerator
-from srfref.losses import Squared
+from srfref.losses import JointLoss, Squared
 from srfref.oracle.brute_force import MAX_ENTRIES, BruteForce
 from srfref.oracle.judges import BRUTE_FORCE, Judge
 from srfref.oracle.pricing import merged, outside
+from srfref.oracle.variants import changed
 from srfref.support.arrays import EPS, Vector
-from srfref.support.limits import Budget
 
 TIGHTEST = 1e-13  # about the least relative gap that floats can reach
 ROUNDS = 30
@@ -29,14 +26,17 @@ ROUNDS = 30
 class Witnesses:
     """The best dual point and the best model known so far."""
 
-    def __init__(self, judge: Judge, model: RuleModel, budget: Budget, enumerator: str | Enumerator) -> None:
-        self.judge, self.problem, self.lam, self.budget = judge, judge.problem, judge.lam, budget
-        self.enumerator = "auto" if enumerator == BRUTE_FORCE else enumerator
-        self.model, (self.primal, self.rounding) = model, judge.objective(model)
+    def __init__(self, judge: Judge, model: RuleModel) -> None:
+        self.judge, self.problem, self.lam, self.budget = judge, judge.problem, judge.lam, judge.budget
+        self.model = model
+        self.primal, self.rounding = judge.objective(model)
         self.dual, self.theta = -np.inf, np.zeros(len(self.problem.risk.y))
 
-    def offer_dual(self, theta: Vector) -> None:
-        dual, feasible = self.judge.dual(np.clip(np.nan_to_num(theta), -1e290, 1e290))
+    def offer_dual(self, theta: Vector, f: Vector | None = None) -> None:
+        """Under a joint loss, a dual point proves nothing without the fitted values f that gave it."""
+        if f is None and isinstance(self.problem.loss, JointLoss):
+            return
+        dual, feasible = self.judge.dual(np.clip(np.nan_to_num(theta), -1e290, 1e290), f)
         if dual > self.dual:
             self.dual, self.theta = dual, feasible
 
@@ -49,20 +49,19 @@ class Witnesses:
         for tight in sorted({max(tol / 100, TIGHTEST), TIGHTEST}, reverse=True):
             if self.budget.expired():
                 return
-            if (solved := self._fit(tight)) is not None:
-                self.offer_model(solved[0])
-                self.offer_dual(within_linear_limits(self.problem, solved[1]))
-                yield
+            self._offer_fit(tight)
+            yield
         # The fit did not settle it, perhaps through a fault of its own. Go on with plain code and the judge's search.
-        model, theta = self.model, own_dual(self.problem, self.lam, self.model)
+        model = self.model
+        theta, f = own_dual(self.problem, self.lam, model)
         for _ in range(ROUNDS):
             before = self.primal - self.dual
             if self.budget.expired():
                 return
             model = self.descend(model, theta, 3000)
             self.offer_model(model)
-            theta = own_dual(self.problem, self.lam, model)
-            self.offer_dual(within_linear_limits(self.problem, theta))
+            theta, f = own_dual(self.problem, self.lam, model)
+            self.offer_dual(within_linear_limits(self.problem, theta), f)
             yield
             if not self.primal - self.dual < 0.99 * before:
                 return
@@ -79,24 +78,35 @@ class Witnesses:
         # No tolerance: the solver's test for stopping uses the penalty's dual norm, which a fit shares.
         return BruteForce(problem, rules).solve(self.lam, -np.inf, min(steps, 2 * 10**9 // entries), start).model
 
-    def _fit(self, tol: float) -> tuple[RuleModel, Vector] | None:
+    def _offer_fit(self, tol: float) -> None:
         limit = self.budget.time_limit
         left = None if limit is None else max(self.budget.started + limit - time.monotonic(), 0.0) / 2
-        problem, offset = _centred(self.problem)
+        problem, centre = _centred(self.problem)
+        enumerator = "auto" if self.judge.enumerator == BRUTE_FORCE else self.judge.enumerator
         try:
-            solution = Run(problem, tol, enumerator=self.enumerator, time_limit=left).solve(self.lam)
+            solution = Run(problem, tol, enumerator=enumerator, time_limit=left).solve(self.lam)
         except (ValueError, ArithmeticError):
-            return None
-        model = attrs.evolve(solution.model, intercept=solution.model.intercept + offset)
+            return
+        self.offer_model(attrs.evolve(solution.model, intercept=solution.model.intercept + centre))
         # The certificate's point is scaled down by any rounding in the linear scores, and the residual is not.
-        if within_linear_limits(problem, theta := solution.certificate.theta[problem.kept]) is not theta:
-            theta = own_dual(problem, self.lam, solution.model)
-        return model, theta
+        theta, f = solution.certificate.theta[problem.kept], None
+        if isinstance(problem.loss, JointLoss) or within_linear_limits(problem, theta) is not theta:
+            theta, f = own_dual(problem, self.lam, solution.model)
+        self.offer_dual(within_linear_limits(problem, theta), f)
 
 
-def own_dual(problem: BaseProblem, lam: float, model: RuleModel) -> Vector:
-    """The residual over lambda (eq. 5), with the intercept at its best. It is not yet feasible."""
-    return problem.risk.best_shift(model.decision_function(problem.X[problem.kept]))[1] / lam
+def own_dual(problem: BaseProblem, lam: float, model: RuleModel) -> tuple[Vector, Vector]:
+    """The residual over lambda (eq. 5), which is not yet feasible, and the fitted values, at the best intercept."""
+    f = model.decision_function(problem.X[problem.kept])
+    shift, residual = problem.risk.best_shift(f)
+    return residual / lam, f + shift
+
+
+def has_constant_target(problem: BaseProblem) -> bool:
+    """Whether the intercept alone fits every row as well as it can be fitted."""
+    y, offset = problem.risk.y, problem.risk.with_offset(np.zeros(len(problem.risk.y)))
+    per_row = y - offset if type(problem.loss) is Squared else np.column_stack([y, offset])
+    return not isinstance(problem.loss, JointLoss) and bool((per_row == per_row[0]).all())
 
 
 def within_linear_limits(problem: BaseProblem, theta: Vector) -> Vector:
@@ -104,11 +114,12 @@ def within_linear_limits(problem: BaseProblem, theta: Vector) -> Vector:
 
     The last digits of theta move such a score by a good part of its threshold, and scaling theta down to make up
     for that ruins the bound. A change of theta along the feature mends it, and is too small to matter otherwise.
+    A joint loss allows no such change.
     """
     no_rules = np.zeros((0, problem.X.shape[1]), dtype=bool)
     thresholds = problem.penalty.thresholds(problem.terms_of(no_rules, problem.linear_features))
     sizes = np.abs(problem.linear_columns) @ np.abs(theta)
-    if not (huge := sizes > 1e5 * thresholds).any():
+    if isinstance(problem.loss, JointLoss) or not (huge := sizes > 1e5 * thresholds).any():
         return theta
     columns, room = problem.linear_columns[huge], np.maximum(thresholds - 4 * EPS * sizes, 0.0)[huge]
     directions = np.vstack([columns / np.abs(columns).max(axis=1, keepdims=True), np.ones(len(theta))])
@@ -124,16 +135,13 @@ def within_linear_limits(problem: BaseProblem, theta: Vector) -> Vector:
 
 
 def _centred(problem: BaseProblem) -> tuple[BaseProblem, float]:
-    """Under the squared loss, targets far from zero only cost digits. Return a problem without that offset."""
-    offset = float(problem.risk.y[0])
-    if type(problem.loss) is not Squared or abs(offset) <= 1e3 * np.ptp(problem.risk.y):
+    """Under the squared loss, targets or offsets far from zero only cost digits.
+
+    Return a problem without them, and what its intercept lacks.
+    """
+    if type(problem.loss) is not Squared:
         return problem, 0.0
-    return changed(problem, y=problem.y - offset), offset
-
-
-def changed(problem: BaseProblem, **changes: Any) -> BaseProblem:
-    """A problem with the same statement, cuts included, but for these arguments of `Problem`."""
-    same = "X y loss penalty max_efs min_support closed linear sample_weight monotone names column_of"
-    arguments: dict[str, Any] = {key: getattr(problem, key) for key in same.split()}
-    arguments["discretizer"] = Given(problem.cuts)
-    return Problem(**(arguments | changes))
+    y = problem.y if problem.offset is None else problem.y - problem.offset
+    first = float(y[problem.kept][0])
+    centre = first if abs(first) > 1e3 * np.ptp(y[problem.kept]) else 0.0
+    return (changed(problem, y=y - centre, offset=None) if centre or problem.offset is not None else problem), centre

@@ -6,13 +6,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
 import srfref
 from srfref.cli import main
-from srfref.oracle import read_case
-from srfref.oracle.trials import OPTIONS, Support, fresh
+from srfref.oracle import BruteForce, write_case
+from srfref.oracle.suite import cases
+from srfref.oracle.suite.filters import OPTIONS, Filters
+from srfref.oracle.suite.fresh import fresh
+from srfref.oracle.suite.running import split_command
+from srfref.oracle.suite.shrinking import shrink
+from srfref.oracle.suite.tasks import Task, joined
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "backend.js"
 TWO = ["--only", "on_cut-squared-0,on_cut-logistic-0"]
@@ -51,28 +57,62 @@ def test_only_a_whole_run_is_called_passed(run):
 
 
 @needs_node
-def test_a_path_finds_what_single_cases_miss(run, tmp_path):
+def test_a_path_finds_what_single_cases_miss_and_is_replayed_as_a_path(run, tmp_path):
     """Along a path this backend keeps only the terms that had weight at the step before."""
     command = broken(
         tmp_path,
         "lastPath = thisPath;",
         "else terms = terms.filter((t) => !t.conditions || t.weight);\nlastPath = thisPath;",
     )
-    assert run("--only", "two_sided-squared-0", *command)[0] == 0
-    status, output = run("--only", "two_sided-squared-0", "--path", 3, *command)
-    assert status == 1
-    assert "at step 1 of the path" in output
+    path = ["--only", "two_sided-squared-4"]
+    assert run(*path, "--path", 1, *command)[0] == 0
+    status, output = run(*path, "--shrink", tmp_path / "small", "--shrink-time", 1e-9, *command)
+    assert (status, "at step 1 of the path" in output) == (1, True)
+    for source in (tmp_path / "small", max((tmp_path / "small").iterdir())):
+        status, output = run("--from", source, *command)
+        assert (status, "FAILED on 1 of 1" in output) == (1, True)
 
 
-@needs_node
-def test_a_failing_case_is_shrunk_and_saved(run, tmp_path):
-    command = broken(tmp_path, "support >= min_support", "support > min_support")
-    assert run("--only", "support_edge-squared-0", "--shrink", tmp_path / "small", *command)[0] == 1
-    (saved,) = (tmp_path / "small").iterdir()
-    rows, features = read_case(saved).problem.X.shape
-    assert (rows <= 5, features) == (True, 1)
-    assert run("--from", saved, *command)[0] == 1
-    assert run("--from", saved, "--", "node", EXAMPLE)[0] == 0
+def test_steps_of_different_problems_are_not_joined():
+    steps = list(cases.task("two_sided-squared-4").cases())
+    steps[2] = steps[2][0], attrs.evolve(steps[2][1], problem=cases.task("two_sided-squared-0").problem)
+    assert [len(task.lambdas) for task in joined(steps)] == [2, 1]
+
+
+@pytest.mark.parametrize(("kept", "note"), [(None, "screening was not audited"), ([], "audited on 1 of 1")])
+def test_a_program_that_takes_files_gets_each_step_and_the_summary_names_the_audit(kept, note, run, tmp_path):
+    """Above lambda_max, the mean is optimal and no rule needs to be kept."""
+    for name, case in Task("high", srfref.Problem([[0], [1]], [-1, 1]), (3.0, 2.0)).cases():
+        write_case(tmp_path / f"{name}.problem.json", case)
+    code = f"open(sys.argv[1], 'w').write({json.dumps(json.loads(EMPTY) | {'kept': kept})!r})"
+    status, output = run("--from", tmp_path, *python(code, "{answer}"))
+    assert (status, output.splitlines()[-2:]) == (0, ["1 pass", "PASSED all 1 cases."])
+    assert note in output.splitlines()[-3]
+
+
+@pytest.mark.parametrize(
+    ("platform", "text", "words"),
+    [
+        ("win32", r"C:\tools\solver.exe --fast", [r"C:\tools\solver.exe", "--fast"]),
+        ("win32", r'"C:\My Tools\a.exe" \\host\it\'s #1', [r"C:\My Tools\a.exe", r"\\host\it\'s", "#1"]),
+        ("win32", r'a --to="b c\\" \"d\" ""', ["a", "--to=b c\\", '"d"', ""]),
+        ("linux", r"my\ solver 'a b'", ["my solver", "a b"]),
+    ],
+)
+def test_a_command_is_split_as_the_platform_does(platform, text, words, monkeypatch):
+    monkeypatch.setattr(sys, "platform", platform)
+    assert split_command(text) == words
+
+
+def test_shrinking_leaves_only_what_the_failure_needs():
+    """This failure needs a rule on exactly min_support rows."""
+
+    def fails(task):
+        problem = task.problem
+        return problem.min_support > 1 and problem.min_support in BruteForce(problem).matrix.sum(axis=0)
+
+    small = shrink(cases.task("support_edge-squared-0"), fails, 600).problem
+    assert (small.X.shape, sum(map(len, small.cuts))) == ((2, 1), 1)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +165,7 @@ def test_fresh_cases_follow_the_seed_the_size_and_the_filter():
     def problems(seed, size, number, support):
         return [case.problem for _, case in fresh(seed, size, number, support)]
 
-    plain = Support(["logistic"], ["l1"], OPTIONS, max_efs=2)
+    plain = Filters(["logistic"], ["l1"], OPTIONS, max_efs=2)
     first, again, other = (problems(seed, "small", 8, plain) for seed in (1, 1, 2))
     assert [p.X.tobytes() for p in first] == [p.X.tobytes() for p in again]
     assert not {p.X.tobytes() for p in first} & {p.X.tobytes() for p in other}

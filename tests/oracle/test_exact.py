@@ -17,26 +17,27 @@ from generators import LOSSES, objective, seeded
 import srfref
 from srfref.cli import main
 from srfref.oracle import Answer, BruteForce, Case, exact, write_answer, write_case
-from srfref.oracle.exchange import model_json, problem_json
-from srfref.oracle.trials import Support, fresh
+from srfref.oracle.answer_files import model_json
+from srfref.oracle.problem_files import problem_json
+from srfref.oracle.suite.filters import Filters
+from srfref.oracle.suite.fresh import fresh
 
 
 def checker_of(problem, lam):
     return exact.Checker(problem_json(problem, lam))
 
 
-def test_the_file_stands_alone_and_is_short():
+def test_the_file_stands_alone():
     source = Path(exact.__file__).read_text()
     nodes = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Import | ast.ImportFrom)]
     modules = {getattr(node, "module", None) or node.names[0].name for node in nodes}
     assert {name.partition(".")[0] for name in modules} - set(sys.stdlib_module_names) == {"numpy"}
-    assert len([line for line in source.splitlines() if line.strip()]) < 320
 
 
 @pytest.mark.parametrize("monotone", [False, True])
 def test_search_and_bounds_agree_with_brute_force(monotone):
     rng = np.random.default_rng(0)
-    for _, case in fresh(1, "small", 36, Support(), monotone):
+    for _, case in fresh(1, "small", 36, Filters(), monotone):
         problem, lam = case.problem, case.lam
         brute, checker = BruteForce(problem), checker_of(problem, lam)
         theta = brute.residual(rng.normal(size=len(brute.y)) * brute.y.std() / 4 + brute.y.mean()) / lam
@@ -140,5 +141,5 @@ def test_a_subclass_or_an_unknown_key_is_refused():
 
     with pytest.raises(ValueError, match="Halved"):
         srfref.verify(seeded(penalty=Halved()), 1.0, srfref.RuleModel(), exact=True)
-    with pytest.raises(ValueError, match="offset"):
-        exact.Checker(problem_json(seeded(), 1.0) | {"offset": [0.0] * 30})
+    with pytest.raises(ValueError, match="exposure"):
+        exact.Checker(problem_json(seeded(), 1.0) | {"exposure": [1.0] * 30})

@@ -1,4 +1,4 @@
-"""The suite catches every backend of the zoo, and is what it says it is."""
+"""The suite is what it says it is."""
 
 import json
 import runpy
@@ -6,43 +6,16 @@ from functools import cache
 from pathlib import Path
 
 import jsonschema
-import numpy as np
 import pytest
-import zoo
 from generators import objective
 
 import srfref
 from srfref.cli import main
-from srfref.oracle import BruteForce, cases, read_case
-from srfref.oracle.exchange import problem_json
-from srfref.oracle.grading import grade
+from srfref.oracle import BruteForce, read_case
+from srfref.oracle.suite import cases
 
 BACKEND = Path(__file__).parents[2] / "examples" / "lasso_backend.py"
 case_named = cache(cases.unsolved)
-
-
-@pytest.fixture(scope="module")
-def status_of(tmp_path_factory):
-    path, backend = tmp_path_factory.mktemp("zoo") / "answer.json", cache(zoo.backend)
-
-    @cache
-    def status(mistake, name):
-        case = case_named(name)
-        statement = json.loads(json.dumps(problem_json(case.problem, case.lam), default=np.ndarray.tolist))
-        path.write_text(json.dumps(backend(mistake)(statement)))
-        return grade(case, path, 1e-6).status
-
-    return status
-
-
-@pytest.mark.parametrize("mistake", zoo.MISTAKES)
-def test_each_mistake_fails_three_cases_that_the_right_backend_passes(mistake, status_of):
-    families, caught = tuple(f"{family}-" for family in zoo.MISTAKES[mistake][2].split()), 0
-    for name in cases.names(monotone=True):
-        if caught < 3 and name.startswith(families) and status_of(mistake, name) == "fail":
-            assert status_of(None, name) == "pass"
-            caught += 1
-    assert caught == 3
 
 
 def test_the_intercept_alone_fails_near_lambda_max():
@@ -65,6 +38,16 @@ def test_the_files(tmp_path):
         assert dual == pytest.approx(case.reference.objective, rel=2e-9)
         assert case.problem.X.tobytes() == case_named(path.name.split(".")[0]).problem.X.tobytes()
     assert main(["verify", str(tmp_path)]) == 2
+
+
+def test_a_mirror_has_the_same_optimum_with_the_features_reversed():
+    first, reverse, opposite = (cases.task(f"end_cuts-squared-{number}") for number in (0, 3, 4))
+    second = cases.task("end_cuts-squared-1")
+    assert (reverse.lambdas, opposite.lambdas[-1:]) == (first.lambdas, second.lambdas)
+    assert reverse.problem.X.tolist() == first.problem.X[:, ::-1].tolist()
+    assert opposite.problem.X.tolist() == (-second.problem.X[:, ::-1]).tolist()
+    optima = [srfref.fit(task.problem, task.lambdas[-1], tol=1e-9).certificate.primal for task in (second, opposite)]
+    assert optima[0] == pytest.approx(optima[1])
 
 
 def test_the_first_release_s_cases_keep_their_data():

@@ -12,11 +12,13 @@ from generators import objective, seeded
 import srfref
 from srfref.cli import main
 from srfref.core.space import RuleSpace
-from srfref.oracle import Answer, BruteForce, Case, FormatError, cases, judges, read_case, write_answer, write_case
-from srfref.oracle.witnesses import Witnesses, changed
+from srfref.oracle import Answer, BruteForce, Case, FormatError, judges, read_case, write_answer, write_case
+from srfref.oracle.suite import cases
+from srfref.oracle.variants import changed
+from srfref.oracle.witnesses import Witnesses
 from srfref.penalties import sparse_group
 
-SAMPLES, SCHEMAS = Path(__file__).parents[1] / "samples", Path(cases.__file__).parent / "schemas"
+SAMPLES, SCHEMAS = Path(__file__).parents[1] / "samples", Path(srfref.oracle.__file__).parent / "schemas"
 routes = pytest.mark.parametrize("enumerator", ["auto", "grid", "brute_force"])
 
 
@@ -46,6 +48,28 @@ def test_a_constant_target(enumerator):
     assert problem.y.mean() != 0.7
     for intercept, status in [(problem.y.mean(), "pass"), (0.7 + 1e-9, "fail")]:
         assert srfref.verify(problem, 1.0, srfref.RuleModel(intercept), enumerator=enumerator).status == status
+
+
+@routes
+@pytest.mark.parametrize(
+    ("y", "heavy", "lam"), [([7, 7, 7, 7], 1e30, 1), ([1, 2, 7, 7], 1e40, 1), ([1, 1, 1e30, 1e30], 1, 1e-30)]
+)
+def test_the_rounding_of_some_rows_excuses_no_error_on_others(y, heavy, lam, enumerator):
+    problem = srfref.Problem([[0], [0], [1], [1]], y, discretizer="midpoints", sample_weight=[1, 1, heavy, heavy])
+    low, high = srfref.Rule([-np.inf], [0.5]), srfref.Rule([0.5], [np.inf])
+    model = srfref.RuleModel(0.0, [], [low, high], [y[0] + 100.0, y[2]])
+    assert not srfref.verify(problem, lam, model, enumerator=enumerator).certified
+
+
+@pytest.mark.parametrize("tol", [1e-5, 1e-12])
+def test_a_model_that_only_lacks_a_rule_is_told_so(tol):
+    problem = srfref.Problem([[0], [1], [2], [3], [4]], [9, 0, 3, 0, 9], discretizer="midpoints", linear=False)
+    ends = [srfref.Rule([-np.inf], [0.5]), srfref.Rule([3.5], [np.inf])]
+    # Without the middle row's rule the optimum is exactly this, and a solver is off by its tolerance.
+    model = srfref.RuleModel(1 + 0.2 / 3, [], ends, [7.9 - 0.2 / 3 + tol] * 2)
+    reasons = srfref.verify(problem, 0.1, model).reasons
+    assert [reason.split(" scores")[0] for reason in reasons[:-1]] == ["most violated rule: '1.5 < x0 <= 2.5'"]
+    assert reasons[0].endswith("is missing from the model")
 
 
 @routes

@@ -92,20 +92,17 @@ def solve(case):
     x = minimise(case["loss"]["name"], A, y, w, lam * costs, lam * group_costs, groups, signs)
     slopes = np.zeros(d)
     slopes[linear] = x[1 : 1 + len(linear)]
-    return {
-        "format": "srfref-answer",
-        "version": 1,
-        "intercept": x[0] - means @ x[1:],
-        "linear": slopes.tolist(),
-        "rules": [
-            {
-                "weight": weight,
-                "conditions": [{"feature": j, "lower": bound(a), "upper": bound(b)} for j, (a, b) in rule.items()],
-            }
-            for (rule, _, _), weight in zip(rules, x[1 + len(linear) :], strict=True)
-            if weight != 0
-        ],
-    }
+    weighted = zip((rule for rule, _, _ in rules), x[1 + len(linear) :], strict=True)
+    return answer_of(x[0] - means @ x[1:], slopes, weighted)
+
+
+def answer_of(intercept, slopes, weighted):
+    rules = [{"weight": weight, **rule_json(rule)} for rule, weight in weighted if weight != 0]
+    return {"format": "srfref-answer", "version": 1, "intercept": intercept, "linear": slopes.tolist(), "rules": rules}
+
+
+def rule_json(rule):
+    return {"conditions": [{"feature": j, "lower": bound(a), "upper": bound(b)} for j, (a, b) in rule.items()]}
 
 
 def bound(value):
@@ -207,14 +204,3 @@ MISTAKES = {
     "allows mixed directions": (" or {-1, 1} <= signs:", ":", "monotone_bounds"),
     "no falling monotone rules": (SKIP, "or -1 in signs:", "monotone_bounds monotone_signs"),
 }
-
-
-def backend(mistake=None):
-    """The function `solve`, with this mistake in it."""
-    source, names = SOURCE, {}
-    if mistake is not None:
-        right, wrong, _ = MISTAKES[mistake]
-        assert source.count(right) == 1, right
-        source = source.replace(right, wrong)
-    exec(source, names)
-    return names["solve"]

@@ -1,7 +1,7 @@
 """The fixed suite: small problems with reference solutions. Each case says what it is for."""
 
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib import resources
 from itertools import product
 from pathlib import Path
@@ -13,14 +13,21 @@ import numpy as np
 from srfref import api
 from srfref.core.problem import BaseProblem
 from srfref.discretizers import Given
-from srfref.oracle.exchange import PROBLEM, Case, Reference, write_case
-from srfref.oracle.traps import MONOTONE_TRAPS, TRAPS, Dice, Trap
+from srfref.oracle.problem_files import PROBLEM, Case, Reference, problem_file, write_case
+from srfref.oracle.suite.sketches import Dice, Sketch
+from srfref.oracle.suite.tasks import Task
+from srfref.oracle.suite.tight import TIGHT
+from srfref.oracle.suite.traps import TRAPS
+from srfref.oracle.variants import negated, with_features
 from srfref.oracle.verification import verify
 from srfref.support.files import PathLike, write_text
 
 REFERENCE_GAP = 1e-9
 LOSSES = ("squared", "logistic", "squared_hinge")
-REPEATS, TRAP_REPEATS = 5, 3
+PLANTED = TRAPS | TIGHT
+# A sphere is small, and so discards much, only near lambda_max or after a short step. A path has both.
+FIRST_STEP = 0.05  # its first lambda is this share of the way down from lambda_max, on a log scale
+LAST_STEP = 0.85  # its last lambda over the one before
 PURPOSE = "purpose: "  # starts the tag that says what a case is for
 
 # Families of random data: lambda over lambda_max, and the settings that differ from the defaults of `_random`.
@@ -63,22 +70,52 @@ PURPOSES = {
 
 
 def names(monotone: bool = False) -> list[str]:
-    """The names of the suite's cases, each of the form FAMILY-LOSS-NUMBER."""
-    traps = [*TRAPS, *(MONOTONE_TRAPS if monotone else ())]
-    parts = [*product(FAMILIES, LOSSES, range(REPEATS)), *product(traps, LOSSES, range(TRAP_REPEATS))]
-    return ["-".join(map(str, part)) for part in parts]
+    """The names of the suite's cases, each of the form FAMILY-LOSS-NUMBER.
+
+    A family's variants are numbered first. The next number has the features in reverse order. The rest are paths,
+    which also have the opposite sign in every feature and target.
+    """
+    found = []
+    for family, loss in product([*FAMILIES, *PLANTED], LOSSES):
+        if monotone or not family.startswith("monotone"):
+            n_paths = _n_variants(family) if family in TIGHT else 1
+            found += [f"{family}-{loss}-{k}" for k in range(_n_variants(family) + 1 + n_paths)]
+    return found
+
+
+def _n_variants(family: str) -> int:
+    return 5 if family in FAMILIES else 4 if family in TIGHT else 3
+
+
+def task(name: str, seed: str = "") -> Task:
+    """The case or path of this name. A seed gives other data of the same kind."""
+    family, loss, digits = name.split("-")
+    number, n_variants = int(digits), _n_variants(family)
+    # The losses share the variants out, so that each is mirrored under some loss.
+    variant = number if number < n_variants else (number + LOSSES.index(loss)) % n_variants
+    dice = Dice(f"{family}-{loss}-{variant}{seed}")
+    if family in FAMILIES:
+        problem, ratio = _random(family, loss, dice)
+        purpose = PURPOSES[family]
+    else:
+        problem, ratio = _planted(PLANTED[family](dice, variant), loss, dice)
+        purpose = inspect.getdoc(PLANTED[family]) or family
+    ratios = [ratio]
+    if number >= n_variants:
+        problem = with_features(problem, np.arange(problem.X.shape[1])[::-1])
+    if number > n_variants:
+        problem = negated(problem)
+        first = ratio**FIRST_STEP
+        ratios = sorted({first, min(first, ratio / LAST_STEP), ratio}, reverse=True)
+    largest = api.lambda_max(problem)
+    lambdas = tuple(largest if share == 1 else float(f"{share * largest:.6g}") for share in ratios)
+    return Task(name, problem, lambdas, (family, loss, PURPOSE + purpose))
 
 
 def unsolved(name: str, seed: str = "") -> Case:
-    """The case of this name, without its reference solution. A seed gives other data of the same kind."""
-    (family, loss, number), dice = name.split("-"), Dice(name + seed)
-    if family in FAMILIES:
-        (problem, ratio), purpose = _random(family, loss, dice), PURPOSES[family]
-    else:
-        trap = (TRAPS | MONOTONE_TRAPS)[family]
-        (problem, ratio), purpose = _planted(trap, loss, int(number), dice), inspect.getdoc(trap) or family
-    lam = api.lambda_max(problem)
-    return Case(problem, lam if ratio == 1 else float(f"{ratio * lam:.6g}"), (family, loss, PURPOSE + purpose))
+    """The case of this name, or the last step of that path, without its reference solution."""
+    whole = task(name, seed)
+    return Case(whole.problem, whole.lambdas[-1], whole.tags)
 
 
 def solved(case: Case) -> Case:
@@ -91,22 +128,20 @@ def solved(case: Case) -> Case:
     return attrs.evolve(case, reference=Reference(verdict.primal, fitted, verdict.theta))
 
 
-def generate(monotone: bool = False) -> Iterator[tuple[str, Case]]:
-    return ((name, solved(unsolved(name))) for name in names(monotone))
-
-
-def write_suite(folder: PathLike, cases: Iterable[tuple[str, Case]] | None = None) -> int:
-    """Write named cases, by default the suite, and both schemas into `folder`. Returns the number of cases."""
-    target, count, schemas = Path(folder), 0, {"problem.schema.json", "answer.schema.json"}
+def write_suite(folder: PathLike, cases: Iterable[tuple[str, Case]]) -> int:
+    """Write named cases and their schemas into `folder`. Returns the number of cases."""
+    target, named = Path(folder), list(cases)
     target.mkdir(parents=True, exist_ok=True)
-    for name, case in generate() if cases is None else cases:
+    for name, case in named:
         write_case(target / (name + PROBLEM), case)
-        count += 1
-        if case.problem.monotone.any():
-            schemas.add("problem-2.schema.json")
-    for schema in schemas:
-        write_text(target / schema, (resources.files(__package__) / "schemas" / schema).read_text("utf-8"))
-    return count
+    for schema in schemas_for(case for _, case in named):
+        write_text(target / schema, (resources.files("srfref.oracle") / "schemas" / schema).read_text("utf-8"))
+    return len(named)
+
+
+def schemas_for(cases: Iterable[Case]) -> list[str]:
+    later = {problem_file(case)[0] for case in cases} - {1}
+    return ["answer.schema.json", "problem.schema.json", *(f"problem-{v}.schema.json" for v in sorted(later))]
 
 
 def _random(family: str, loss: str, dice: Dice) -> tuple[BaseProblem, float]:
@@ -128,14 +163,14 @@ def _random(family: str, loss: str, dice: Dice) -> tuple[BaseProblem, float]:
     return api.Problem(X, y, loss, **options), ratio
 
 
-def _planted(trap: Trap, loss: str, number: int, dice: Dice) -> tuple[BaseProblem, float]:
-    plan = trap(dice, number)
-    signal = np.asarray(plan.signal, dtype=np.float64)
-    settings: dict[str, Any] = {"max_efs": 2} | plan.settings
+def _planted(sketch: Sketch, loss: str, dice: Dice) -> tuple[BaseProblem, float]:
+    signal = np.asarray(sketch.signal, dtype=np.float64)
+    settings: dict[str, Any] = {"max_efs": 2} | sketch.settings
     if loss == "squared":
-        y = plan.scale * (4 * signal + dice.whole(16, len(signal)) / 16)
+        noise = dice.whole(16, len(signal)) / 16 if sketch.noisy else 0.0
+        y = sketch.scale * (4 * signal + noise)
     else:
         y = np.where(signal > signal.mean(), 1.0, -1.0)
-        if plan.scale != 1:
-            settings["sample_weight"] = np.full(len(y), plan.scale)
-    return api.Problem(plan.X, y, loss, discretizer=Given(plan.cuts), **settings), plan.ratio
+        if sketch.scale != 1:
+            settings["sample_weight"] = np.full(len(y), sketch.scale)
+    return api.Problem(sketch.X, y, loss, discretizer=Given(sketch.cuts), **settings), sketch.ratio

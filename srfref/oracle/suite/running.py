@@ -1,9 +1,12 @@
-"""Run another program on a trial, survive whatever it does, and grade its answers."""
+"""Run another program on a task, survive whatever it does, and grade its answers."""
 
 import contextlib
 import os
+import re
+import shlex
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -15,17 +18,18 @@ from pathlib import Path
 import attrs
 
 from srfref.api import Run
-from srfref.oracle.exchange import ANSWER, PROBLEM, write_case
+from srfref.oracle.answer_files import ANSWER
 from srfref.oracle.grading import Grade, grade
-from srfref.oracle.trials import Trial
+from srfref.oracle.problem_files import PROBLEM, write_case
+from srfref.oracle.suite.tasks import Task
 
-OWN_TIME_LIMIT = 600.0  # for srfref's fit of a trial, and for its check of each answer
+OWN_TIME_LIMIT = 600.0  # for srfref's fit of a task, and for its check of each answer
 FOLDERS, FILES = ("{cases}", "{answers}"), ("{problem}", "{answer}")
 
 
 @attrs.frozen
-class Outcome:
-    """A trial's grade, and the seconds that the program and srfref took. srfref solves only what was answered."""
+class Attempt:
+    """A task's grade, and the seconds that the program and srfref took. srfref solves only what was answered."""
 
     grade: Grade
     seconds: float
@@ -35,7 +39,7 @@ class Outcome:
 @attrs.frozen
 class Backend:
     """A command. It gets the folders of the problems and the answers as two more arguments, unless it has
-    placeholders for these folders or for the two files."""
+    placeholders for these folders or for the two files. One that takes files is run once for each step of a path."""
 
     command: Sequence[str]
     time_limit: float = 60.0
@@ -45,45 +49,67 @@ class Backend:
     def mentions(self, placeholders: Sequence[str]) -> bool:
         return any(placeholder in word for word in self.command for placeholder in placeholders)
 
-    def run(self, trial: Trial) -> Outcome:
-        steps = list(trial.cases())
+    def run(self, task: Task) -> Attempt:
+        steps = dict(task.cases())
         with tempfile.TemporaryDirectory(prefix="srfref-", ignore_cleanup_errors=True) as scratch:
             problems, answers = Path(scratch, "cases"), Path(scratch, "answers")
             problems.mkdir()
             answers.mkdir()
-            for name, case in steps:
+            for name, case in steps.items():
                 write_case(problems / (name + PROBLEM), case)
-            places = problems, answers, problems / (steps[0][0] + PROBLEM), answers / (steps[0][0] + ANSWER)
+            started = time.perf_counter()
+            mishap = self._answer(list(steps), problems, answers)
+            seconds = time.perf_counter() - started
+            if mishap is not None:
+                return Attempt(mishap, seconds)
+
+            started = time.perf_counter()
+            own = Run(task.problem, self.tol, time_limit=OWN_TIME_LIMIT)
+            hints = [own.solve(lam).certificate.theta for lam in task.lambdas]
+            own_seconds = time.perf_counter() - started
+            check = partial(grade, tol=self.tol, exact=self.exact, time_limit=OWN_TIME_LIMIT)
+            paths = [answers / (name + ANSWER) for name in steps]
+            grades = [check(c, path, hint=h) for c, path, h in zip(steps.values(), paths, hints, strict=True)]
+            worst = _worst(grades, task.lambdas)
+            reasons = tuple(reason.replace(f"{answers}{os.sep}", "") for reason in worst.reasons)
+            audited = any(step.audited for step in grades)
+            return Attempt(attrs.evolve(worst, reasons=reasons, audited=audited), seconds, own_seconds)
+
+    def _answer(self, names: list[str], problems: Path, answers: Path) -> Grade | None:
+        """Run the program on these steps. Return a grade if that leaves nothing to check."""
+        for name in names if self.mentions(FILES) else names[:1]:
+            places = problems, answers, problems / (name + PROBLEM), answers / (name + ANSWER)
             words = [*self.command, *(() if self.mentions(FOLDERS + FILES) else FOLDERS)]
             for placeholder, place in zip(FOLDERS + FILES, places, strict=True):
                 words = [word.replace(placeholder, str(place)) for word in words]
-            started = time.perf_counter()
             status, last_words = _call(words, self.time_limit)
-            seconds = time.perf_counter() - started
             if status is None:
-                return Outcome(Grade("timeout", (f"stopped after {self.time_limit:g} s", *last_words)), seconds)
+                return Grade("timeout", (f"stopped after {self.time_limit:g} s", *last_words))
             if status:
                 cause = f"exit status {status}" if status > 0 else f"killed by signal {-status}"
-                return Outcome(Grade("crash", (cause, *last_words)), seconds)
+                return Grade("crash", (cause, *last_words))
             if not answers.is_dir() or not any(answers.iterdir()):
-                return Outcome(Grade("skipped", ("the program wrote no answer",)), seconds)
-            started, own = time.perf_counter(), Run(trial.problem, self.tol, time_limit=OWN_TIME_LIMIT)
-            hints = [own.solve(lam).certificate.theta for lam in trial.lambdas]
-            own_seconds = time.perf_counter() - started
-            check = partial(grade, tol=self.tol, exact=self.exact, time_limit=OWN_TIME_LIMIT)
-            grades = [check(c, answers / (name + ANSWER), hint=h) for (name, c), h in zip(steps, hints, strict=True)]
-            worst = _worst(grades, trial.lambdas)
-            reasons = tuple(reason.replace(f"{answers}{os.sep}", "") for reason in worst.reasons)
-            return Outcome(attrs.evolve(worst, reasons=reasons), seconds, own_seconds)
+                return Grade("skipped", ("the program wrote no answer",))
+        return None
+
+
+def split_command(text: str) -> list[str]:
+    """The words of a command line, as this platform splits it."""
+    if sys.platform != "win32":
+        return shlex.split(text)
+    # Windows knows only double quotes, and a backslash is special only on the way to one.
+    lexer = shlex.shlex(re.sub(r'\\(?!\\*")', r"\\\\", text), posix=True)
+    lexer.quotes, lexer.commenters, lexer.whitespace_split = '"', "", True
+    return list(lexer)
 
 
 def _worst(grades: list[Grade], lambdas: Sequence[float]) -> Grade:
     """The first step that went wrong, or else the one with the largest gap."""
     for status in ("fail", "unreadable", "undecided"):
         for k, step in enumerate(grades):
-            if step.status == status:
-                where = [f"at step {k} of the path, where lambda is {lambdas[k]:.6g}:"] * (len(grades) > 1)
-                return attrs.evolve(step, reasons=(*where, *step.reasons))
+            if step.status == status and len(grades) > 1:
+                where = f"at step {k} of the path, where lambda is {lambdas[k]:.6g}:"
+                return attrs.evolve(step, reasons=(where, *step.reasons))
     return max(grades, key=lambda step: step.relative_gap or 0.0)
 
 
