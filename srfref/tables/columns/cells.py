@@ -1,76 +1,56 @@
-"""From the cells of an array or a list to a column: the kind is inferred unless it is asked for."""
+"""From the cells of a series, an array or a list to a column: the kind is inferred unless it is asked for."""
 
 import datetime
 import math
-from collections import Counter
-from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from srfref.support.arrays import Vector
-from srfref.tables.columns.heading import TIME_KINDS, Column, Heading, Kind, number_column
-from srfref.tables.columns.levels import (
-    category_column,
-    level_name,
-    mostly_numbers,
-    number_in,
-    relabelled,
-    words_belong,
-    zero_padded,
-)
-from srfref.tables.columns.time_reading import has_zone, read_times, seconds_of
+from srfref.tables.columns.column import Column, Heading, Kind, number_column
+from srfref.tables.columns.frames import cells_of, has_time_zone, is_categorical, order_of, series_of
+from srfref.tables.columns.levels import factorised, level_name, relabelled
+from srfref.tables.columns.text_reader import IN_UTC, TextReader
+from srfref.tables.columns.time_reading import seconds_of
 from srfref.tables.columns.times import HOUR, MINUTE
 
-BOOLEANS = {"false": 0.0, "true": 1.0}
-IN_UTC = "column {!r} has a time zone, so its values and cuts are given in UTC"
-PADDED = "column {!r} has leading zeros, as in {!r:.60}, so it is read as levels"
-MIXED = "column {!r} mixes numbers with text such as {!r:.60}, so it is read as levels"
 
-
-@attrs.frozen(eq=False)
-class Cells:
-    """One column as a numpy array, with what its library knows beyond the values."""
-
-    array: NDArray[Any]
-    categorical: bool = False
-    order: tuple[Any, ...] | None = None  # the levels of an ordered category, ascending
-    zoned: bool = False  # whether dates have been converted to UTC
-
-
-def is_missing(cell: Any) -> bool:
+def is_null(cell: Any) -> bool:
+    """Whether an object stands for no value. Text never does here."""
     if isinstance(cell, float | np.floating | np.datetime64 | np.timedelta64):
         return bool(cell != cell)
     return cell is None or type(cell).__name__ in ("NAType", "NaTType") or (isinstance(cell, Decimal) and cell.is_nan())
 
 
-def column_of(name: str, cells: Cells, kind: Kind | None, notes: list[str]) -> Column:
-    """Convert cells to a column, and add to `notes` what the user should know about that."""
-    array = cells.array
+def column_of(name: str, cells: Any, kind: Kind | None, reader: TextReader) -> Column:
+    """Convert a series, an array or a list. `reader` reads the cells that are text, and takes the notes."""
+    series, wants_levels = series_of(cells), kind in ("category", "ordinal")
+    array = cells_of(series, exact=wants_levels)
     if array.ndim != 1:
         raise ValueError(f"column {name!r} must have one cell per row, but has shape {array.shape}")
     if array.dtype.kind not in "biufOmM":
         raise ValueError(f"column {name!r} has type {array.dtype}; convert it to numbers or to text, or drop it")
-    if kind in ("category", "ordinal") or (kind is None and cells.categorical):
-        column = _category(name, array.tolist())
-        if kind == "category" or cells.order is None:
+    if wants_levels or (kind is None and is_categorical(series)):
+        column = _category(name, (array.astype("M8[us]") if array.dtype.kind == "M" else array).tolist(), reader)
+        if kind == "category" or (order := order_of(series)) is None:
             return column
-        order = tuple(dict.fromkeys([*map(level_name, cells.order), *column.heading.levels]))
-        return relabelled(column, Heading(name, "ordinal", order), column.heading.levels)
+        levels = tuple(dict.fromkeys([*map(level_name, order), *column.heading.levels]))
+        return relabelled(column, Heading(name, "ordinal", levels), column.heading.levels)
     if array.dtype.kind == "O":
-        column = _from_objects(name, array.tolist(), kind, notes)
+        column = _from_objects(name, array.tolist(), kind, reader)
     elif array.dtype.kind in "mM":
         column = Column(Heading(name, "date" if array.dtype.kind == "M" else "duration"), _array_seconds(array))
-        notes += [IN_UTC.format(name)] * cells.zoned
     else:
-        column = number_column(name, array.astype(np.float64), boolean=array.dtype.kind == "b")
+        column = number_column(name, reader.without_codes(array.astype(np.float64)), boolean=array.dtype.kind == "b")
+    if has_time_zone(series):
+        reader.reading.note(IN_UTC.format(name))
     found = column.heading.kind
     if kind not in (None, found) and {kind, found} != {"number", "flag"} and len(column.present):
-        raise ValueError(f"column {name!r} holds {found}s, but the model was fitted on {kind}s")
+        expected = "should hold" if reader.reading.trained is None else "the model was fitted on"
+        raise ValueError(f"column {name!r} holds {found}s, but {expected} {kind}s")
     return column
 
 
@@ -82,105 +62,62 @@ def _array_seconds(array: NDArray[Any]) -> Vector:
     return np.asarray(array / np.timedelta64(1, "s"), dtype=np.float64)
 
 
-def _category(name: str, items: list[Any]) -> Column:
-    texts = [cell if type(cell) is str else None if is_missing(cell) else level_name(cell) for cell in items]
-    return category_column(name, texts)
+def _category(name: str, items: list[Any], reader: TextReader) -> Column:
+    texts = [cell if type(cell) is str else None if is_null(cell) else level_name(cell) for cell in items]
+    return reader.column(name, *factorised(texts), "category")
 
 
-def _from_objects(name: str, items: list[Any], kind: Kind | None, notes: list[str]) -> Column:
+def _from_objects(name: str, items: list[Any], kind: Kind | None, reader: TextReader) -> Column:
+    """Objects of one kind keep their values. In a mixed column they are written out, and all is read as text."""
     try:
-        counts = {cell: count for cell, count in Counter(items).items() if not is_missing(cell)}
+        cells, codes = factorised(items)
     except TypeError:  # a list or a dictionary
-        raise _odd_cell(name, next(cell for cell in items if not _is_plain(cell) and not is_missing(cell))) from None
-    if kind in TIME_KINDS or not all(map(_is_plain, counts)):
-        return _from_moments(name, items, counts, kind, notes)
-    numbers = {cell: number for cell in counts if (number := number_in(cell)) is not None}
-    if kind == "flag":
-        numbers |= {cell: BOOLEANS[text] for cell in counts if (text := str(cell).casefold()) in BOOLEANS}
-    words = {cell: count for cell, count in counts.items() if cell not in numbers}
-    if kind is None and all(isinstance(cell, str) for cell in numbers) and (padded := zero_padded(numbers)):
-        notes.append(PADDED.format(name, padded))
-        return _category(name, items)
-    if not words:
-        return number_column(name, _look_up(numbers, items), boolean=all(type(c) in (bool, np.bool_) for c in counts))
-    first, n_present = next(iter(words)), sum(counts.values())
-    if kind is not None or mostly_numbers(sum(words.values()), n_present):
-        if kind is not None or not words_belong(words, numbers.values(), n_present):
-            raise ValueError(
-                f"column {name!r} holds numbers, but row {_row(items, first)} has {first!r}; correct it, make it "
-                "NaN, or give the column the dtype 'category' before fitting"
-            )
-        notes.append(MIXED.format(name, min(words)))
-    elif not numbers and (column := _from_text(name, items, [word for word in words if word], notes)):
-        return column
-    return _category(name, items)
+        raise _odd_cell(
+            name, next(cell for cell in items if cell.__hash__ is None or isinstance(cell, tuple))
+        ) from None
+    typed = {cell: _value(name, cell) for cell in cells if not isinstance(cell, str) and not is_null(cell)}
+    kinds = list(dict.fromkeys(own for own, _ in typed.values()))
+    if "date" in kinds and any(getattr(cell, "tzinfo", None) for cell in typed):
+        reader.reading.note(IN_UTC.format(name))
+    moment = next((own for own in kinds if own not in ("number", "flag")), None)
+    if (len(kinds) == 1 or not moment) and not any(isinstance(cell, str) for cell in cells):
+        values = np.array([typed[cell][1] if cell in typed else math.nan for cell in cells])[codes]
+        if moment:
+            return Column(Heading(name, moment), values)
+        return number_column(name, reader.without_codes(values), boolean=kinds in ([], ["flag"]))
+    texts = [
+        str(cell) if isinstance(cell, str) else _written(*typed[cell]) if cell in typed else None for cell in cells
+    ]
+    column = reader.column(name, texts, codes, kind or moment)
+    return _category(name, items, reader) if typed and column.heading.kind == "category" else column
 
 
-def _from_text(name: str, items: list[Any], texts: list[str], notes: list[str]) -> Column | None:
-    """Text as dates, times or durations, if all of it is of one kind and leaves no doubt."""
-    if (reading := read_times(texts)) is None:
-        return None
-    if reading.ambiguous is not None:
-        doubt = f"{reading.ambiguous!r} could have the day or the month first"
-    elif len(reading.seconds) < len(texts):
-        doubt = f"{min(set(texts).difference(reading.seconds))!r:.60} is not a {reading.kind}"
-    else:
-        notes += [IN_UTC.format(name)] * has_zone(texts[0])
-        return Column(Heading(name, reading.kind), _look_up(reading.seconds, items))
-    notes.append(f"column {name!r} is read as text, since {doubt}; convert it to {reading.kind}s to use their order")
-    return None
-
-
-def _from_moments(
-    name: str, items: list[Any], counts: Mapping[Any, int], kind: Kind | None, notes: list[str]
-) -> Column:
-    """A column of date, time or duration objects. Text among them is read as the same kind."""
-    seconds: dict[Any, float] = {}
-    for cell in counts:
-        if not _is_plain(cell):
-            if (moment := _moment(cell)) is None:
-                raise _odd_cell(name, cell)
-            if moment[0] == (kind := kind or moment[0]):
-                seconds[cell] = moment[1]
-    assert kind is not None
-    if reading := read_times([cell for cell in counts if isinstance(cell, str)], kind):
-        if reading.ambiguous is not None:
-            raise ValueError(
-                f"column {name!r}: {reading.ambiguous!r} could have the day or the month first; "
-                "convert the column to dates, or write the year first"
-            )
-        seconds |= reading.seconds
-    for cell in counts:
-        if cell not in seconds and cell != "":
-            raise ValueError(f"column {name!r} should hold {kind}s, but row {_row(items, cell)} has {cell!r:.60}")
-    notes += [IN_UTC.format(name)] * (kind == "date" and any(getattr(cell, "tzinfo", None) for cell in seconds))
-    return Column(Heading(name, kind), _look_up(seconds, items))
-
-
-def _moment(cell: Any) -> tuple[Kind, float] | None:
-    """The kind and the seconds of one date, time or duration. A period stands for its start."""
+def _value(name: str, cell: Any) -> tuple[Kind, float]:
+    """The kind and the value of a cell that is not text. A period stands for its start."""
     cell = getattr(cell, "start_time", cell)
     if isinstance(cell, np.datetime64 | np.timedelta64):
         return "date" if isinstance(cell, np.datetime64) else "duration", float(_array_seconds(np.array([cell]))[0])
+    if isinstance(cell, float | Real | Decimal | np.bool_):
+        return "flag" if isinstance(cell, bool | np.bool_) else "number", float(cell)
     if isinstance(cell, datetime.datetime):
         return "date", seconds_of(datetime.datetime.combine(cell.date(), cell.timetz()))
     if isinstance(cell, datetime.date):
         return "date", seconds_of(datetime.datetime.combine(cell, datetime.time()))
     if isinstance(cell, datetime.time):
         return "time", ((cell.hour * HOUR + cell.minute * MINUTE + cell.second) * 10**6 + cell.microsecond) / 10**6
-    return ("duration", cell / datetime.timedelta(seconds=1)) if isinstance(cell, datetime.timedelta) else None
+    if isinstance(cell, datetime.timedelta):
+        return "duration", cell / datetime.timedelta(seconds=1)
+    raise _odd_cell(name, cell)
 
 
-def _is_plain(cell: Any) -> bool:
-    return isinstance(cell, str | Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64)
-
-
-def _look_up(values: Mapping[Any, float], items: list[Any]) -> Vector:
-    return np.array([values.get(cell, math.nan) for cell in items], dtype=np.float64)
-
-
-def _row(items: list[Any], cell: Any) -> int:
-    return next(row for row, item in enumerate(items) if item is cell)
+def _written(kind: Kind, value: float) -> str:
+    """Text that reads back as this value. A number is written without a decimal mark, so that either will do."""
+    if kind == "flag":
+        return str(bool(value))
+    if kind == "number" and math.isfinite(value) and not value.is_integer():
+        exponent = int(Decimal(repr(value)).as_tuple().exponent)
+        return f"{Decimal(repr(value)).scaleb(-exponent):f}e{exponent}"
+    return level_name(value) if kind == "number" else Heading("", kind).show(value)
 
 
 def _odd_cell(name: str, cell: Any) -> TypeError:

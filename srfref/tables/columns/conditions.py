@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TypeAlias
 
 import attrs
@@ -10,6 +11,8 @@ import numpy as np
 from srfref.support.arrays import Mask, Vector
 from srfref.support.pickles import unpickles_with_defaults
 from srfref.tables.columns.column import Column, Heading
+from srfref.tables.columns.levels import RARE
+from srfref.tables.columns.times import exact
 
 Weight: TypeAlias = float | tuple[float, ...]  # one per class, if there are three or more
 SECONDS_IN = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
@@ -49,7 +52,7 @@ class Condition:
     @classmethod
     def between(cls, heading: Heading, lower: float, upper: float, missing: bool) -> "Condition":
         """`lower < x <= upper` on an ordered column. With no value or every value inside, it tests for missing."""
-        if heading.kind in ("ordinal", "flag", "category"):
+        if not heading.has_scale:
             inside = [code for code in range(len(heading.levels)) if lower < code <= upper]
             if not heading.ordered or not inside:
                 return cls.among(heading, inside, False, missing)
@@ -64,6 +67,9 @@ class Condition:
     @classmethod
     def among(cls, heading: Heading, codes: Iterable[int], negated: bool, missing: bool) -> "Condition":
         """Being one of these levels of a flag or a category, or if `negated`, none of them."""
+        codes = set(codes)
+        if any(heading.levels[code] == RARE for code in codes):  # never listed, so they fare as a new level would
+            codes, negated = set(range(len(heading.levels))) - codes, not negated
         levels = tuple(heading.levels[code] for code in sorted(codes))
         return cls(heading.name, levels=levels, negated=bool(negated), missing=bool(missing))
 
@@ -76,8 +82,8 @@ class Condition:
         named = set(self.levels)
         listed = np.array([level in named for level in column.heading.levels], dtype=bool)
         if column.heading.kind == "category":
-            by_code = np.append(listed != self.negated, self.missing)
-            return np.asarray(by_code[np.fmin(x, len(listed)).astype(np.intp)])  # fmin gives NaN the last code
+            return np.append(listed != self.negated, self.missing)[column.codes]
+        # A flag may hold other numbers than 0 and 1 at prediction.
         return np.where(np.isnan(x), self.missing, np.isin(x, np.flatnonzero(listed)) != self.negated)
 
     def text(self, full: bool = True) -> str:
@@ -116,7 +122,7 @@ class RuleTerm:
 
     conditions: tuple[Condition, ...]
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of the columns that the rule tests."""
         return tuple(dict.fromkeys(condition.column for condition in self.conditions))
@@ -204,6 +210,28 @@ Term = RuleTerm | LinearTerm
 
 
 @attrs.frozen
+class Offset:
+    """A column that is added to the model's output as it is, or if it holds an `exposure`, as its logarithm."""
+
+    column: str
+    exposure: bool = False
+
+    def values(self, columns: Mapping[str, Column]) -> Vector:
+        """The offset of each row. An exposure of zero gives minus infinity, and so a prediction of zero."""
+        cells = columns[self.column].values
+        if (bad := np.isnan(cells) | (self.exposure & (cells < 0))).any():
+            fault = "missing" if np.isnan(cells[bad.argmax()]) else "negative"
+            role = "exposure" if self.exposure else "offset"
+            raise ValueError(f"the {role} {self.column!r} is {fault} in data row {bad.argmax() + 1}")
+        with np.errstate(divide="ignore"):
+            return np.log(cells) if self.exposure else cells
+
+    def __str__(self) -> str:
+        return f"log({printable(self.column)})" if self.exposure else printable(self.column)
+
+
+@unpickles_with_defaults
+@attrs.frozen
 class WeightedTerm:
     """A term of a model, with its weight and its statistics on the training rows.
 
@@ -217,21 +245,26 @@ class WeightedTerm:
         The share of the rows where a rule holds, or where the column of a linear term is not missing.
     importance : float
         The size of the weight, or of the largest of several, times the term's standard deviation.
+    folds : float or None
+        The share of the folds whose model had this term too, or a close variant. It is None without folds.
     """
 
     term: Term
     weight: Weight
     support: float
     importance: float
+    folds: float | None = None
 
 
 def columns_of(terms: Iterable[WeightedTerm]) -> set[str]:
     return {name for term in terms for name in term.term.columns}
 
 
-def exact(number: float) -> str:
-    """The shortest text that reads back as this very number."""
-    return repr(float(number)).removesuffix(".0")
+def factors_of(term: Term) -> dict[str, Term]:
+    """For each of a term's columns, a term on that column alone. The term is their product."""
+    if isinstance(term, LinearTerm):
+        return {term.column: term}
+    return {name: RuleTerm(tuple(c for c in term.conditions if c.column == name)) for name in term.columns}
 
 
 def printable(text: str) -> str:

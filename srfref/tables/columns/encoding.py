@@ -4,9 +4,9 @@ Linear terms get standardised features without cuts. Rules get features of bin n
 user's own units, so no scaling can move a row across a cut.
 """
 
-import math
-from collections import defaultdict
+import copy
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 import attrs
 import numpy as np
@@ -18,53 +18,25 @@ from srfref.support.arrays import Index, Mask, Matrix, Vector
 from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm
 from srfref.tables.columns.cuts import cut_between
-from srfref.tables.columns.level_bins import level_bins, level_codes
+from srfref.tables.columns.level_bins import level_bins
 from srfref.tables.columns.slopes import deviation
 
 BINS = 12  # per feature, unless the user or the table's width says otherwise
 
 
 @attrs.frozen(eq=False)
-class Ordered:
-    """An ordered column in bins. If cells are missing there are two of these, with those cells in a bin of
-    their own below all others and above all others, so that either side of a cut can include them."""
+class Feature:
+    """A column in bins. Each bin is a set of the column's codes.
+
+    A code stands for a level, or in an ordered column, for the stretch between two cuts. The last stands for missing.
+    """
 
     column: str
-    edges: Vector  # -inf, the cuts, +inf; an infinity is doubled on the side of the missing cells
-    rises = 1  # with the column's values
-
-    @property
-    def n_bins(self) -> int:
-        return len(self.edges) - 1
-
-    def bins(self, column: Column) -> Index:
-        missing_bin = 0 if self.edges[1] == -math.inf else self.n_bins - 1
-        return np.where(np.isnan(column.values), missing_bin, np.searchsorted(self.edges[1:-1], column.values))
-
-    def limits(self, first: int, end: int) -> tuple[float, float, bool]:
-        """The bounds of the bins from `first` up to `end`, and whether they include the missing cells."""
-        edges = self.edges[first : end + 1]
-        return float(edges[0]), float(edges[-1]), bool((edges[1:] == edges[:-1]).any())
-
-
-@attrs.frozen(eq=False)
-class Levels:
-    """A flag or a category in bins, each of which is a set of levels."""
-
-    column: str
-    bin_of: Index  # per level, and then for a missing cell
+    bin_of: Index  # per code
 
     @property
     def n_bins(self) -> int:
         return int(self.bin_of.max()) + 1
-
-    @property
-    def rises(self) -> int:
-        """For a flag: whether the bin rises (+1) or falls (-1) from the level 0 to the level 1."""
-        return int(np.sign(self.bin_of[1] - self.bin_of[0]))
-
-    def bins(self, column: Column) -> Index:
-        return self.bin_of[level_codes(column)]
 
 
 class Encoding:
@@ -81,18 +53,24 @@ class Encoding:
     ) -> None:
         by_name = {column.heading.name: column for column in columns}
         self.linear = [(term, scale) for term in linear if (scale := deviation(term.values(by_name), sample_weight))]
-        self.features: list[Ordered | Levels] = []
+        self.features: list[Feature] = []
         self._headings = {name: column.heading for name, column in by_name.items()}
-        self._seen: dict[str, Mask] = {}
+        self._cuts = cuts
+        self._possible: dict[str, Mask] = {}  # the codes that a condition may let pass
         for name, column in by_name.items():
             if name in cuts:
-                edges = np.concatenate([[-np.inf], cuts[name], [np.inf]])
-                gaps = np.isnan(column.values).any()
-                variants = [np.append(-np.inf, edges), np.append(edges, np.inf)] if gaps else [edges]
-                self.features += [Ordered(name, variant) for variant in variants if len(variant) > 2]
+                has_gaps = bool(np.isnan(column.values).any())
+                self._possible[name] = np.append(np.ones(len(cuts[name]) + 1, dtype=bool), has_gaps)
+                self.features += [Feature(name, bins) for bins in _stretch_bins(len(cuts[name]), has_gaps)]
             elif not column.heading.ordered:
-                self._seen[name] = np.bincount(level_codes(column), minlength=len(column.heading.levels) + 1) > 0
-                self.features += [Levels(name, bins) for bins in level_bins(column, y, sample_weight, max_bins)]
+                self._possible[name] = np.bincount(column.codes, minlength=len(column.heading.levels) + 1) > 0
+                self.features += [Feature(name, bins) for bins in level_bins(column, y, sample_weight, max_bins)]
+
+    def of_rules(self) -> "Encoding":
+        """The same encoding without linear terms."""
+        encoding = copy.copy(self)
+        encoding.linear = []
+        return encoding
 
     @property
     def sources(self) -> list[str]:
@@ -104,7 +82,7 @@ class Encoding:
         """The rule features, then the linear features, then a column of zeros, so that it is never empty."""
         matrix = np.zeros((n_rows, len(self.features) + len(self.linear) + 1), order="F")
         for j, feature in enumerate(self.features):
-            matrix[:, j] = feature.bins(columns[feature.column])
+            matrix[:, j] = feature.bin_of[self._codes(columns[feature.column])]
         for j, (term, scale) in enumerate(self.linear, len(self.features)):
             matrix[:, j] = term.values(columns) / scale
         matrix.flags.writeable = False  # which spares the problem a copy
@@ -121,25 +99,47 @@ class Encoding:
 
     def directions(self, monotone: Mapping[str, int]) -> list[int]:
         """The monotone constraint of each feature, from those of the columns."""
-        binned = [monotone[f.column] * f.rises if f.column in monotone else 0 for f in self.features]
+        binned = [monotone[f.column] * self._rises(f) if f.column in monotone else 0 for f in self.features]
         return [*binned, *(monotone.get(term.column, 0) for term, _ in self.linear), 0]
 
     def rule_term(self, rule: Rule) -> RuleTerm:
         """A rule on `matrix` with one condition per column, however many of the column's features it uses."""
-        intervals: dict[str, list[tuple[float, float, bool]]] = defaultdict(list)
-        allowed: dict[str, Mask] = {}
+        passing: dict[str, Mask] = {}
         for j in rule.features:
-            feature, name = self.features[j], self.features[j].column
-            first, end = int(max(rule.lower[j] + 0.5, 0)), int(min(rule.upper[j] + 0.5, feature.n_bins))
-            if isinstance(feature, Ordered):
-                intervals[name].append(feature.limits(first, end))
-            else:
-                allowed[name] = allowed.get(name, self._seen[name]) & (first <= feature.bin_of) & (feature.bin_of < end)
-        conditions = {name: _interval(self._headings[name], limits) for name, limits in intervals.items()}
-        for name, passes in allowed.items():
-            inside, outside = np.flatnonzero(passes[:-1]), np.flatnonzero((self._seen[name] & ~passes)[:-1])
-            conditions[name] = shorter_list(self._headings[name], inside.tolist(), outside.tolist(), passes[-1])
-        return RuleTerm(tuple(conditions[name] for name in self._headings if name in conditions))
+            name, bins = self.features[j].column, self.features[j].bin_of
+            passing[name] = passing.get(name, self._possible[name]) & (rule.lower[j] < bins) & (bins <= rule.upper[j])
+        return RuleTerm(tuple(self._condition(name, passing[name]) for name in self._headings if name in passing))
+
+    def _codes(self, column: Column) -> Index:
+        if (cuts := self._cuts.get(column.heading.name)) is None:
+            return column.codes
+        return np.where(np.isnan(column.values), len(cuts) + 1, np.searchsorted(cuts, column.values))
+
+    def _rises(self, feature: Feature) -> int:
+        """Whether the bin rises (+1) or falls (-1) with the value of an ordered column or a flag."""
+        return 1 if feature.column in self._cuts else int(np.sign(feature.bin_of[1] - feature.bin_of[0]))
+
+    def _condition(self, name: str, passing: Mask) -> Condition:
+        """The condition that these of the column's codes pass."""
+        heading, inside, missing = self._headings[name], np.flatnonzero(passing[:-1]), bool(passing[-1])
+        if name not in self._cuts:
+            outside = np.flatnonzero((self._possible[name] & ~passing)[:-1])
+            return shorter_list(heading, inside.tolist(), outside.tolist(), missing)
+        edges = np.concatenate([[-np.inf], self._cuts[name], [np.inf]])
+        first, end = (inside[0], inside[-1] + 1) if len(inside) else (0, 0)
+        return Condition.between(heading, edges[first], edges[end], missing)
+
+
+def _stretch_bins(n_cuts: int, has_gaps: bool) -> list[Index]:
+    """The features of an ordered column, with a bin for each stretch between its cuts.
+
+    Missing cells get a bin below all others in one feature and above all in another, so that either side of a cut can
+    include them.
+    """
+    bins = np.arange(n_cuts + 1)
+    if has_gaps:
+        return [np.append(bins + 1, 0), np.append(bins, n_cuts + 1)]
+    return [np.append(bins, n_cuts)] if n_cuts else []
 
 
 def shorter_list(heading: Heading, inside: list[int], outside: list[int], missing: bool) -> Condition:
@@ -148,28 +148,36 @@ def shorter_list(heading: Heading, inside: list[int], outside: list[int], missin
     return Condition.among(heading, outside if negated else inside, negated, missing)
 
 
-def _interval(heading: Heading, limits: list[tuple[float, float, bool]]) -> Condition:
-    lowers, uppers, missing = zip(*limits, strict=True)
-    return Condition.between(heading, max(lowers), min(uppers), all(missing))
-
-
 def cuts_of(
-    columns: list[Column], y: Vector, sample_weight: Vector, discretizer: Discretizer, plain: bool = False
+    columns: list[Column],
+    y: Vector,
+    sample_weight: Vector,
+    discretizer: Discretizer,
+    given: Mapping[str, Vector],
+    *,
+    plain: bool = False,
 ) -> dict[str, Vector]:
-    """Each ordered column's cuts, from the rows where it is present.
+    """Each ordered column's cuts, at most one in each gap between the values that are present.
 
-    Each is moved to the middle of its gap, or if it is `plain`, to the value there that reads best.
+    A `given` cut stays where it is. Another moves to the middle of its gap, or if `plain`, to where it reads best.
     """
     ordinals = [column for column in columns if column.heading.kind == "ordinal"]
-    scaled = [column for column in columns if column.heading.ordered and column.heading.kind != "ordinal"]
+    scaled = [c for c in columns if c.heading.has_scale and c.heading.name not in given]
     cuts = {}
-    for some, by in ((scaled, discretizer), (ordinals, Quantile(BINS))):
-        for column, raw in _raw_cuts(some, y, sample_weight, by):
-            values = np.unique(column.present)
-            gaps = np.unique(np.searchsorted(values, raw, side="right")) - 1
-            gaps = gaps[(gaps >= 0) & (gaps < len(values) - 1)]
-            readable = [cut_between(column.heading, values[k], values[k + 1]) for k in gaps] if plain else None
-            cuts[column.heading.name] = midpoints(values)[gaps] if readable is None else np.array(readable)
+    for column, raw in chain(
+        _raw_cuts(scaled, y, sample_weight, discretizer),
+        _raw_cuts(ordinals, y, sample_weight, Quantile(BINS)),
+        ((column, given[column.heading.name]) for column in columns if column.heading.name in given),
+    ):
+        heading, values = column.heading, np.unique(column.present)
+        gaps, first = np.unique(np.searchsorted(values, raw, side="right") - 1, return_index=True)
+        inside = (gaps >= 0) & (gaps < len(values) - 1)
+        if heading.name in given:
+            cuts[heading.name] = raw[first[inside]]
+        elif plain:
+            cuts[heading.name] = np.array([cut_between(heading, values[k], values[k + 1]) for k in gaps[inside]])
+        else:
+            cuts[heading.name] = midpoints(values)[gaps[inside]]
     return cuts
 
 
@@ -178,9 +186,10 @@ def _raw_cuts(
 ) -> Iterator[tuple[Column, Vector]]:
     """Only our own discretizers are known to treat each column alone. Any other sees all of them, by position."""
     alone = type(discretizer) in (Quantile, Interval, Midpoints)
-    for together in [[column] for column in columns] if alone else [columns] * bool(columns):
+    batches = [[column] for column in columns] if alone else [columns]
+    for together in filter(None, batches):
         X = np.nan_to_num(np.column_stack([column.values for column in together]))
-        known: dict[bytes, list[Vector]] = {}
+        known: dict[bytes, list[Vector]] = {}  # a column is cut on the rows where it is present, once per such set
         for j, column in enumerate(together):
             if (present := ~np.isnan(column.values)).any():
                 if (key := np.packbits(present).tobytes()) not in known:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from srfref.tables.columns.cells import Cells
-
 
 def labelled_columns(X: Any) -> tuple[list[Any], list[Any]] | None:
     """The labels and the columns of a dictionary or a data frame, or None if X is neither."""
@@ -28,10 +26,10 @@ def labelled_columns(X: Any) -> tuple[list[Any], list[Any]] | None:
     return list(frame.columns), [frame[label] for label in frame.columns]
 
 
-def cells_of(column: Any, *, exact: bool = False) -> Cells:
-    """A series, an array or a list as numpy cells. With `exact`, whole numbers beside missing cells stay whole."""
+def series_of(column: Any) -> Any:
+    """A library's column as a narwhals series, and anything else as an array."""
     if isinstance(column, np.ndarray | list | tuple | range):
-        return Cells(plain_array(column))
+        return plain_array(column)
     import narwhals as nw
 
     if _library(column) == "pandas" and not hasattr(column, "iloc"):  # an index, or what pandas.cut returns
@@ -39,37 +37,60 @@ def cells_of(column: Any, *, exact: bool = False) -> Cells:
     elif _library(column) == "pyarrow" and not hasattr(column, "chunks"):
         column = sys.modules["pyarrow"].chunked_array([column])
     series = nw.from_native(column, series_only=True, pass_through=True)
-    if not isinstance(series, nw.Series):
-        return Cells(plain_array(column))
-    if hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):  # pandas only wraps these cells
-        return cells_of(series.to_arrow(), exact=exact)
-    dtype = series.dtype
-    if dtype in (nw.Categorical, nw.Enum):
-        order = _order(series) if nw.is_ordered_categorical(series) else None
-        return Cells(_objects(series.to_list()), categorical=True, order=order)
-    if isinstance(dtype, nw.Datetime) and dtype.time_zone is not None:
-        return Cells(series.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy(), zoned=True)
+    if isinstance(series, nw.Series) and hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):
+        return series_of(series.to_arrow())  # pandas only wraps these cells
+    is_known = isinstance(series, nw.Series) and series.dtype != nw.Unknown  # a sparse column is not
+    return series if is_known else plain_array(column)
+
+
+def cells_of(series: Any, *, exact: bool = False) -> NDArray[Any]:
+    """The cells of what `series_of` gave. With `exact`, whole numbers beside missing cells stay whole."""
+    if isinstance(series, np.ndarray):
+        return series
+    import narwhals as nw
+
+    dtype, native = series.dtype, series.to_native()
+    if is_categorical(series) and hasattr(native, "iloc"):
+        # By way of the codes, since beside a NaN pandas would turn (0, 18] into (0.0, 18.0].
+        return _objects([*native.cat.categories.tolist(), None])[np.asarray(native.cat.codes, dtype=np.intp)]
+    if has_time_zone(series):
+        series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
     if dtype in (nw.Date, nw.Datetime, nw.Duration):
-        return Cells(series.to_numpy())
-    if dtype == nw.Unknown:  # such as a sparse column
-        return Cells(plain_array(column))
+        return np.asarray(series.to_numpy())
     if dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean:
-        if not series.null_count() or (_library(column) == "pyarrow" and not exact):  # Arrow's cast refuses to round
-            return Cells(series.to_numpy())
+        if not series.null_count() or (_library(native) == "pyarrow" and not exact):  # Arrow's cast refuses to round
+            return np.asarray(series.to_numpy())
         if dtype.is_float() or (dtype.is_integer() and not exact):
-            return Cells(series.cast(nw.Float64).to_numpy())
-    return Cells(_objects(series.to_list()))
+            return np.asarray(series.cast(nw.Float64).to_numpy())
+    return _objects(series.to_list())
 
 
-def _order(series: Any) -> tuple[Any, ...]:
-    """The levels of an ordered category, used or not. Arrow keeps them in the data, and not in the type."""
+def is_categorical(series: Any) -> bool:
+    return type(series.dtype).__name__ in ("Categorical", "Enum")
+
+
+def has_time_zone(series: Any) -> bool:
+    return getattr(series.dtype, "time_zone", None) is not None
+
+
+def order_of(series: Any) -> list[Any] | None:
+    """The levels of an ordered category, used or not. Any other column has none."""
+    if not is_categorical(series) or not sys.modules["narwhals"].is_ordered_categorical(series):
+        return None
+    if hasattr(native := series.to_native(), "iloc"):
+        return list(native.cat.categories.tolist())
     if hasattr(series.dtype, "categories"):
-        return tuple(series.dtype.categories)
-    arrow = series.to_arrow()
-    return tuple((arrow.combine_chunks() if hasattr(arrow, "chunks") else arrow).dictionary.to_pylist())
+        return list(series.dtype.categories)
+    arrow = series.to_arrow()  # which keeps them in the data, and not in the type
+    return list((arrow.combine_chunks() if hasattr(arrow, "chunks") else arrow).dictionary.to_pylist())
 
 
 def plain_array(cells: Any) -> NDArray[Any]:
+    if isinstance(cells, np.ma.MaskedArray) and np.ma.is_masked(cells):
+        gap = {"f": np.nan, "m": "NaT", "M": "NaT"}.get(cells.dtype.kind)
+        array = np.array(cells.data, dtype=object if gap is None else cells.dtype)
+        array[cells.mask] = gap
+        return array
     array = np.asarray(cells)
     # numpy would turn a list of numbers and words into words throughout.
     return np.asarray(cells, dtype=object) if array.dtype.kind in "UST" else array

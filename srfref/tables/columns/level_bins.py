@@ -8,17 +8,12 @@ from srfref.tables.columns.column import Column
 FEW_LEVELS = 3  # up to this number, every set of levels is one level, or all but one
 
 
-def level_codes(column: Column) -> Index:
-    """Each cell's position in the levels. A missing cell comes after them all."""
-    return np.fmin(column.values, len(column.heading.levels)).astype(np.intp)
-
-
 def level_bins(column: Column, y: Vector, sample_weight: Vector, max_bins: int) -> list[Index]:
     """One or more features for the column. Each gives the bin of every level, and then that of a missing cell.
 
     A few levels get a 0/1 feature each. More levels share one feature, which sorts them by their mean target.
     """
-    codes, n_codes = level_codes(column), len(column.heading.levels) + 1
+    codes, n_codes = column.codes, len(column.heading.levels) + 1
     seen = np.flatnonzero(np.bincount(codes, minlength=n_codes))
     if np.count_nonzero(seen < n_codes - 1) <= FEW_LEVELS:
         # Of two levels, one says it all.

@@ -10,10 +10,22 @@ from typing import Any
 import attrs
 import numpy as np
 
-from srfref.tables.columns.heading import Column, Heading
+from srfref.support.arrays import Index, Vector
+from srfref.tables.columns.column import Column, Heading
 
 ZERO_PADDED = re.compile(r"0[0-9]+")
 CODE = re.compile(r"(?=.*[0-9])[\w/.# -]+")
+INTERVAL = re.compile(r"([\[(])([-+.0-9einf]+), ([-+.0-9einf]+)([\])])")  # as pandas.cut names its levels
+RARE = "\0seen once"  # during a fit, the last level of a category stands for all that occur once
+
+
+def factorised(items: list[Any]) -> tuple[list[Any], Index]:
+    """The different items in order of appearance, and the position of each item among them."""
+    position = dict.fromkeys(items, 0)
+    if len(position) == len(items):
+        return items, np.arange(len(items))
+    position = dict(zip(position, range(len(position)), strict=True))
+    return list(position), np.fromiter(map(position.__getitem__, items), np.intp, len(items))
 
 
 def level_name(cell: Any) -> str:
@@ -49,7 +61,7 @@ def relabelled(column: Column, heading: Heading, names: Sequence[str]) -> Column
     """Give level k of a column the code that `names[k]` has in `heading`."""
     code = {level: k for k, level in enumerate(heading.levels)}
     lookup = np.array([*map(code.__getitem__, names), np.nan])
-    return Column(heading, lookup[np.nan_to_num(column.values, nan=-1).astype(np.intp)])
+    return Column(heading, lookup[column.codes])
 
 
 def as_category(column: Column) -> Column:
@@ -60,20 +72,24 @@ def as_category(column: Column) -> Column:
     distinct = np.unique(column.present)
     names = [level_name(value) if heading.kind == "number" else heading.show(value) for value in distinct.tolist()]
     positions = np.where(np.isnan(column.values), np.nan, np.searchsorted(distinct, column.values))
-    return relabelled(Column(heading, positions), Heading(heading.name, "category", tuple(names)), names)
+    return Column(Heading(heading.name, "category", tuple(names)), positions)
 
 
 def respelt(column: Column, known: Sequence[str]) -> Column:
     """Read a level that is not `known` as the known one that differs only in spelling: 2.0 as 2, or m as M."""
     levels = column.heading.levels
     unknown, meant = set(levels).difference(known), dict[str, str]()
-    for simplified in (_composed, _essence) if unknown else ():
+    for simplified in (_composed, _essence) if unknown and known else ():
         spellings: dict[object, list[str]] = {}
         for level in known:
             spellings.setdefault(simplified(level), []).append(level)
         for level in unknown.difference(meant):
             if len(matches := spellings.get(simplified(level), [])) == 1:
                 meant[level] = matches[0]
+    # An earlier release could list an interval twice, as (0, 18] and as (0.0, 18.0]. Its rules then use the later one.
+    intervals = {_essence(level): level for level in known if INTERVAL.fullmatch(level)}
+    for level in levels if intervals else ():
+        meant[level] = intervals.get(_essence(level), meant.get(level, level))
     return Column(attrs.evolve(column.heading, levels=tuple(map(meant.get, levels, levels))), column.values)
 
 
@@ -83,11 +99,23 @@ def recoded(column: Column, heading: Heading) -> Column:
     return relabelled(column, attrs.evolve(heading, levels=tuple(dict.fromkeys((*heading.levels, *spelt)))), spelt)
 
 
+def pooled(column: Column, counts: Vector) -> Column:
+    """A category in which the levels that are counted once or less share the last level, `RARE`."""
+    kept = tuple(level for level, count in zip(column.heading.levels, counts, strict=True) if count > 1)
+    if len(kept) == len(counts):
+        return column
+    heading = attrs.evolve(column.heading, levels=kept)
+    codes = np.minimum(recoded(column, heading).values, len(kept))  # each is read as it will be at prediction
+    return Column(attrs.evolve(heading, levels=(*kept, RARE)), codes)
+
+
 def _composed(level: str) -> str:
     return unicodedata.normalize("NFC", level)
 
 
-def _essence(level: str) -> Decimal | float | str:
+def _essence(level: str) -> object:
+    if interval := INTERVAL.fullmatch(level.strip()):
+        return tuple(map(_essence, interval.groups()))
     number = number_in(level)
     if number is None:
         return _composed(level.strip().casefold())
@@ -97,11 +125,6 @@ def _essence(level: str) -> Decimal | float | str:
 def zero_padded(numerals: Collection[str]) -> str | None:
     """A cell with a leading zero, if all the cells are bare digits. Such cells are codes, and not amounts."""
     return min(filter(ZERO_PADDED.fullmatch, numerals), default=None) if all(map(str.isdigit, numerals)) else None
-
-
-def mostly_numbers(n_words: int, n_present: int) -> bool:
-    """Whether at least half of a column's cells are numbers."""
-    return 2 * n_words <= n_present
 
 
 def words_belong(words: Mapping[str, int], numbers: Collection[float], n_present: int) -> bool:

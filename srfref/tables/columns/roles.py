@@ -1,27 +1,32 @@
-"""What a column is good for: identifiers are left out, and codes are not numbers."""
+"""What a column is good for: identifiers and free text are left out, and codes are not numbers."""
 
 from collections.abc import Collection
 
 import numpy as np
 
 from srfref.support.arrays import Vector
-from srfref.tables.columns.heading import Column, Heading
-from srfref.tables.columns.levels import as_category
+from srfref.tables.columns.column import Column, Heading
+from srfref.tables.columns.levels import as_category, pooled
 from srfref.tables.columns.names import COPY, IDENTIFIER_NAME, hints_at_a_code, names_a_code, repeated_label
+from srfref.tables.columns.reading import remedy
 
-IDENTIFIER = "column {!r} looks like an identifier and is left out"
 FEWEST_ROWS = 20  # with fewer, values may all differ by chance
+PROSE_LENGTH = 15  # characters, which few names reach on average; codes can, but have no spaces
 
 
-def assign_roles(columns: list[Column], numeric: Collection[str] = ()) -> tuple[list[Column], set[str], list[str]]:
+def assign_roles(
+    columns: list[Column], declared: Collection[str] = (), counts: Vector | None = None
+) -> tuple[list[Column], set[str], list[str]]:
     """The columns in the kinds that a fit should use, the names of those to leave out, and notes on both.
 
-    The rows must be distinct in their cells and their target, so that repeating a row changes nothing.
-    The columns that are named in `numeric` are taken for amounts, whatever they look like.
+    The rows must be distinct in their cells and their target, so that repeating a row changes nothing. `counts` says
+    how many rows each stands for; with it, the levels that are seen once are pooled. The columns that are named in
+    `declared` keep their kind, whatever they look like.
     """
     by_name = {column.heading.name: column for column in columns}
     # Rows that differ in one column alone cannot show whether its levels repeat, since the repeats were merged.
     alone = sum(map(_varies, columns)) == 1
+    can_tell = not alone or counts is not None
     assigned, left_out, notes = [], set(), []
     for column in columns:
         name, note = column.heading.name, None
@@ -29,29 +34,49 @@ def assign_roles(columns: list[Column], numeric: Collection[str] = ()) -> tuple[
         if original is not column and _same_cells(original, column):
             left_out.add(name)
             note = COPY.format(original.heading.name)
-        elif name not in numeric:
+        elif name not in declared:
             column, note = _number_role(column) if column.heading.kind == "number" else (column, None)
-            if is_identifier(column) and not (alone and column.heading.kind == "category"):
+            if column.heading.kind == "number" and _numbers_rows(column):
                 left_out.add(name)
-                note = IDENTIFIER.format(name)
+                note = left_out_note(name, "an identifier", "numeric")
+            elif can_tell and (what := _seldom_repeated(column, counts if alone else None)):
+                left_out.add(name)
+                note = left_out_note(name, what, "categorical")
+        if column.heading.kind == "category" and counts is not None:
+            column = pooled(column, _level_counts(column, counts) * (name not in left_out))
         assigned.append(column)
         notes += [note] if note else []
     return assigned, left_out, notes
 
 
-def is_identifier(column: Column) -> bool:
-    """Levels that seldom repeat, or whole numbers that never repeat under a name like 'id'."""
-    heading = column.heading
-    if heading.kind == "number":
-        named_so = IDENTIFIER_NAME.fullmatch(heading.name) is not None or names_a_code(heading.name)
-        return named_so and _whole(present := column.present) and FEWEST_ROWS <= len(present) == len(np.unique(present))
-    if heading.kind != "category" or len(present := column.present) < FEWEST_ROWS:
-        return False
-    counts = np.bincount(present.astype(np.intp))
-    if np.count_nonzero(counts) > 0.9 * len(present):
-        return True
-    # Most rows have a level of their own, and no level is frequent enough for a rule: tickets that families share.
-    return bool(2 * (counts == 1).sum() > len(present) and counts.max() < min(max(10, 0.02 * len(present)), 30))
+def left_out_note(name: str, what: str, option: str) -> str:
+    return f"column {name!r} looks like {what} and is left out; to use it, pass {remedy(option, name)}"
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Whole numbers that never repeat, under a name like 'id'."""
+    named_so = IDENTIFIER_NAME.fullmatch(column.heading.name) is not None or names_a_code(column.heading.name)
+    return named_so and _whole(present := column.present) and FEWEST_ROWS <= len(present) == len(np.unique(present))
+
+
+def _seldom_repeated(column: Column, row_counts: Vector | None) -> str | None:
+    """What a category is if most rows have a level of their own."""
+    if column.heading.kind != "category":
+        return None
+    counts = _level_counts(column, row_counts)
+    single = np.flatnonzero(counts == 1)
+    if counts.sum() < FEWEST_ROWS or 2 * len(single) <= counts.sum():
+        return None
+    text = "".join(column.heading.levels[code] for code in single)
+    if len(text) >= PROSE_LENGTH * len(single) and (text.count(" ") > len(single) or not text.isascii()):
+        return "free text"
+    # A level that is frequent enough for a rule makes it worth keeping. A ticket that a family shares is not.
+    frequent = counts.max() >= min(max(10, 0.02 * counts.sum()), 30)
+    return None if frequent and np.count_nonzero(counts) <= 0.9 * counts.sum() else "an identifier"
+
+
+def _level_counts(column: Column, counts: Vector | None) -> Vector:
+    return np.bincount(column.codes, counts, len(column.heading.levels) + 1)[:-1].astype(np.float64)
 
 
 def _number_role(column: Column) -> tuple[Column, str | None]:
@@ -62,10 +87,10 @@ def _number_role(column: Column) -> tuple[Column, str | None]:
     if not _whole(present) or not 2 < len(distinct := np.unique(present)) < len(present):
         return column, None
     if names_a_code(name):
-        note = f"column {name!r} looks like codes, so it is read as levels; if it holds amounts, rename it"
-        return as_category(column), note
+        note = f"column {name!r} looks like codes, so it is read as levels; if it holds amounts, pass "
+        return as_category(column), note + remedy("numeric", name)
     if 2 * len(distinct) <= len(present) and (hints_at_a_code(name) or _look_like_codes(distinct, len(present))):
-        return column, f"column {name!r} is used as a number; if it holds codes, declare it categorical"
+        return column, f"column {name!r} is used as a number; if it holds codes, pass {remedy('categorical', name)}"
     return column, None
 
 

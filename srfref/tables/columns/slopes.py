@@ -27,8 +27,7 @@ class Slopes:
 
     def __bool__(self) -> bool:
         """Whether a slope makes sense. Of levels, or of two values, a rule says the same more plainly."""
-        has_scale = self.heading.ordered and self.heading.kind != "ordinal"
-        return has_scale and bool(((self._least < self._x) & (self._x < self._most)).any())
+        return self.heading.has_scale and bool(((self._least < self._x) & (self._x < self._most)).any())
 
     def usual(self) -> list[LinearTerm]:
         """The column itself and, if it has a long tail, a clipped copy.

@@ -11,10 +11,11 @@ from itertools import islice
 import attrs
 import numpy as np
 
-from srfref.tables.columns.heading import TIME_KINDS, Kind
+from srfref.tables.columns.column import TIME_KINDS, Kind
 from srfref.tables.columns.times import DAY, HOUR, MINUTE
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+LATEST_YEAR = 2068  # that two digits stand for, as POSIX has it
 EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = EPOCH.replace(tzinfo=datetime.UTC)
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -48,7 +49,7 @@ _ONE_LETTER = _compile(r"\d+(\.\d+)? ?[msdw]", flags=re.IGNORECASE)
 
 
 @attrs.frozen
-class Reading:
+class Moments:
     """The cells of a column that are dates, times or durations."""
 
     kind: Kind
@@ -57,43 +58,47 @@ class Reading:
     ambiguous: str | None = None  # a cell that has another value under an order that fits the column as well
 
 
-def read_times(cells: Collection[str], kind: Kind | None = None, order: str | None = None) -> Reading | None:
+def read_times(
+    cells: Collection[str], kind: Kind | None = None, order: str | None = None, latest: int = LATEST_YEAR
+) -> Moments | None:
     """Read distinct cells as `kind`, or else as the kind that fits most of the first few. None if none fits."""
     if kind is None:
         sample = list(islice(cells, 40))
         if all(map(_ONE_LETTER.fullmatch, sample)):  # 5m may be metres, and 30s an age
             return None
-        best = max((_read(sample, each, order) for each in TIME_KINDS), key=lambda reading: len(reading.seconds))
+        best = max(
+            (_read(sample, each, order, latest) for each in TIME_KINDS), key=lambda moments: len(moments.seconds)
+        )
         if 2 * len(best.seconds) <= len(sample):
             return None
         kind = best.kind
         if kind == "time":  # a later cell such as 26:30 would show that these are durations
-            readings = _read(cells, "time", order), _read(cells, "duration", order)
-            return max(readings, key=lambda reading: len(reading.seconds))
-    return _read(cells, kind, order)
+            readings = _read(cells, "time", order, latest), _read(cells, "duration", order, latest)
+            return max(readings, key=lambda moments: len(moments.seconds))
+    return _read(cells, kind, order, latest)
 
 
-def _read(cells: Collection[str], kind: Kind, order: str | None) -> Reading:
+def _read(cells: Collection[str], kind: Kind, order: str | None, latest: int) -> Moments:
     if kind != "date":
-        return Reading(kind, _each(_time if kind == "time" else _duration, cells))
+        return Moments(kind, _each(_time if kind == "time" else _duration, cells))
     if all(map(_PLAIN_ISO.fullmatch, cells)):
         with suppress(ValueError):  # such as the 30th of February
             microseconds = np.array(list(cells), dtype="datetime64[us]").astype(np.int64)
-            return Reading(kind, dict(zip(cells, (microseconds / 1e6).tolist(), strict=True)))
+            return Moments(kind, dict(zip(cells, (microseconds / 1e6).tolist(), strict=True)))
     if order is not None:
-        return Reading(kind, _each(partial(_date, order=order), cells), order)
-    day_first = _each(partial(_date, order="dmy"), cells)
+        return Moments(kind, _each(partial(_date, latest=latest, order=order), cells), order)
+    day_first = _each(partial(_date, latest=latest, order="dmy"), cells)
     if not (open_cells := [cell for cell in cells if not cell[:4].isdigit() and _YEAR_LAST.search(cell)]):
-        return Reading(kind, day_first)
+        return Moments(kind, day_first)
     settled = {cell: day_first[cell] for cell in day_first.keys() - open_cells}
-    month_first = settled | _each(partial(_date, order="mdy"), open_cells)
+    month_first = settled | _each(partial(_date, latest=latest, order="mdy"), open_cells)
     if day_first == month_first:
-        return Reading(kind, day_first)
+        return Moments(kind, day_first)
     if day_first.keys() > month_first.keys():
-        return Reading(kind, day_first, "dmy")
+        return Moments(kind, day_first, "dmy")
     if month_first.keys() > day_first.keys():
-        return Reading(kind, month_first, "mdy")
-    return Reading(kind, day_first, ambiguous=next(c for c in open_cells if day_first.get(c) != month_first.get(c)))
+        return Moments(kind, month_first, "mdy")
+    return Moments(kind, day_first, ambiguous=next(c for c in open_cells if day_first.get(c) != month_first.get(c)))
 
 
 def _each(read: Callable[[str], float | Decimal | None], cells: Iterable[str]) -> dict[str, float]:
@@ -115,7 +120,7 @@ def has_short_year(cell: str) -> bool:
     return (match := _YEAR_LAST.match(cell)) is not None and match[4] is None
 
 
-def _date(cell: str, order: str) -> float | Decimal | None:
+def _date(cell: str, order: str, latest: int) -> float | Decimal | None:
     if _ISO.fullmatch(cell):
         try:
             return seconds_of(datetime.datetime.fromisoformat(cell))
@@ -123,8 +128,8 @@ def _date(cell: str, order: str) -> float | Decimal | None:
             return None
     text = " ".join(cell.lower().split())
     if (stamp := _STAMP.fullmatch(text)) is None:
-        return _midnight(text, order)
-    midnight, clock, zone = _midnight(stamp[1], order), _time(stamp[2]), (stamp["zone"] or "").lstrip("zutcgm")
+        return _midnight(text, order, latest)
+    midnight, clock, zone = _midnight(stamp[1], order, latest), _time(stamp[2]), (stamp["zone"] or "").lstrip("zutcgm")
     if midnight is None or clock is None:
         return None
     ahead = int(zone[1:3] or 0) * HOUR + int(zone[3:].lstrip(":") or 0) * MINUTE
@@ -132,7 +137,7 @@ def _date(cell: str, order: str) -> float | Decimal | None:
 
 
 @lru_cache(maxsize=4096)
-def _midnight(text: str, order: str) -> int | None:
+def _midnight(text: str, order: str, latest: int) -> int | None:
     text = _WEEKDAY.sub("", text)
     if match := _YEAR_FIRST.fullmatch(text):
         parts = dict(zip("ymd", match.groups(), strict=True))
@@ -144,11 +149,11 @@ def _midnight(text: str, order: str) -> int | None:
         return None
     year = int(parts["y"])
     if len(parts["y"]) <= 2:
-        year += 1900 if year >= 69 else 2000  # as POSIX has it
+        year = latest - (latest - year) % 100
     try:
         month = 3 * int(parts["q"]) - 2 if parts.get("q") else int(_MONTHS.get(parts["m"], parts["m"]))
         return (datetime.datetime(year, month, int(parts.get("d") or 1)) - EPOCH).days * DAY
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 

@@ -1,4 +1,4 @@
-"""Dates, times of day and durations are held as seconds. This module writes them out, exactly."""
+"""Values written out exactly. Dates, times of day and durations are held as seconds."""
 
 import math
 from decimal import Decimal
@@ -7,6 +7,11 @@ import numpy as np
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 UNITS = {"day": DAY, "hour": HOUR, "minute": MINUTE, "second": 1}
+
+
+def exact(number: float) -> str:
+    """The shortest text that reads back as this very number."""
+    return repr(float(number)).removesuffix(".0")
 
 
 def date_text(seconds: float) -> str:
@@ -29,7 +34,7 @@ def duration_text(seconds: float) -> str:
 
 
 def _decimal(number: float) -> Decimal:
-    return Decimal(repr(float(number) + 0.0).removesuffix(".0"))
+    return Decimal(exact(number + 0.0))
 
 
 def _clock(seconds: Decimal) -> str:

@@ -1,1 +1,1 @@
-"""Reading CSV files as people and spreadsheets write them."""
+"""Reading table files as people and their programs write them: CSV, and through libraries Parquet and workbooks."""

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srfref.support.arrays import Index
+from srfref.tables.columns.levels import factorised
 
 Bytes = NDArray[np.uint8]
-Rows = Index | slice
+RowIndex = Index | slice
 WINDOW = 32  # cells of up to this many bytes are handled by numpy
 PADDING = bytes(WINDOW)  # stands before the first cell, so that every cell has a whole window
 QUOTE, SPACE, NEWLINE = b'" \n'
@@ -63,13 +64,13 @@ class Block:
     def array(self) -> Bytes:
         return np.frombuffer(self.data, np.uint8)
 
-    def bounds(self, j: int, rows: Rows = ALL) -> tuple[Index, Index]:
+    def bounds(self, j: int, rows: RowIndex = ALL) -> tuple[Index, Index]:
         """Where the cells of column j start and end in `data`."""
         starts = self.starts[rows]
         ends = starts + self.ends[rows, j].astype(np.intp)
         return starts + self.ends[rows, j - 1].astype(np.intp) + 1 if j else starts, ends
 
-    def inner_bounds(self, j: int, rows: Rows = ALL) -> tuple[Index, Index]:
+    def inner_bounds(self, j: int, rows: RowIndex = ALL) -> tuple[Index, Index]:
         """The same without the quotes, and without the spaces around a cell unless they are very many."""
         (starts, ends), data = self.bounds(j, rows), self.array
         quoted = data[starts] == QUOTE
@@ -82,22 +83,22 @@ class Block:
             starts, ends = starts + before, ends - after
         return starts, ends
 
-    def texts(self, j: int, rows: Rows = ALL) -> list[str]:
+    def texts(self, j: int, rows: RowIndex = ALL) -> list[str]:
         """The cells of column j, without their quotes and surrounding spaces."""
         return _texts(self._slices(*self.bounds(j, rows)))
 
-    def distinct(self, j: int, rows: Rows = ALL) -> tuple[list[str], Index]:
+    def distinct(self, j: int, rows: RowIndex = ALL) -> tuple[list[str], Index]:
         """The different texts in column j in order of appearance, and each row's position among them."""
         starts, ends = self.bounds(j, rows)
         size = -(-int((ends - starts).max(initial=1)) // 8) * 8
         if size > WINDOW or len(starts) < FEWEST_ROWS:
-            return _factorised(_texts(self._slices(starts, ends)))
+            return factorised(_texts(self._slices(starts, ends)))
         # Only the first of equal cells becomes a string. They are compared as words of 8 bytes.
         masks = np.where(np.arange(size, 0, -1) <= np.arange(size + 1)[:, None], 255, 0).astype(np.uint8)
         words = windows(self.data, ends, size).view(np.uint64) & masks.view(np.uint64).take(ends - starts, axis=0)
-        first = _first_equal(np.ascontiguousarray(words.T))
+        first = _first_equal(words)
         is_first = first == np.arange(len(first))
-        texts, codes = _factorised(_texts(self._slices(starts[is_first], ends[is_first])))
+        texts, codes = factorised(_texts(self._slices(starts[is_first], ends[is_first])))
         return texts, codes[np.cumsum(is_first)[first] - 1]
 
     def may_hold(self, row: Sequence[str]) -> bool:
@@ -122,20 +123,14 @@ def windows(data: bytes, ends: Index, size: int) -> Bytes:
 
 
 def _first_equal(words: NDArray[np.uint64]) -> Index:
-    """For each column of `words`, the first that equals it. This is a hash table, filled for all columns at once."""
-    n = words.shape[1]
-    hashes, first, waiting = np.zeros(n, np.uint64), np.empty(n, np.intp), np.arange(n)
-    for word in words:
-        hashes = (hashes ^ word) * SCRAMBLE
-        hashes ^= hashes >> np.uint64(32)
-    while len(waiting):  # those that share a slot with an unequal one try again
-        hashes = hashes * SCRAMBLE
-        slots, table = (hashes >> np.uint64(64 - n.bit_length())).astype(np.intp), np.full(2 ** n.bit_length(), n)
-        np.minimum.at(table, slots, waiting)
-        first[waiting] = found = table[slots]
-        unequal = np.logical_or.reduce([word[waiting] != word[found] for word in words])
-        waiting, hashes = waiting[unequal], hashes[unequal]
-    return first
+    """For each row of `words`, the first with its hash if that equals it, and otherwise itself."""
+    hashes, rows = words[:, 0], np.arange(len(words))
+    for word in words.T[1:]:
+        hashes = (hashes ^ hashes >> np.uint64(32)) * SCRAMBLE ^ word
+    distinct, positions = np.unique(hashes, return_inverse=True)
+    first = np.full(len(distinct), len(words))
+    np.minimum.at(first, positions, rows)
+    return np.where((words == words[first[positions]]).all(axis=1), first[positions], rows)
 
 
 def _texts(raw: list[bytes]) -> list[str]:
@@ -144,11 +139,3 @@ def _texts(raw: list[bytes]) -> list[str]:
     if '"' in text:
         cells = [cell[1:-1].replace('""', '"') if cell[:1] == '"' else cell for cell in cells]
     return list(map(str.strip, cells))
-
-
-def _factorised(items: list[Any]) -> tuple[list[Any], Index]:
-    position = dict.fromkeys(items, 0)
-    if len(position) == len(items):
-        return items, np.arange(len(items))
-    position = dict(zip(position, range(len(position)), strict=True))
-    return list(position), np.fromiter(map(position.__getitem__, items), np.intp, len(items))

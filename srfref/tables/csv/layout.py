@@ -1,21 +1,19 @@
-"""The layout of a delimited file, judged by its first rows: the delimiter, the header, and what stands around it."""
+"""The layout of a table in a file or a sheet, judged by its first rows: the header, and what stands around it."""
 
-import csv
-import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import chain, islice, pairwise
+from collections.abc import Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from srfref.support.files import FormatError, PathLike
-from srfref.tables.csv.numerals import is_missing, read_numerals
-from srfref.tables.csv.rows import Splitter, long_cells
+from srfref.tables.columns.numerals import is_missing, read_numerals
+from srfref.tables.columns.reading import Reading
 
-DELIMITERS = "\t;|,"  # on a tie the first wins, since commas also occur inside numbers
-JUDGED_COLUMNS = 50
+JUDGED_ROWS, JUDGED_COLUMNS = 200, 50
+MOST_HEADER_ROWS = 3  # that are found without help
+ROWS_PER_LEVEL = 10  # with as many, a level that occurs once stands out
 
 
 class Row(NamedTuple):
@@ -24,77 +22,76 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class Layout(NamedTuple):
+    header: list[str]  # as written; a cell may be empty
+    header_line: int | None  # None if the names are made up
+    header_is_data: bool  # whether it looks like the rows below it
+    last_line: int  # of what stands above the data
+
+
 def loose(name: str) -> str:
     """A name without the differences that people do not notice."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFC", name)).strip().casefold()
 
 
-def read_layout(
-    path: PathLike,
-    pieces: Iterator[str],
-    expected: Sequence[str],
-    delimiter: str | None,
-    has_header: bool,
-    notes: list[str],
-) -> Splitter:
-    """What splits the rows below the header. `expected` are column names that help to tell it from a title."""
-    text = "".join(islice(pieces, 2)).lstrip("\ufeff")
-    if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text):  # Excel's way to name the delimiter
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
-    lines = list(io.StringIO(text, newline=""))
-    delimiter = delimiter or _delimiter(lines, expected)
-    if not (rows := _first_rows(lines, delimiter, 200)):
+def find_layout(path: PathLike, rows: list[Row], expected: Sequence[str], reading: Reading) -> Layout:
+    """`rows` are the first that are not blank. `expected` are column names that tell the header from a title."""
+    if not rows:
         raise FormatError(f"{path}: the file is empty")
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     widths = [len(row.cells) for row in rows]
-    start = _header_position(rows, width, expected) if has_header else widths.index(width)
-    first, body = rows[start], [row.cells[:JUDGED_COLUMNS] for row in rows[start + 1 :]]
+    width = Counter(widths).most_common(1)[0][0]
+    start = 0 if "skip" in reading.given else _header_position(rows, width, expected)
+    has_header = reading.given.get("header")
+    if has_header is None:
+        has_header = reading.recalled("header", True) or _has_names(rows[start:], expected)
+    if not has_header and "skip" not in reading.given:
+        start = widths.index(width)
+    first = rows[start]
     if start:
         what = "the header is taken from" if has_header else "the table begins on"
-        notes.append(f"{what} line {first.line}, and what stands above it is skipped")
-    header, skipped = first.cells, first.last_line
+        reading.note(f"{what} line {first.line}, and what stands above it is skipped; --skip sets another line")
     if not has_header:
-        header, skipped = [f"column {j + 1}" for j in range(width)], first.line - 1
-    elif len(body) > 2 and _holds_units(body[0], list(zip(*body[1:], strict=False))):
-        notes.append(f"line {rows[start + 1].line} looks like a row of units, and is skipped")
-        skipped = rows[start + 1].last_line
-    pieces = chain(filter(None, ["".join(lines[skipped:])]), pieces)
-    if body.count(header[:JUDGED_COLUMNS]) <= max(1, len(body) / 10):  # a header that is repeated, and not a common row
-        body = [cells for cells in body if cells != header[:JUDGED_COLUMNS]]
-    is_data = has_header and _is_data(header, list(zip(*body, strict=False)), expected)
-    return Splitter(path, pieces, delimiter, header, first.line if has_header else None, is_data, skipped + 1, notes)
+        reading.settled |= {"header": False, "n_columns": width}
+        return Layout([f"column {j + 1}" for j in range(width)], None, False, first.line - 1)
+    subheaders = _subheaders(rows[start + 1 :], reading)
+    names = first.cells[:JUDGED_COLUMNS]
+    body = [row.cells[:JUDGED_COLUMNS] for row in rows[start + 1 + len(subheaders) :]]
+    if body.count(names) <= max(1, len(body) / 10):  # a header that is repeated, and not a common row
+        body = [cells for cells in body if cells != names]
+    is_data = _is_data(first.cells, list(zip(*body, strict=False)), expected)
+    return Layout(first.cells, first.line, is_data, [first, *subheaders][-1].last_line)
 
 
-def _first_rows(lines: list[str], delimiter: str, count: int) -> list[Row]:
-    """Rows that are not blank. Whatever is wrong with them is reported later, when they are read in earnest."""
-    reader, rows, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), list[Row](), 1
-    n_cells = 0
-    with long_cells(), suppress(csv.Error):
-        for cells in reader:
-            if any(stripped := list(map(str.strip, cells))):
-                rows.append(Row(line, reader.line_num, stripped))
-            line, n_cells = reader.line_num + 1, n_cells + len(cells)
-            if len(rows) == count or (len(rows) > 20 and n_cells > 50_000):
-                break
-    return rows
+def _columns(rows: list[Row]) -> list[tuple[str, ...]]:
+    return list(zip(*(row.cells[:JUDGED_COLUMNS] for row in rows), strict=False))
 
 
-def _delimiter(lines: list[str], expected: Sequence[str]) -> str:
-    """The one that splits the most lines alike. In a file of one column, though, a comma belongs to its cell."""
-    best, wanted = max(DELIMITERS, key=lambda candidate: _regularity(lines, candidate)), set(map(loose, expected))
-    if best == ",":
-        named = [row.cells for row in _first_rows(lines, best, 20) if wanted.intersection(map(loose, row.cells))]
-        if [len(cells) for cells in named] == [1] and loose(lines[0].strip('"\r\n')) in wanted:
-            return DELIMITERS[0]
-    return best
+def _has_names(rows: list[Row], expected: Sequence[str]) -> bool:
+    """Whether the first row holds the names that are expected, or words above all columns of numbers."""
+    above = [cell for cell, below in zip(rows[0].cells, _columns(rows[1:]), strict=False) if _numbers(below)]
+    words = len(above) > 1 and not any(is_missing(cell) or _numbers([cell]) for cell in above)
+    return words or not set(map(loose, expected)).isdisjoint(map(loose, rows[0].cells))
 
 
-def _regularity(lines: list[str], delimiter: str) -> float:
-    """The share of the first lines that belong to rows of one width, if that is more than one cell."""
-    covered = Counter[int]()
-    for row in _first_rows(lines, delimiter, 100):
-        covered[len(row.cells)] += sum(not line.isspace() for line in lines[row.line - 1 : row.last_line])
-    return max((count / covered.total() for width, count in covered.items() if width > 1), default=0)
+def _subheaders(rows: list[Row], reading: Reading) -> list[Row]:
+    """Of the rows below the names, those that still belong to the header: units, or the questions of a survey."""
+    n_rows, known = 0, {"", *reading.recalled("subheader", ())}
+    if "header_rows" in reading.given:
+        n_rows = reading.given["header_rows"] - 1
+    else:
+        while n_rows < min(reading.recalled("header_rows", 1), len(rows)) - 1 and known.issuperset(rows[n_rows].cells):
+            n_rows += 1
+        most = reading.recalled("header_rows", MOST_HEADER_ROWS) - 1
+        while n_rows < min(most, len(rows) - 2) and _holds_labels(rows[n_rows:], surveys=reading.trained is None):
+            reading.note(
+                f"line {rows[n_rows].line} looks like a row of units or a second header row, and is skipped; "
+                "if it is data, pass --header-rows 1"
+            )
+            n_rows += 1
+    if n_rows:
+        reading.settled["header_rows"] = n_rows + 1
+        reading.settled["subheader"] = list(dict.fromkeys(cell for row in rows[:n_rows] for cell in row.cells if cell))
+    return rows[:n_rows]
 
 
 def _header_position(rows: list[Row], width: int, expected: Sequence[str]) -> int:
@@ -118,12 +115,17 @@ def _numbers(cells: Sequence[str]) -> list[float]:
     return list(values.values()) if len(values) >= 0.9 * len(present) else []
 
 
-def _holds_units(row: list[str], columns: list[tuple[str, ...]]) -> bool:
-    """Words such as 'kg' or '[m/s]' above the columns of numbers, in a row that has no number."""
-    if any(cell[:1].isdigit() or _numbers([cell]) for cell in row):
+def _holds_labels(rows: list[Row], *, surveys: bool) -> bool:
+    """Whether the first row has no number, but words such as 'kg' above numbers, or 'Response' above other levels."""
+    if any(cell[:1].isdigit() or _numbers([cell]) for cell in rows[0].cells):
         return False
-    units = [cell for cell, below in zip(row, columns, strict=False) if not is_missing(cell) and _numbers(below)]
-    return len(set(units)) > 1 or any(cell[0] + cell[-1] in ("()", "[]") for cell in units)
+    filled = [pair for pair in zip(rows[0].cells, _columns(rows[1:]), strict=False) if not is_missing(pair[0])]
+    units = [cell for cell, below in filled if _numbers(below[1:])]
+    if len(set(units)) > 1 or any(cell[0] + cell[-1] in ("()", "[]") for cell in units):
+        return True
+    odd = [cell for cell, below in filled if ROWS_PER_LEVEL * len(set(below)) <= len(below) or _numbers(below[1:])]
+    # At prediction, new levels are to be expected.
+    return surveys and len(odd) > 1 and not any(cell in below for cell, below in filled)
 
 
 def _is_data(header: list[str], columns: list[tuple[str, ...]], expected: Sequence[str]) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from srfref.support.files import FormatError, PathLike
 from srfref.tables.csv.block import NEWLINE, PADDING, QUOTE, WINDOW, Block
+from srfref.tables.csv.layout import Layout
 
 LONGEST_CELL = 2**24  # characters; an open quote must not take in the whole of a large file
 
@@ -33,9 +34,7 @@ class Splitter:
     path: PathLike
     pieces: Iterator[str]
     delimiter: str
-    header: list[str]  # as written; a cell may be empty
-    header_line: int | None  # None if the names are made up
-    header_is_data: bool  # whether it looks like the rows below it
+    layout: Layout
     line: int  # the number of the next line
     notes: list[str]
     has_gaps: bool = False  # whether blank rows stood between others
@@ -45,7 +44,7 @@ class Splitter:
     @property
     def _header_is_unique(self) -> bool:
         """Whether a row that equals the header must be a mistake. It need not be if the names are like data."""
-        return not self.header_is_data and not all(map(str.isdigit, self.header))
+        return not self.layout.header_is_data and not all(map(str.isdigit, self.layout.header))
 
     def blocks(self) -> Iterator[Block]:
         started = False
@@ -65,7 +64,7 @@ class Splitter:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         array = np.frombuffer(data, np.uint8)
         is_end = array == NEWLINE
-        n_rows, width = int(np.count_nonzero(is_end)), len(self.header)
+        n_rows, width = int(np.count_nonzero(is_end)), len(self.layout.header)
         is_end |= array == ord(self.delimiter)
         ends = np.flatnonzero(is_end)
         if b'"' in data:
@@ -77,7 +76,7 @@ class Splitter:
         if len(ends) != n_rows * width or (array[ends[width - 1 :: width]] != NEWLINE).any():
             return None
         block = Block.at(data, ends.reshape(n_rows, width), np.arange(self.line, self.line + n_rows))
-        if block.may_hold([""] * width) or (self._header_is_unique and block.may_hold(self.header)):
+        if block.may_hold([""] * width) or (self._header_is_unique and block.may_hold(self.layout.header)):
             return None
         self.line += n_rows
         return block
@@ -85,8 +84,8 @@ class Splitter:
     def _careful(self, text: str) -> Block | None:
         """The rows that begin in the text. A quoted cell may run on into the next pieces."""
         waiting, taken = deque(io.StringIO(text, newline="")), list[str]()
-        last_line, width = self.line + len(waiting) - 1, len(self.header)
-        named_width = max(j + 1 for j, name in enumerate(self.header) if name)
+        last_line, width = self.line + len(waiting) - 1, len(self.layout.header)
+        named_width = max((j + 1 for j, name in enumerate(self.layout.header) if name), default=0)
 
         def lines() -> Iterator[str]:
             while True:
@@ -108,7 +107,7 @@ class Splitter:
                 if len(taken) > 1:
                     self._check_quotes(taken)
                 if any(row):
-                    if not named_width <= len(row) <= width or row == self.header:
+                    if not named_width <= len(row) <= width or row == self.layout.header:
                         self._check_row(row, named_width)
                     cells += row if len(row) == width else (row + [""] * width)[:width]
                     self.has_gaps |= self._after_blank and bool(numbers)
@@ -120,12 +119,13 @@ class Splitter:
         return Block.of(cells, numbers) if numbers else None
 
     def _check_row(self, row: list[str], named_width: int) -> None:
-        if row == self.header and self._header_is_unique:
+        if row == self.layout.header and self._header_is_unique:
             raise self._error("the header is repeated here; remove this line")
-        if len(row) < named_width or any(row[len(self.header) :]):
-            model = "the first row" if self.header_line is None else f"the header on line {self.header_line}"
+        if len(row) < named_width or any(row[len(self.layout.header) :]):
+            line = self.layout.header_line
+            model = "the first row" if line is None else f"the header on line {line}"
             raise self._error(
-                f"{len(row)} cells, but {model} has {len(self.header)} when split at {self.delimiter!r}; "
+                f"{len(row)} cells, but {model} has {len(self.layout.header)} when split at {self.delimiter!r}; "
                 "correct or remove this line"
             )
 
@@ -135,7 +135,8 @@ class Splitter:
         cell = rf'(?: *+"(?:[^"]++|"")*+" *|(?! *")[^{delimiter}\r\n]*+)'
         if not re.fullmatch(rf"{cell}(?:{delimiter}{cell})*[\r\n]*", "".join(lines)):
             raise self._error("a quote opens here and swallows the next row; close or remove it")
-        like_rows = len(self.header) > 1 and all(line.count(self.delimiter) == len(self.header) - 1 for line in lines)
+        width = len(self.layout.header)
+        like_rows = width > 1 and all(line.count(self.delimiter) == width - 1 for line in lines)
         if like_rows and not any("stray" in note for note in self.notes):
             self.notes.append(f"a quoted cell on line {self.line} holds lines that look like rows; is a quote stray?")
 

@@ -1,15 +1,14 @@
 """From the bytes of a file to its text, a few megabytes of whole lines at a time."""
 
 import codecs
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
 from srfref.support.files import FormatError, PathLike
+from srfref.tables.columns.reading import Reading
 
-CHUNK_BYTES = 2**21
 LONGEST_LINE = 2**26  # characters
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,15 +17,13 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-Watch = Callable[[int, int], None]  # gets the bytes read so far and the file's size, and may raise to stop the reading
+WINDOWS = "Windows-1252"
 
 
-def read_text(
-    path: PathLike, encoding: str | None, limit: int | None, watch: Watch | None, notes: list[str]
-) -> Iterator[str]:
-    """The text in pieces that each end with a line break. A file of over `limit` bytes is refused."""
+def read_text(path: PathLike, chunks: Iterator[bytes], reading: Reading) -> Iterator[str]:
+    """The text in pieces that each end with a line break."""
     rest = ""
-    for text in _decoded(path, _chunks(path, limit, watch), encoding, notes):
+    for text in _decoded(path, chunks, reading):
         rest += text
         # A carriage return at the very end may be the first half of a Windows line break.
         if end := rest.rfind("\n") + 1 or rest.rfind("\r", 0, -1) + 1:
@@ -37,50 +34,26 @@ def read_text(
         yield rest + "\n"
 
 
-def _chunks(path: PathLike, limit: int | None, watch: Watch | None) -> Iterator[bytes]:
-    try:
-        with open(path, "rb") as file:
-            size, done = os.fstat(file.fileno()).st_size, 0
-            while chunk := file.read(CHUNK_BYTES):
-                if not done and chunk.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")):
-                    raise FormatError(
-                        f"{path}: this is a workbook, archive or other binary file; save the table as CSV"
-                    )
-                done += len(chunk)
-                if limit is not None and max(size, done) > limit:
-                    raise FormatError(f"{path}: the file is over the limit of {limit // 2**20} MiB; use fewer rows")
-                if watch is not None:
-                    watch(done, max(size, done))
-                yield chunk
-    except OSError as error:
-        raise FormatError(f"{path}: {error.strerror}") from None
-
-
-def _decoded(path: PathLike, chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> Iterator[str]:
-    """The encoding is the one that is named or marked, or else UTF-8, or else Windows-1252."""
+def _decoded(path: PathLike, chunks: Iterator[bytes], reading: Reading) -> Iterator[str]:
+    """The encoding is the one that is named or marked, or else UTF-8, or else the training file's code page, or else
+    Windows-1252."""
     first = next(chunks, b"")
-    named = encoding or _marked_encoding(first)
-    try:
-        "".encode(named or "utf-8")  # this also refuses a codec that is not for text
-    except LookupError:
-        raise FormatError(f"unknown encoding {encoding!r}") from None
-    decoder = codecs.getincrementaldecoder(named or "utf-8")()
-    all_ascii, windows, line = True, False, 1
+    named = reading.given.get("encoding") or _marked_encoding(first)
+    decoder, all_ascii, line = _decoder(named or "UTF-8"), True, 1
+    reading.settled["encoding"] = named or "UTF-8"
     for chunk in chain([first], chunks, [b""]):
         try:
-            text = _as_windows(chunk) if windows else decoder.decode(chunk, final=not chunk)
-        except UnicodeDecodeError as error:
-            place = line + error.object.count(b"\n", 0, error.start)
             try:
-                text = _as_windows(error.object)
-            except UnicodeDecodeError:
-                named = named or "UTF-8 or Windows-1252"
-            if named or not all_ascii:
-                raise FormatError(f"{path}, line {place}: not valid {named or 'UTF-8'}; pass --encoding") from None
-            windows = True
-            notes.append(
-                f"line {place} is not UTF-8, so the file is read as Windows-1252; if names look wrong, pass --encoding"
-            )
+                text = decoder.decode(chunk, final=not chunk)
+            except UnicodeDecodeError as error:
+                if named or not all_ascii:
+                    raise
+                named = reading.settled["encoding"] = _code_page(error, line, reading)
+                decoder = _decoder(named)
+                text = decoder.decode(error.object, final=not chunk)
+        except UnicodeError as error:
+            place = line + chunk.count(b"\n", 0, getattr(error, "start", 0))
+            raise FormatError(f"{path}, line {place}: not valid {named or 'UTF-8'}; pass --encoding") from None
         if "\0" in text:
             place = line + text.count("\n", 0, text.index("\0"))
             raise FormatError(f"{path}, line {place}: a NUL byte; this is not a text file")
@@ -89,9 +62,24 @@ def _decoded(path: PathLike, chunks: Iterator[bytes], encoding: str | None, note
         yield text
 
 
-def _as_windows(data: bytes) -> str:
-    """Bytes that are valid UTF-8 only in part are broken, and are not in another encoding."""
-    return data.decode("cp1252" if data.decode("utf-8", "ignore").isascii() else "utf-8")
+def _decoder(encoding: str) -> codecs.IncrementalDecoder:
+    try:
+        "".encode(encoding)  # this also refuses a codec that is not for text
+    except LookupError:
+        raise FormatError(f"unknown encoding {encoding!r}") from None
+    return codecs.getincrementaldecoder(encoding)()
+
+
+def _code_page(error: UnicodeDecodeError, line: int, reading: Reading) -> str:
+    """The encoding of bytes that are not UTF-8, and begin on this line."""
+    recalled: str = reading.recalled("encoding", "utf")
+    if not recalled.lower().startswith("utf"):
+        return recalled
+    if not error.object.decode("utf-8", "ignore").isascii():
+        raise error  # bytes that are valid UTF-8 in part are broken, and are not in another encoding
+    line += error.object.count(b"\n", 0, error.start)
+    reading.note(f"line {line} is not UTF-8, so the file is read as {WINDOWS}; if names look wrong, pass --encoding")
+    return WINDOWS
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -1,0 +1,95 @@
+"""Numbers as people write them: decimal commas, grouped thousands, currency signs and other units."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from itertools import filterfalse, islice
+
+MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "NaT"})
+MISSING_AMONG_NUMBERS = frozenset({"na", "n.a.", "nan", "none", "null", "-", "--", ".", "\u2013", "\u2014"})
+
+_LETTER = re.compile(r"[A-DF-Za-df-z:/]")  # no number has one of these, and most text does
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_SIGNS = "$€£¥₹"
+CURRENCIES = frozenset(_SIGNS)
+_SIGN = re.compile(rf"^([+-]?)\s*[{_SIGNS}]\s*|\s*[{_SIGNS}%]$")
+ANY_SIGN = re.compile(f"[{_SIGNS}%]")
+# A number or a word for none, and then a unit such as CC, °C, km/h or sq. ft.
+_WORD = r"(?![eE][+-]?[0-9])(?:[^\W\d_]|°)[\w°/^.]{0,15}(?: [^\W\d]{1,8}\.?)?"
+_WORDED = re.compile(rf"(.{{0,40}}?[0-9]|(?i:null|nan|na) )\s*+({_WORD})")
+FEW_LABELS = 3  # so few values such as 2WD and 4WD are names, and not amounts
+
+
+def _pattern(mark: str, separators: str) -> re.Pattern[str]:
+    # Thousands come in threes; in Indian usage the higher groups come in twos.
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{separators}][0-9]{{2,3}})*[{separators}][0-9]{{3}}"
+    return re.compile(rf"[+-]?(?:(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+_PATTERNS = {".": _pattern(".", "," + _SPACES), ",": _pattern(",", "." + _SPACES)}
+_CLEANERS = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell stands for no value, in a column that is not text."""
+    return cell in MISSING or cell.casefold() in MISSING_AMONG_NUMBERS
+
+
+def _bare(cell: str) -> str:
+    cell = cell.replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
+    if cell.startswith("(") and cell.endswith(")"):  # a negative number in accounting
+        cell = f"-{cell[1:-1].strip()}"
+    elif cell.endswith("-") and len(cell) > 1:
+        cell = f"-{cell[:-1]}"
+    return _SIGN.sub(r"\1", cell)
+
+
+def read_numerals(cells: Iterable[str], mark: str, *, worded: bool = False) -> dict[str, float]:
+    """The value of each cell that is a number when `mark` is the decimal mark. If `worded`, a unit may follow."""
+    pattern, cleaner, values = _PATTERNS[mark], _CLEANERS[mark], {}
+    for cell in cells if worded else filterfalse(_LETTER.search, cells):
+        numeral = without_word(cell) if worded else cell
+        if match := pattern.fullmatch(numeral) or pattern.fullmatch(_bare(numeral)):
+            values[cell] = float(match[0].translate(cleaner))
+    return values
+
+
+def without_word(cell: str) -> str:
+    return match[1].rstrip() if (match := _WORDED.fullmatch(cell)) else cell
+
+
+def unit_of(numeral: str) -> str:
+    """The signs and the word that a number has with it, if any."""
+    word = _WORDED.fullmatch(numeral)
+    return "".join(ANY_SIGN.findall(numeral)) + (word[2] if word else "")
+
+
+def same_unit(one: str, other: str) -> bool:
+    return _plain_unit(one) == _plain_unit(other)
+
+
+def _plain_unit(unit: str) -> str:
+    """Letter case and plurals do not matter, but mW is not MW, and ms is not m."""
+    return unit if len(unit) <= 3 and unit[:1] in "mM" else re.sub(r"(?<=..)s$", "", unit.casefold().rstrip("."))
+
+
+def usual_word(cells: Collection[str], *, sure: bool) -> bool:
+    """Whether most of these distinct cells end in one word. `sure` says that they are known to be numbers."""
+    sample = list(islice(cells, 100))
+    words = Counter(_plain_unit(match[2]) for cell in sample if (match := _WORDED.fullmatch(cell)))
+    labels = not sure and len(sample) <= FEW_LABELS and " " not in "".join(sample)
+    return not labels and 2 * max(words.values(), default=0) >= max(len(sample), 1)
+
+
+def mark_in_money(numerals: Collection[str]) -> str | None:
+    """The decimal mark, if these are sums of money whose one separator must group thousands.
+
+    Dollars, pounds and yen are seldom written with a decimal comma. And where prices have three decimals, all have.
+    """
+    text = "".join(numerals)
+    if CURRENCIES.isdisjoint(text) or ("," in text and "." in text):
+        return None
+    some_whole = any("," not in cell and "." not in cell for cell in numerals)
+    if "," in text:
+        return "." if some_whole or "€" not in text else None
+    return "," if some_whole and "€" in text else None
