@@ -6,13 +6,13 @@ PARAMETERS = """max_terms : int or None, default=30
         The folds that choose the model and score it. None gives the largest certified lasso within `max_terms`,
         untouched and without a score.
     loss : str or srfref.losses.Loss, default="{loss}"
-        Any loss, by name or as an object. A real target is standardised first, so a parameter such as Huber's
-        delta is in standard deviations.
+        Any loss, by name or as an object. Where the loss allows it, a real target is standardised first, so a
+        parameter such as Huber's delta is in standard deviations.
     penalty : str or srfref.penalties.Penalty, default="l1:length_cost=0.2"
         Any penalty. It sees the columns of X. The default charges more for rules on more columns.
-    discretizer : str or srfref.discretizers.Discretizer, default="auto"
+    discretizer : str, dict or srfref.discretizers.Discretizer, default="auto"
         Where rules may cut a numeric column. With "auto" the lasso has up to 12 bins of equal weight, and
-        condensing may cut anywhere. With any other, both keep to its cuts.
+        condensing may cut anywhere. With any other, both keep to its cuts. A dictionary gives cuts by column name.
     max_efs : int, "auto" or None, default="auto"
         The most columns in a rule, or None for no limit. "auto" is 3, or less in the lasso of a very wide table.
     min_support : int, default=1
@@ -24,10 +24,26 @@ PARAMETERS = """max_terms : int or None, default=30
     refit : bool, default=True
         Whether the lasso's weights may be refitted. False gives the certified optimum untouched.
     condense : bool, default=True
-        Whether a shorter model that is found by local search may replace the refitted lasso.
+        Whether the model is found by local search, with a price on each condition. False gives the refitted lasso.
     monotonic_cst : dict, list or None, default=None
         1 for a column in which the prediction never falls, -1 for one in which it never rises, and 0 for a free
         one. Give a dictionary by column name, or a list with an entry for each column.
+    interaction_cst : list of lists, "pairwise", "no_interactions" or None, default=None
+        Groups of columns, by name or position. A rule's columns lie within one group. The columns that no group
+        names form one more.
+    offset : str, int or None, default=None
+        A column of X that is added to the model's output as it is.
+    exposure : str, int or None, default=None
+        A column of X whose logarithm is added likewise. It needs a loss with a log link, such as "poisson".
+    observations : "auto", "weights", "rows" or "distinct", default="auto"
+        What counts as one case in the folds and towards `min_support`: each unit of a whole weight, each row, or
+        each distinct row with its copies.
+    keep_strays : bool, default=False
+        Whether to keep rows whose target lies far from all others, or whose class is very rare.
+    numeric, categorical : list of str or int, or None, default=None
+        Columns to read as amounts, or as levels, whatever they look like.
+    reading : dict or None, default=None
+        How to read cells of text, such as `{{"decimal": ","}}`. The manual's page on columns lists the keys.
     min_ratio : float, default=0.001
         The smallest lambda / lambda_max to try.
     tol : float, default=1e-6
@@ -47,9 +63,14 @@ ATTRIBUTES = """model_ : srfref.tables.TableModel
         The cross-validated scores by name, such as "R2", or "AUC" and "log loss". Each has a `value`, its
         `spread` between the folds, and the score of the `constant` model. It is empty if `cv` is None.
     cv_score_ : float
-        The value of the first of those, which is R2 or the AUC. It is NaN if `cv` is None.
+        The value of the first of those, which is R2, the AUC, or under Cox's loss the concordance.
+        It is NaN if `cv` is None.
     certificate_ : srfref.Certificate
         The duality gap of the lasso, in standard units. It says nothing about a condensed model.
+    worst_rule_ : object or None
+        Of all rules, the one on whose rows the errors have the largest sum: its `text`, its `support`, the
+        `mean_error` there as observed less predicted, and whether that is `beyond_chance`. It is None if the loss
+        does not aim at the mean, or if time ran out.
     feature_importances_ : array of shape (columns,)
         Each column's share of the terms' importance.
     n_features_in_, feature_names_in_

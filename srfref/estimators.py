@@ -1,6 +1,7 @@
 """scikit-learn estimators. They need the `sklearn` extra."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, ClassVar, Literal, Self
 
@@ -13,23 +14,24 @@ try:
 except ImportError as error:
     raise ImportError("srfref.estimators needs scikit-learn: install srfref with its 'sklearn' extra") from error
 from sklearn.model_selection import check_cv
-from sklearn.utils import check_array, column_or_1d
-from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils import check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from srfref import plugins
 from srfref._estimator_docs import ATTRIBUTES, PARAMETERS
+from srfref._estimator_targets import class_factors, numbered, one_target, own_score, several_targets
 from srfref.discretizers import Discretizer
 from srfref.losses import Loss
 from srfref.penalties import Penalty
-from srfref.support.arrays import Index, Matrix, Vector, positive_number, row_weights, whole_number
+from srfref.support.arrays import Matrix, Vector, row_weights, whole_number
 from srfref.support.files import PathLike
-from srfref.tables.columns.column import Source, source_of, vector_of
+from srfref.tables.columns.source import Source, source_of
 from srfref.tables.fitted.responses import likeliest
-from srfref.tables.fitted.scores import Score
+from srfref.tables.fitted.scores import Score, WorstRule
 from srfref.tables.selection import settings as defaults
-from srfref.tables.selection.choosing import learn
-from srfref.tables.selection.preparing import TrainingTable
+from srfref.tables.selection.learning import learn
+from srfref.tables.selection.prepare.table import TrainingTable
 from srfref.tables.selection.settings import Settings
 
 __all__ = ["SafeRuleFitClassifier", "SafeRuleFitRegressor"]
@@ -54,16 +56,21 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         refit: bool = True,
         condense: bool = True,
         monotonic_cst: Any = None,
+        interaction_cst: Any = None,
+        offset: str | int | None = None,
+        exposure: str | int | None = None,
+        observations: str = "auto",
+        keep_strays: bool = False,
+        numeric: Any = None,
+        categorical: Any = None,
+        reading: dict[str, Any] | None = None,
         min_ratio: float = defaults.MIN_RATIO,
         tol: float = 1e-6,
         time_limit: float | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
-        self.max_terms, self.cv, self.loss, self.penalty, self.discretizer = (max_terms, cv, loss, penalty, discretizer)
-        self.max_efs, self.min_support, self.closed, self.linear = max_efs, min_support, closed, linear
-        self.refit, self.condense, self.monotonic_cst, self.min_ratio = refit, condense, monotonic_cst, min_ratio
-        self.tol, self.time_limit, self.n_jobs, self.random_state = tol, time_limit, n_jobs, random_state
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(vars(type(self)()) | state)  # an older pickle lacks the newer parameters
@@ -84,16 +91,24 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def cv_score_(self) -> float:
         return next((score.value for score in self.model_.record.scores), math.nan)
 
+    @property
+    def worst_rule_(self) -> WorstRule | None:
+        return self.model_.record.worst_rule
+
     def _source(self, X: Any, *, reset: bool) -> Source:
         if reset:
             self.__dict__.pop("model_", None)  # if this fit fails, the last one's model no longer suits the rest
         else:
             check_is_fitted(self)
-        if not hasattr(X, "columns"):
+        if not (hasattr(X, "columns") or isinstance(X, Mapping | np.ma.MaskedArray)):
             mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US"
             X = np.asarray(X, dtype=object) if mixed else X
             X = check_array(X, accept_sparse="csc", dtype=None, ensure_all_finite=False, estimator=self)
-        source = source_of(X)
+        source = source_of(X, self.numeric, self.categorical, self.reading) if reset else source_of(X)
+        if isinstance(X, Mapping):  # scikit-learn knows no such table, but checks the names of an empty frame
+            import pandas
+
+            X = pandas.DataFrame(columns=list(source.names))
         if hasattr(X, "iloc") and X.columns.has_duplicates:  # which scikit-learn would refuse
             X = X.iloc[:0].set_axis(source.names, axis=1)
         validate_data(self, X, reset=reset, skip_check_array=True)
@@ -106,28 +121,19 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         source = self._source(X, reset=True)
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
-        values, name = vector_of(y)
-        if isinstance(y, list | tuple | np.ndarray) and np.asarray(y).dtype.kind in "US":
-            values = np.asarray(y)  # so that the labels come back in their own type
-        values = column_or_1d(values, warn=True)
-        if values.dtype.kind in "mM":
-            raise ValueError("y holds dates or durations; convert them to numbers or text")
+        loss = plugins.create("loss", self.loss)
+        values, names = several_targets(y, loss) if loss.target_columns else one_target(y)
         if len(values) != source.n_rows:
             raise ValueError(f"X and y have inconsistent numbers of samples: {source.n_rows} and {len(values)}")
-        if values.dtype == object and any(cell is None for cell in values):
-            raise ValueError("y contains NaN or missing values; drop those rows")
-        values = check_array(values, dtype=None, ensure_2d=False, input_name="y")
         weights = row_weights(sample_weight, len(values))
-        return TrainingTable(source, values, weights, name or "y", groups=_numbered(groups, len(values)))
+        return TrainingTable(source, values, weights, names[0], groups=numbered(groups, len(values)), event=names[-1])
 
     def _learn(self, X: Any, table: TrainingTable) -> Self:
         settings = Settings.of(self.get_params(deep=False))
-        if (settings.loss.targets == "binary") != bool(table.classes):
-            task = "classification" if table.classes else "regression"
-            raise ValueError(f"{settings.loss!r} is not a loss for {task}")
         cv, seed = self.cv, self.random_state
         if cv is not None and not isinstance(cv, Integral):
-            cv = list(check_cv(cv).split(X, table.y, *([] if table.groups is None else [table.groups])))
+            rows = table.y if isinstance(X, Mapping) else X  # a splitter would count the keys of a dictionary
+            cv = list(check_cv(cv).split(rows, table.y, *([] if table.groups is None else [table.groups])))
         seed = seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed or 0
         fit = learn(table, settings, cv, seed=whole_number(seed, "random_state", 0), n_jobs=self.n_jobs)
         self.model_, self.certificate_, self._fit = fit.model, fit.solution.certificate, fit
@@ -158,17 +164,32 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
         With three or more classes, the columns have two levels: the class, and then the term.
         """
+        source, model = self._source(X, reset=False), self.model_
+        parts = model.contributions(source)
+        return self._frame(X, model.intercept, parts, self.rule_table()["term"].tolist())
+
+    def shap_values(self, X: Any, background: Any = None) -> Any:
+        """A DataFrame of what each column adds to the score of each row of X: its exact Shapley value.
+
+        The first column, "baseline", is the mean score of the `background`, which is X unless it is given. With
+        three or more classes, the columns have two levels: the class, and then the column.
+        """
+        source, model = self._source(X, reset=False), self.model_
+        others = None if background is None else self._source(background, reset=False)
+        parts = model.shap_values(source, others)
+        baseline = model.decision_function(others or source).mean(axis=0)
+        return self._frame(X, baseline, parts, ["baseline", *(heading.name for heading in model.headings)])
+
+    def _frame(self, X: Any, first: Any, parts: Matrix, names: list[str]) -> Any:
         import pandas
 
-        source, model = self._source(X, reset=False), self.model_
-        parts, names = np.atleast_3d(model.contributions(source)), self.rule_table()["term"].tolist()
-        parts = parts.reshape(source.n_rows, len(model.terms), np.size(model.intercept))
-        values = np.insert(parts, 0, model.intercept, axis=1).transpose(0, 2, 1).reshape(source.n_rows, -1)
-        columns = pandas.MultiIndex.from_product([model.classes, names]) if model.multiclass else names
+        by_class = np.insert(parts.reshape(len(parts), len(names) - 1, np.size(first)), 0, first, axis=1)
+        columns = pandas.MultiIndex.from_product([self.model_.classes, names]) if self.model_.multiclass else names
+        values = by_class.transpose(0, 2, 1).reshape(len(parts), -1)
         return pandas.DataFrame(values, index=X.index if hasattr(X, "iloc") else None, columns=columns)
 
     def rule_table(self) -> Any:
-        """A DataFrame of the terms, with weight, support and importance. `print(model_)` gives it as text."""
+        """A DataFrame of the terms, with weight, support, importance and folds. `print(model_)` gives it as text."""
         check_is_fitted(self)
         return self.model_.to_frame()
 
@@ -177,21 +198,10 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         self.model_.save(path)
 
-    def to_sql(self, **options: Any) -> str:
+    def to_sql(self, output: str = "prediction", **options: Any) -> str:
         """The model as one SQL expression. `srfref.tables.TableModel.to_sql` describes the options."""
         check_is_fitted(self)
-        return self.model_.to_sql(**options)
-
-
-def _numbered(groups: Any, n_rows: int) -> Index | None:
-    if groups is None:
-        return None
-    labels = column_or_1d(vector_of(groups)[0])
-    if len(labels) != n_rows:
-        raise ValueError(f"groups has {len(labels)} entries, but X has {n_rows} rows")
-    if any(label is None or label != label for label in labels.tolist()):
-        raise ValueError("groups has missing entries; give each such row a group of its own, or drop it")
-    return np.asarray(np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)[1])
+        return self.model_.to_sql(output, **options)
 
 
 def _renamed(rule: Any, new_name: dict[str, str]) -> str:
@@ -202,8 +212,8 @@ def _renamed(rule: Any, new_name: dict[str, str]) -> str:
 class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
     __doc__ = f"""A short sum of rules and linear terms that predicts a number.
 
-    A lasso is certified over all possible rules and then condensed. Cross-validation takes the shortest model that
-    is about as good as the best. X may hold numbers, booleans, categories, dates and missing cells.
+    A lasso is certified over all possible rules and then condensed. Cross-validation chooses how long
+    the model is. X may hold numbers, booleans, categories, dates and missing cells.
 
     Parameters
     ----------
@@ -232,6 +242,7 @@ class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
         ----------
         X : data frame, array or sparse matrix of shape (rows, columns)
         y : array or series of shape (rows,)
+            For a loss such as Cox's, two columns, or a structured array as scikit-survival has it.
         sample_weight : array of shape (rows,), optional
             A weight of 3 equals three copies of a row, and a weight of 0 drops it.
         groups : array or series of shape (rows,), optional
@@ -240,8 +251,18 @@ class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
         table = self._table(X, y, sample_weight, groups)
         return self._learn(X, attrs.evolve(table, y=check_array(table.y, dtype=float, ensure_2d=False, input_name="y")))
 
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """R2, or the loss's own score if it names one, such as the concordance index under Cox's loss."""
+        loss = plugins.create("loss", self.loss)
+        if loss.score_name is None and not loss.target_columns:
+            return float(super().score(X, y, sample_weight))
+        source = self._source(X, reset=False)
+        targets = (several_targets(y, loss) if loss.target_columns else one_target(y))[0].astype(float)
+        outputs, weights = self.model_.decision_function(source), row_weights(sample_weight, source.n_rows)
+        return own_score(loss, targets, outputs, weights, *self._fit.units)
+
     def predict(self, X: Any) -> Vector:
-        """The predicted number for each row of X."""
+        """The predicted number for each row of X. Under Cox's loss it is the hazard ratio."""
         source = self._source(X, reset=False)
         return self.model_.predict(source)
 
@@ -289,6 +310,14 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         refit: bool = True,
         condense: bool = True,
         monotonic_cst: Any = None,
+        interaction_cst: Any = None,
+        offset: str | int | None = None,
+        exposure: str | int | None = None,
+        observations: str = "auto",
+        keep_strays: bool = False,
+        numeric: Any = None,
+        categorical: Any = None,
+        reading: dict[str, Any] | None = None,
         min_ratio: float = defaults.MIN_RATIO,
         tol: float = 1e-6,
         time_limit: float | None = None,
@@ -297,9 +326,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         class_weight: dict[Any, float] | Literal["balanced"] | None = None,
     ) -> None:
         # scikit-learn reads the parameters from this signature, so it has to repeat them.
-        shared = {name: value for name, value in locals().items() if name not in ("self", "class_weight", "__class__")}
-        super().__init__(**shared)
-        self.class_weight = class_weight
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None) -> Self:
         """Fit the model, and return the estimator. The arguments are those of `SafeRuleFitRegressor.fit`."""
@@ -310,11 +337,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         if len(classes) < 2:
             raise ValueError(f"y has only one class ({classes.tolist()[0]!r}), and a classifier needs two")
         position = np.searchsorted(classes, labels).clip(0, len(classes) - 1)  # a row of weight 0 may have any label
-        if self.class_weight == "balanced":
-            factors = weights.sum() / (len(classes) * np.bincount(position, weights))
-        else:
-            factors = compute_class_weight(self.class_weight, classes=classes, y=labels[kept])
-        factors = [positive_number(factor, "each class_weight", or_zero=True) for factor in factors]
+        factors = class_factors(self.class_weight, classes.tolist(), np.bincount(position, weights))
         coded = position * 1.0 if len(classes) > 2 else position * 2.0 - 1.0
         self._learn(X, attrs.evolve(table, y=coded, classes=tuple(classes.tolist()), class_weight=factors))
         self.classes_ = classes

@@ -1,1 +1,1 @@
-"""Choosing a model for a table: cross-validation, refitting and condensing."""
+"""From a table to a model, in four steps with a folder each: prepare, propose, choose and finish."""

@@ -10,7 +10,7 @@ from srfref.tables.selection.objective import Objective
 @attrs.frozen(eq=False)
 class Refitted:
     weights: Matrix  # outputs by terms
-    scores: Matrix  # outputs by rows
+    outputs: Matrix  # outputs by rows
     loss: float
     value: float  # the loss plus the ridge
 
@@ -21,12 +21,12 @@ def refit(
     start: Matrix,
     ridge: float | Vector,
     bounds: tuple[Matrix, Matrix] | None = None,
-    tol: float = 1e-9,
+    enough: float = 0.0,
 ) -> Refitted:
     """Minimise the loss of `weights @ design` plus ridge |weights|^2 / 2, by damped Newton steps.
 
     Row 0 of `design` is the intercept's, which has no ridge, and the others may each have their own. The weights
-    stay within `bounds`. The steps end once one gains less than `tol` times the objective, which leaves far less.
+    stay within `bounds`. The steps end once one gains less than `enough`, which leaves far less.
     """
     ridges, lower, upper = np.zeros((3, *start.shape))
     ridges[:, 1:], (lower[:], upper[:]) = ridge, bounds or (-np.inf, np.inf)
@@ -34,33 +34,36 @@ def refit(
 
     def evaluate(weights: Vector) -> Refitted:
         weights = np.minimum(np.maximum(weights, lower), upper)
-        scores = weights.reshape(start.shape) @ design
-        loss = objective.value(scores)
-        return Refitted(weights.reshape(start.shape), scores, loss, loss + float(ridges @ weights**2) / 2)
+        outputs = weights.reshape(start.shape) @ design
+        loss = objective.value(outputs)
+        return Refitted(weights.reshape(start.shape), outputs, loss, loss + float(ridges @ weights**2) / 2)
 
     best, free, step = evaluate(start.ravel()), lower < upper, np.zeros(start.size)
     for _ in range(50):
-        weights, (residual, curvature) = best.weights.ravel(), objective.derivatives(best.scores)
-        hessian = objective.hessian(design, best.scores, curvature)
+        weights, (residual, curvature) = best.weights.ravel(), objective.derivatives(best.outputs)
+        hessian = objective.hessian(design, best.outputs, curvature)
         hessian.flat[:: len(hessian) + 1] += ridges + 1e-10 * hessian.diagonal() + 1e-300
         pull = (residual @ design.T).ravel() - ridges * weights
         step[free] = np.linalg.solve(hessian if free.all() else hessian[np.ix_(free, free)], pull[free])
         if ((weights + step < lower) | (weights + step > upper)).any():
             step = _bounded_step(hessian, pull, lower - weights, upper - weights)
         promised, before = float(step @ (pull - hessian @ step / 2)), best.value
-        trials = (evaluate(weights + 0.5**halvings * step) for halvings in range(60 if promised > tol * before else 1))
+        trials = (evaluate(weights + 0.5**halvings * step) for halvings in range(60 if promised > enough else 1))
         best = next((trial for trial in trials if trial.value < before), best)
         # A step that gains just what it promised was taken on a loss that is quadratic, and so was the last.
         gain = before - best.value
-        if gain <= tol * before or abs(gain - promised) <= 1e-9 * before:
+        if gain <= enough + 1e-13 * before or abs(gain - promised) <= 1e-9 * before:
             break
     return best
 
 
 def constant_fit(objective: Objective) -> Refitted:
     """The intercept alone."""
-    n_outputs, n_rows = objective.targets.shape
-    return refit(objective, np.ones((1, n_rows)), np.zeros((n_outputs, 1)), 0.0, tol=1e-14)
+    n_rows = len(objective.sample_weight)
+    start = np.array(
+        [[risk.best_shift(np.zeros(n_rows))[0] if len(objective.risks) == 1 else 0.0] for risk in objective.risks]
+    )
+    return refit(objective, np.ones((1, n_rows)), start, 0.0)
 
 
 def _bounded_step(hessian: Matrix, pull: Vector, lower: Vector, upper: Vector) -> Vector:

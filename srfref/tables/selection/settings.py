@@ -1,12 +1,12 @@
-"""The choices behind a fit on a table. The estimators and the command line share these defaults."""
+"""The user's choices for a fit on a table. The estimators and the command line share these defaults."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
 
 from srfref import plugins
-from srfref.discretizers import Discretizer
+from srfref.discretizers import Discretizer, Given
 from srfref.enumerators import Enumerator
 from srfref.losses import Loss
 from srfref.penalties import Penalty
@@ -19,6 +19,7 @@ FOLDS = 5
 PENALTY = "l1:length_cost=0.2"
 DISCRETIZER = "auto"
 MIN_RATIO = 1e-3
+OBSERVATIONS = ("auto", "weights", "rows", "distinct")
 
 
 @attrs.frozen(kw_only=True)
@@ -35,9 +36,13 @@ class Settings:
     linear: bool = True
     refit: bool = True
     condense: bool = True
-    monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None
+    monotonic_cst: Any = None
+    interaction_cst: Any = None
+    offset: str | int | None = None
+    exposure: str | int | None = None
+    observations: str = "auto"
+    keep_strays: bool = False
     min_ratio: float = MIN_RATIO
-    step: float = 0.87  # from one lambda to the next
     tol: float = 1e-6
     time_limit: float | None = None
     strategy: str = "working_set"
@@ -50,9 +55,11 @@ class Settings:
         """Pick the settings out of `given`, and look up the components that it names."""
         chosen: dict[str, Any] = {"enumerator": "auto", "solver": "auto", "bound": "tight"}
         chosen |= {key: given[key] for key in attrs.fields_dict(cls) if key in given}
-        own_cuts = chosen["discretizer"] != DISCRETIZER
-        kinds = (kind for kind in plugins.KINDS if own_cuts or kind != "discretizer")
-        chosen |= {"discretizer": None} | {kind: plugins.create(kind, chosen[kind]) for kind in kinds}
+        if isinstance(chosen["discretizer"], Mapping):
+            chosen["discretizer"] = Given(chosen["discretizer"])
+        for kind in plugins.KINDS:
+            is_ours = kind == "discretizer" and chosen[kind] == DISCRETIZER
+            chosen[kind] = None if is_ours else plugins.create(kind, chosen[kind])
         return cls(**chosen)
 
     def __attrs_post_init__(self) -> None:
@@ -60,6 +67,14 @@ class Settings:
             whole_number(self.max_terms, "max_terms", 0)
         if self.max_efs not in ("auto", None):
             whole_number(self.max_efs, "max_efs", 1)
+        whole_number(self.min_support, "min_support", 1)
         fraction(self.min_ratio, "min_ratio")
         if self.time_limit is not None:
             positive_number(self.time_limit, "time_limit", or_zero=True)
+        if self.observations not in OBSERVATIONS:
+            raise ValueError(f"observations must be one of {', '.join(OBSERVATIONS)}, not {self.observations!r}")
+
+    def as_text(self) -> dict[str, str]:
+        """The settings that are set, for the record of a model."""
+        values = attrs.asdict(self, recurse=False)
+        return {name: str(value) for name, value in values.items() if value is not None or name.startswith("max_")}

@@ -7,10 +7,10 @@ from functools import reduce
 import attrs
 import numpy as np
 
-from srfref.support.arrays import Mask, Matrix, Vector, row_repeats
+from srfref.support.arrays import Mask, Matrix, Vector
 from srfref.tables.columns.conditions import Condition, RuleTerm, Term
 from srfref.tables.columns.slopes import deviation
-from srfref.tables.selection.rows import Rows
+from srfref.tables.selection.prepare.rows import Rows
 
 
 @attrs.frozen(eq=False)
@@ -20,13 +20,24 @@ class Draft:
     terms: tuple[Term, ...]
     weights: Matrix  # outputs by 1 + terms, with the intercept first
 
+    def outputs(self, values: "TermValues") -> Matrix:
+        """Outputs by rows, without any offset."""
+        outputs = np.repeat(self.weights[:, :1], len(values.rows), axis=1)
+        for term, weight in zip(self.terms, self.weights.T[1:], strict=True):
+            outputs += weight[:, None] * values.of(term)
+        return outputs
+
     def merged(self) -> "Draft":
         """The same model with no term listed twice."""
         place = {term: k for k, term in enumerate(dict.fromkeys(self.terms), 1)}
         return Draft(tuple(place), self.weights @ np.eye(len(place) + 1)[[0, *map(place.__getitem__, self.terms)]])
 
     def without_zeros(self) -> "Draft":
-        used = np.flatnonzero(self.weights[:, 1:].any(axis=0))
+        return self.only(np.asarray(self.weights[:, 1:].any(axis=0)))
+
+    def only(self, kept: Mask | list[bool]) -> "Draft":
+        """The intercept and the flagged terms."""
+        used = np.flatnonzero(kept)
         return Draft(tuple(self.terms[k] for k in used), self.weights[:, np.append(0, used + 1)])
 
 
@@ -34,7 +45,7 @@ class TermValues:
     """Evaluates terms. The same conditions turn up in many rules, so each is tested once."""
 
     def __init__(self, rows: Rows) -> None:
-        self.rows, self.repeats = rows, row_repeats(rows.sample_weight)
+        self.rows = rows
         self._known: dict[Condition, Mask] = {}
         self._slopes: dict[Term, Vector] = {}
         self._scales: dict[Term, float] = {}
@@ -54,7 +65,7 @@ class TermValues:
 
     def support(self, term: Term) -> float:
         """The rows of a rule, as `min_support` counts them. It does not apply to a linear term."""
-        return float(self.repeats @ self.of(term)) if isinstance(term, RuleTerm) else np.inf
+        return float(self.rows.support @ self.of(term)) if isinstance(term, RuleTerm) else np.inf
 
     def scale(self, term: Term) -> float:
         """Divided by this, a linear term varies as much as a rule that holds for half of the rows.
@@ -71,14 +82,11 @@ class TermValues:
         return self._scales[term]
 
     def scaled_design(self, terms: Sequence[Term]) -> tuple[Matrix, Vector]:
-        """The design with each row divided by its scale, so that one ridge suits them all, and those scales."""
-        design, scales = self.design(terms), np.array([1.0, *map(self.scale, terms)])
+        """A row of ones and a row per term, each divided by its scale so that one ridge suits all; and the scales."""
+        design = np.array([self._everywhere, *map(self.of, terms)], dtype=np.float64)
+        scales = np.array([1.0, *map(self.scale, terms)])
         design /= scales[:, None]
         return design, scales
-
-    def design(self, terms: Sequence[Term]) -> Matrix:
-        """A row of ones for the intercept, and a row per term."""
-        return np.array([self._everywhere, *map(self.of, terms)], dtype=np.float64)
 
     def _passes(self, condition: Condition) -> Mask:
         if (passes := self._known.get(condition)) is None:

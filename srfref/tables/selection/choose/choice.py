@@ -1,0 +1,190 @@
+"""The rule that picks a model: the shortest whose held-out loss, plus a charge per condition, is near the least."""
+
+import statistics
+from collections.abc import Sequence
+from typing import TypeAlias, TypeVar
+
+import attrs
+import numpy as np
+
+from srfref.support.arrays import Matrix, Vector
+from srfref.tables.selection.choose.validation import FoldResult, Tried
+from srfref.tables.selection.prepare.plan import Plan
+from srfref.tables.selection.prepare.table import Prepared
+from srfref.tables.selection.propose.condensing import PRICES
+from srfref.tables.selection.propose.lasso import ratios
+from srfref.tables.selection.propose.paths import strengths
+
+Item = TypeVar("Item")
+Recipe: TypeAlias = Sequence[Tried]  # one way to make a model, with its result in each fold
+
+# A condition is charged this share of the loss that the best model leaves, or of the loss that it removes if that is
+# less. On a small table or a weak signal that is less than luck gains, so it pays at least this much of the noise.
+CHARGE, LEAST_CHARGE = 0.002, 0.75
+LASSO_DISCOUNT = 0.1  # the lasso needs many conditions to say one thing, so each of them has to be cheap
+MOST_BEHIND = 0.03  # of the same loss: how far a shorter model may trail the best, within one standard error
+# A model must beat the constant by so many standard errors, or by this share of its loss: where a few rows hold nearly
+# all the loss, the standard error is as large as any saving.
+STANDARD_ERRORS, CLEAR_SHARE = 1.8, 0.25
+UNVALIDATED_RATIO, UNVALIDATED_PRICE = 0.1, 6.0  # where there can be no folds
+EMPTY = "the model is empty, since"
+
+
+@attrs.frozen(eq=False)
+class Curve:
+    """The lasso's mean held-out loss, by ratio and by refit share. For real targets it is in standard units."""
+
+    ratios: Vector
+    shares: Vector
+    losses: Matrix
+    complete: bool  # False if some fold ran out of time
+
+
+class Contest:
+    """The folds' results side by side. The path ends where most folds did, and the others keep their last model."""
+
+    def __init__(self, results: list[FoldResult], plan: Plan) -> None:
+        self.results = results
+        self.plan = plan
+        self.objectives = [plan.objective(result.held_out) for result in results]
+        self.constant = [result.constant for result in results]
+        self.lasso = list(zip(*_padded([result.lasso for result in results]), strict=True))
+        self.path = [list(zip(*some, strict=True)) for some in zip(*_padded([r.path for r in results]), strict=True)]
+        del self.path[statistics.median_high(len(result.path) for result in results) :]
+
+    def winner(self) -> tuple[int, int] | None:
+        """The waypoint and the strength, or None if they do not clearly beat the constant."""
+        waypoint, strength = self._shortest_as_good(self.path, self.plan.settings.condense)
+        return (waypoint, strength) if self._beats_chance(self.path[waypoint][strength]) else None
+
+    def yardstick(self) -> int:
+        """The step of the lasso that would be chosen with its own weights."""
+        return self._shortest_as_good([[recipe] for recipe in self.lasso], False)[0]
+
+    def curve(self) -> Curve:
+        shares, recipes = strengths(self.plan), self.path
+        if self.plan.settings.condense:
+            shares, recipes = np.zeros(1), [[recipe] for recipe in self.lasso]
+        mass = sum(objective.sample_weight.sum() for objective in self.objectives)
+        losses = np.array([list(map(loss, some)) for some in recipes]) / mass
+        return Curve(ratios(self.plan.settings), shares, losses, all(result.complete for result in self.results))
+
+    def by_size(self) -> dict[int, Recipe]:
+        """For each number of terms, the best recipe with at most that many."""
+        grown = [[result.constant, *result.by_size.values()] for result in self.results]
+        recipes = [*zip(*_padded(grown), strict=True), *(recipe for some in self.path for recipe in some)]
+        best: Recipe = self.constant
+        within = {0: best}
+        for recipe in sorted(filter(n_terms, recipes), key=n_terms):
+            best = within[n_terms(recipe)] = min(best, recipe, key=loss)
+        return within
+
+    def _shortest_as_good(self, recipes: Sequence[Sequence[Recipe]], condensed: bool) -> tuple[int, int]:
+        losses = np.array([list(map(loss, some)) for some in recipes])
+        at_stake = max(min(losses.min(), loss(self.constant) - losses.min()), 0.0)
+        sizes = np.array([list(map(_n_conditions, some)) for some in recipes])
+        most_accurate = min((recipe for some in recipes for recipe in some), key=loss)
+        charge = max(CHARGE * at_stake, LEAST_CHARGE * self._noise(most_accurate))
+        charged = losses + (charge if condensed else LASSO_DISCOUNT * charge) * sizes
+        best, strength = divmod(int(charged.argmin()), charged.shape[1])
+        as_good = [
+            waypoint
+            for waypoint, behind in enumerate(charged[:, strength] - charged[best, strength])
+            if behind <= MOST_BEHIND * at_stake
+            and behind <= self._error(recipes[waypoint][strength], recipes[best][strength])
+        ]
+        # Where several are equally short, the first may have cheap terms for the right ones, and the last is on the
+        # verge of fitting noise.
+        fewest = min(sizes[as_good, strength], default=0)
+        shortest = [waypoint for waypoint in as_good if sizes[waypoint, strength] == fewest]
+        return statistics.median_low(shortest or [best]), strength
+
+    def _noise(self, recipe: Recipe) -> float:
+        """Twice the loss that a useless term removes from its training rows. A constant in the loss plays no part."""
+        error = curvature = 0.0
+        for result, objective, tried in zip(self.results, self.objectives, recipe, strict=True):
+            error += float((objective.derivatives(tried.outputs)[0] ** 2 / result.held_out.observations).sum())
+            curvature += float(objective.derivatives(result.constant.outputs)[1].sum())
+        return error / curvature
+
+    def _beats_chance(self, recipe: Recipe) -> bool:
+        saving = loss(self.constant) - loss(recipe)
+        needed = min(STANDARD_ERRORS * self._error(self.constant, recipe), CLEAR_SHARE * loss(self.constant))
+        return bool(saving > needed and _n_conditions(recipe))
+
+    def _error(self, one: Recipe, other: Recipe) -> float:
+        """The standard error of the difference between two losses, from the pairs on each held-out row."""
+        mean = (loss(one) - loss(other)) / sum(objective.sample_weight.sum() for objective in self.objectives)
+        variance = 0.0
+        for result, objective, first, second in zip(self.results, self.objectives, one, other, strict=True):
+            differences = objective.row_losses(first.outputs) - objective.row_losses(second.outputs)
+            variance += (result.held_out.independent_parts(objective.sample_weight * (differences - mean)) ** 2).sum()
+        return float(np.sqrt(variance))
+
+
+@attrs.frozen(eq=False)
+class Choice:
+    """How far the final fit goes. A position past the end of a path means its last model."""
+
+    waypoint: int
+    strength: int  # a position in `strengths`
+    lasso_step: int  # the one to certify
+    n_steps: int  # of the lasso, which condensing follows further for its candidates
+    contest: Contest | None  # None if the model has no score
+    complete: bool
+    note: str | None = None
+
+    @property
+    def recipe(self) -> Recipe:
+        assert self.contest is not None
+        return self.contest.path[self.waypoint][self.strength] if self.waypoint else self.contest.constant
+
+    def cut_to(self, reached: int | None) -> "Choice":
+        """If time stopped the final fit early, the score must be that of the model that it reached, or none."""
+        if reached is None or reached >= self.waypoint:
+            return self
+        return attrs.evolve(self, waypoint=reached, contest=self.contest if reached else None)
+
+
+def choose(results: list[FoldResult], prepared: Prepared, *, wanted_folds: bool) -> Choice:
+    plan, whole = prepared.plan, [result for result in results if result.complete]
+    complete = len(whole) == len(prepared.folds)
+    if prepared.unlearnable:
+        return Choice(
+            0, 0, 0, 1, None, True, f"{EMPTY} a single observation differs from the rest and nothing can confirm it"
+        )
+    if results:
+        contest = Contest(whole or results, plan)
+        if winner := contest.winner():
+            if plan.settings.condense:
+                return Choice(*winner, contest.yardstick(), len(contest.lasso), contest, complete)
+            return Choice(*winner, winner[0], winner[0] + 1, contest, complete)
+        if whole:
+            note = f"{EMPTY} no terms predict held-out rows clearly better than a constant"
+            return Choice(0, 0, 0, 1, contest, complete, note)
+    all_ratios = ratios(plan.settings)
+    if not wanted_folds:
+        return Choice(len(all_ratios), 0, len(all_ratios), len(all_ratios), None, True)
+    step = int(np.abs(all_ratios - UNVALIDATED_RATIO).argmin())
+    waypoint = int(np.abs(PRICES - UNVALIDATED_PRICE).argmin()) if plan.settings.condense else step
+    lack = "is too little time" if prepared.folds else "are too few rows"
+    return Choice(
+        waypoint, 0, step, step + 1, None, complete, f"there {lack} for cross-validation, so the model has no score"
+    )
+
+
+def loss(recipe: Recipe) -> float:
+    return sum(tried.loss for tried in recipe)
+
+
+def n_terms(recipe: Recipe) -> int:
+    return round(sum(len(tried.terms) for tried in recipe) / len(recipe))
+
+
+def _n_conditions(recipe: Recipe) -> float:
+    return sum(len(term.columns) for tried in recipe for term in tried.terms) / len(recipe)
+
+
+def _padded(lists: list[list[Item]]) -> list[list[Item]]:
+    longest = max(map(len, lists))
+    return [some + some[-1:] * (longest - len(some)) for some in lists]

@@ -1,0 +1,134 @@
+"""From a draft in standard units to the model that the user sees."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from srfref.support.arrays import Matrix, Vector
+from srfref.tables.columns.column import Column, Heading
+from srfref.tables.columns.conditions import RuleTerm, Term, Weight, WeightedTerm, columns_of
+from srfref.tables.columns.levels import RARE
+from srfref.tables.columns.slopes import deviation
+from srfref.tables.fitted.contents import Label
+from srfref.tables.fitted.record import Record
+from srfref.tables.fitted.responses import SOFTMAX
+from srfref.tables.fitted.table_model import TableModel
+from srfref.tables.selection.choose.choice import Choice
+from srfref.tables.selection.finish.final_fit import Final
+from srfref.tables.selection.prepare.plan import Plan
+from srfref.tables.selection.prepare.table import Prepared
+from srfref.tables.selection.propose.lasso import Step
+from srfref.tables.selection.propose.level_lists import group_rules
+from srfref.tables.selection.term_values import Draft, TermValues
+
+CLOSE_VARIANT = 0.7  # the correlation from which a fold's term counts as the same finding
+
+
+def table_model(
+    final: Final, choice: Choice, prepared: Prepared, classes: tuple[Label, ...], record: Record
+) -> TableModel:
+    """`classes` are all of the table's, also those that the fit left out."""
+    plan, table = prepared.plan, prepared.table
+    draft, values, rows = final.draft, final.values, final.values.rows
+    weights, link = draft.weights * plan.scale, plan.link
+    weights[:, 0] += plan.centre - (weights[:, 0].mean() if link == SOFTMAX else 0.0)
+    if not plan.settings.loss.has_intercept:
+        weights[:, 0] = 0.0
+    if classes != table.classes:
+        weights, link = _with_all_classes(weights, link, [label in table.classes for label in classes], record.n_rows)
+    row_weights = rows.sample_weight
+    if table.class_weight is not None:  # a support is a share of the rows as they are
+        row_weights = row_weights / np.asarray(table.class_weight)[table.class_of(rows.y)]
+    terms = []
+    for term, weight, share in zip(draft.terms, weights.T[1:], _shares_of_folds(final, choice), strict=True):
+        counted = values.of(term) if isinstance(term, RuleTerm) else ~np.isnan(rows.by_name[term.column].values)
+        importance = float(np.abs(weight).max()) * _deviation(term, values)
+        terms.append(
+            WeightedTerm(term, _weight(weight), float(np.average(counted, weights=row_weights)), importance, share)
+        )
+    used = columns_of(terms)
+    return TableModel(
+        table.target,
+        classes,
+        link,
+        tuple(_heading(column, column.heading.name in used) for column in rows.columns),
+        table.source.named,
+        _weight(weights[:, 0]),
+        tuple(sorted(terms, key=lambda term: -term.importance)),
+        record,
+        prepared.offsets,
+        table.event if link == "log" and not plan.settings.loss.has_intercept else None,
+        dict(table.source.reading),
+    )
+
+
+def options_of(prepared: Prepared) -> dict[str, str]:
+    plan, table = prepared.plan, prepared.table
+    options = plan.settings.as_text()
+    options.pop("monotonic_cst", None)
+    if plan.limits.monotone:
+        directions = (f"{name} {'rising' if sign > 0 else 'falling'}" for name, sign in plan.limits.monotone.items())
+        options["monotonic_cst"] = ", ".join(directions)
+    if table.class_weight is not None and len(set(table.class_weight)) > 1:
+        factors = (f"{factor:.3g} for {label}" for label, factor in zip(table.classes, table.class_weight, strict=True))
+        options["class_weight"] = f"{', '.join(factors)}, which the probabilities and the scores reflect"
+    return options
+
+
+def _shares_of_folds(final: Final, choice: Choice) -> list[float | None]:
+    """For each term, the share of the folds that have a close variant: on its columns, or on fewer or more."""
+    if choice.contest is None:
+        return [None] * len(final.draft.terms)
+    values = final.sample
+    by_fold = [(*tried.terms, *group_rules(tried.terms, values)) for tried in choice.recipe]
+
+    def is_variant(one: Term, other: Term) -> bool:
+        if not (set(one.columns) <= set(other.columns) or set(one.columns) >= set(other.columns)):
+            return False
+        covariance = np.cov(values.of(one), values.of(other), aweights=values.rows.sample_weight, ddof=0)
+        return bool(covariance[0, 1] ** 2 > CLOSE_VARIANT**2 * covariance[0, 0] * covariance[1, 1])
+
+    return [
+        sum(any(is_variant(term, other) for other in some) for some in by_fold) / len(by_fold)
+        for term in final.draft.terms
+    ]
+
+
+def traces(path: Sequence[Step], values: TermValues, plan: Plan) -> list[tuple[float, dict[Term, float]]]:
+    """Per ratio, each term's weight times its deviation. Of several classes' weights, the largest stands for all."""
+    deviations = {term: _deviation(term, values) for term in dict.fromkeys(t for s in path for t in s.draft.terms)}
+
+    def trace(draft: Draft) -> dict[Term, float]:
+        pairs = zip(draft.terms, draft.weights.T[1:].tolist(), strict=True)
+        return {term: max(weights, key=abs) * plan.scale * deviations[term] for term, weights in pairs}
+
+    return [(step.ratio, trace(step.draft)) for step in path]
+
+
+def _with_all_classes(weights: Matrix, link: str, fitted: list[bool], n_rows: int) -> tuple[Matrix, str]:
+    """A class that was left out gets no terms, and about the probability of one row in all."""
+    if len(weights) == 1:
+        weights, link = (
+            (np.vstack([-weights, weights]) / 2, SOFTMAX) if link == "logit" else (np.vstack([-weights, weights]), link)
+        )
+    whole = np.zeros((len(fitted), weights.shape[1]))
+    whole[:, 0] = -np.log(n_rows)
+    whole[fitted] = weights
+    return whole, link
+
+
+def _weight(per_output: Vector) -> Weight:
+    return float(per_output[0]) if len(per_output) == 1 else tuple((per_output + 0.0).tolist())
+
+
+def _deviation(term: Term, values: TermValues) -> float:
+    return deviation(np.asarray(values.of(term), dtype=np.float64), values.rows.sample_weight)
+
+
+def _heading(column: Column, used: bool) -> Heading:
+    """A model keeps the levels that it saw more than once, and only of the columns that it uses."""
+    if column.heading.kind != "category":
+        return column.heading
+    seen = (column.heading.levels[code] for code in np.unique(column.present).astype(np.intp) if used)
+    return attrs.evolve(column.heading, levels=tuple(level for level in seen if level != RARE))

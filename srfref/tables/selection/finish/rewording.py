@@ -1,0 +1,109 @@
+"""Write a model plainly, without changing what it predicts for the training rows."""
+
+import math
+
+import numpy as np
+
+from srfref.support.arrays import Vector
+from srfref.tables.columns.conditions import Condition, RuleTerm, Term
+from srfref.tables.columns.cuts import cut_between
+from srfref.tables.selection.prepare.plan import Plan
+from srfref.tables.selection.propose.level_lists import level_groups, listed_column, listing
+from srfref.tables.selection.term_values import Draft, TermValues
+
+LOPSIDED = 2 / 3  # a single cut is written x > t, unless that holds on more than this share of the rows
+
+
+def reworded(draft: Draft, values: TermValues, plan: Plan) -> Draft:
+    """Each rule with the fewest conditions and levels, and each rule once."""
+    if plan.settings.closed:
+        return draft
+    terms = [_plainest(term, values, plan) if isinstance(term, RuleTerm) else term for term in draft.terms]
+    weights = draft.weights.copy()
+    for k, term in enumerate(terms, 1):
+        opposite = _better_side(term, values)
+        if opposite is not None and plan.limits.allows(opposite, -weights[:, k], values):
+            terms[k - 1] = opposite
+            weights[:, 0] += weights[:, k]
+            weights[:, k] *= -1
+    return Draft(tuple(terms), weights).merged()
+
+
+def regrouped(draft: Draft, values: TermValues, plan: Plan) -> Draft:
+    """Nested lists of levels as groups that do not overlap. The largest group goes into the intercept."""
+    for name, groups in level_groups(draft.terms, values).items():
+        listed = np.array([listed_column(term, values) == name for term in draft.terms])
+        largest, *others = sorted(groups, key=lambda group: -values.rows.sample_weight @ group)
+        effects = draft.only(listed).outputs(values)
+        usual = effects[:, largest.argmax()]
+        rules = [RuleTerm((listing(values.rows.by_name[name], group, ~group),)) for group in others]
+        weights = [effects[:, group.argmax()] - usual for group in others]
+        if len(rules) <= listed.sum() and all(map(plan.limits.allows, rules, weights, [values] * len(rules))):
+            rest = draft.only(~listed)
+            draft = Draft((*rest.terms, *rules), np.column_stack([usual, rest.weights[:, 1:], *weights]))
+    return draft
+
+
+def _plainest(rule: RuleTerm, values: TermValues, plan: Plan) -> RuleTerm:
+    """A condition that excludes no row goes. The others name few levels, or have short bounds if those are ours."""
+    conditions = list(rule.conditions)
+    for condition in rule.conditions:
+        others = [other for other in conditions if other is not condition]
+        column = values.rows.by_name[condition.column]
+        within, passes = values.holds(others), values.holds([condition])
+        inside, outside = within & passes, within & ~passes
+        if others and not outside.any():
+            conditions = others
+        elif not (inside.any() and outside.any()):
+            continue
+        elif condition.levels is None and plan.settings.condense and plan.cuts_anywhere(condition.column):
+            conditions[conditions.index(condition)] = _shortest_bounds(condition, column.values[within], values)
+        elif column.heading.kind == "category" and len(condition.levels or ()) > 1:
+            conditions[conditions.index(condition)] = listing(column, inside, outside)
+    return RuleTerm(tuple(conditions))
+
+
+def _shortest_bounds(condition: Condition, x: Vector, values: TermValues) -> Condition:
+    heading = values.rows.by_name[condition.column].heading
+    under, over = x[x <= condition.lower], x[x > condition.upper]
+    if not len(inside := x[(condition.lower < x) & (x <= condition.upper)]):
+        return condition
+    lower = cut_between(heading, under.max(), inside.min()) if len(under) else -math.inf
+    upper = cut_between(heading, inside.max(), over.min()) if len(over) else math.inf
+    return Condition.between(heading, lower, upper, condition.missing)
+
+
+def _better_side(term: Term, values: TermValues) -> RuleTerm | None:
+    """For a rule of one condition, the rule on the other rows, if that is easier to read."""
+    if not isinstance(term, RuleTerm) or len(term.conditions) > 1:
+        return None
+    (condition,) = term.conditions
+    column, holds = values.rows.by_name[condition.column], values.holds([condition])
+    share = np.average(holds, weights=values.rows.sample_weight)
+    missing = not condition.missing and bool(np.isnan(column.values).any())
+    if condition.levels is None and math.isfinite(condition.lower) != math.isfinite(condition.upper):
+        rises = math.isfinite(condition.lower)
+        bounds = (-math.inf, condition.lower) if rises else (condition.upper, math.inf)
+        opposite = Condition.between(column.heading, *bounds, missing)
+    elif condition.levels == ():
+        rises = condition.missing
+        opposite = Condition(condition.column, levels=(), negated=not condition.negated, missing=not condition.missing)
+    elif condition.levels is not None and share < 1:
+        opposite = listing(column, ~holds, holds)
+        rises = opposite.negated or (not condition.negated and condition.levels > (opposite.levels or ()))
+    else:
+        return None
+    return RuleTerm((opposite,)) if share > (LOPSIDED if rises else 1 - LOPSIDED) else None
+
+
+def unmistakable(term: Term, values: TermValues) -> Term:
+    """Where a column has gaps, 'is not a' would seem to hold in them. So such a condition lists what passes."""
+    if not isinstance(term, RuleTerm):
+        return term
+    conditions = list(term.conditions)
+    for k, condition in enumerate(conditions):
+        column = values.rows.by_name[condition.column]
+        if condition.levels and condition.negated and not condition.missing and np.isnan(column.values).any():
+            passing = np.unique(column[values.holds([condition])].present).astype(int).tolist()
+            conditions[k] = Condition.among(column.heading, passing, False, False)
+    return RuleTerm(tuple(conditions))

@@ -1,0 +1,124 @@
+"""The search of lambda_max (section 3.3.1) on a model's errors: of all rules, the one whose rows it fits worst."""
+
+import attrs
+import numpy as np
+
+from srfref import api
+from srfref.core.risk import Risk
+from srfref.enumerators.base import Want
+from srfref.losses import Squared
+from srfref.path.quick import QuickSearch
+from srfref.path.search import Search
+from srfref.path.shortest import Shortener
+from srfref.penalties import L1
+from srfref.support.arrays import Matrix, Vector
+from srfref.support.limits import Budget
+from srfref.tables.columns.conditions import Term
+from srfref.tables.columns.encoding import Encoding
+from srfref.tables.fitted.scores import WorstRule
+from srfref.tables.selection.choose.scoring import Predictions, predictions
+from srfref.tables.selection.clock import Clock
+from srfref.tables.selection.finish.final_fit import Final
+from srfref.tables.selection.finish.rewording import reworded, unmistakable
+from srfref.tables.selection.prepare.plan import Plan
+from srfref.tables.selection.prepare.rows import Rows
+from srfref.tables.selection.prepare.table import Prepared
+from srfref.tables.selection.propose.lasso import counted, encoded_problem
+from srfref.tables.selection.term_values import Draft
+
+DRAWS = 19  # of random errors; the true ones exceed them all by chance one time in twenty
+EXACT = 1e-3  # an error under this share of the target's deviation is the shrinkage of an exact fit
+
+
+class _ErrorSearch:
+    """Finds the rule on whose rows some errors have the largest sum."""
+
+    def __init__(self, rows: Rows, plan: Plan, encoding: Encoding, clock: Clock) -> None:
+        risk = Risk(Squared(), np.zeros(len(rows)), rows.sample_weight)
+        problem = encoded_problem(rows, risk, plan, encoding, penalty=L1(), monotone=None, closed=False)
+        settings = plan.settings
+        self.whole = api.make_search(problem, settings.enumerator, settings.bound, Budget(1, clock.seconds_left))
+        self._rows = rows
+        self._repeated = counted(rows, plan.limits.min_support)[0]
+
+    def theta(self, errors: Vector) -> Vector:
+        """The weighted errors about their mean, spread over the problem's rows."""
+        weights = self._rows.sample_weight
+        copies = np.bincount(np.arange(len(errors))[self._repeated])
+        return np.asarray((weights * (errors - np.average(errors, weights=weights)) / copies)[self._repeated])
+
+
+def worst_rule(final: Final, prepared: Prepared, clock: Clock) -> WorstRule | None:
+    """None if the loss does not aim at the mean, if there is no rule, or if time runs out."""
+    draft, values, sample, plan = final.draft, final.values, final.sample, prepared.plan
+    if plan.settings.loss.target_columns or clock.expired():
+        return None
+    objective, outputs, weights = plan.objective(values.rows), draft.outputs(values), values.rows.sample_weight
+    fitted = predictions(objective, outputs, plan)
+    errors = fitted.observed - fitted.predicted
+    if not np.allclose(objective.derivatives(outputs)[0] / weights, errors / plan.scale, atol=1e-4):
+        return None
+    encoding = final.encoding.of_rules()
+    search = _ErrorSearch(values.rows, plan, encoding, clock)
+    found = [
+        search.whole(search.theta(some / plan.scale), Want.BEST, floor=1e-12 * weights.sum(), limit=1)
+        for some in errors
+    ]
+    output = int(np.argmax([one.ratios.max(initial=0.0) for one in found]))
+    if not len(found[output]) or not all(one.finished for one in found):
+        return None
+    problem = search.whole.problem
+    rule: Term = encoding.rule_term(problem.space.rule(Shortener(problem)(found[output].boxes[0])))
+    unlimited = attrs.evolve(plan, limits=attrs.evolve(plan.limits, penalty=L1(), monotone={}))
+    (rule,) = reworded(Draft((rule,), np.zeros((1, 2))), values, unlimited).terms
+    inside = weights * values.of(rule)
+
+    excess = abs(inside @ errors[output]) / np.linalg.norm(_sizes(fitted, values.rows, plan))
+    if sample is not values:
+        search = _ErrorSearch(sample.rows, plan, encoding, clock)
+        fitted = predictions(plan.objective(sample.rows), draft.outputs(sample), plan)
+    beyond_chance = not _reached_by_chance(excess, _sizes(fitted, sample.rows, plan), sample.rows, search)
+    if clock.expired():
+        return None
+    return WorstRule(
+        unmistakable(rule, values).text(full=False),
+        float(inside.sum() / weights.sum()),
+        float(inside @ errors[output] / inside.sum()),
+        beyond_chance,
+        str(prepared.table.classes[output if plan.n_classes > 2 else 1]) if plan.n_classes else None,
+        _remedy(draft, plan) if beyond_chance else "",
+    )
+
+
+def _sizes(fitted: Predictions, rows: Rows, plan: Plan) -> Matrix:
+    """Outputs by rows: how large each row's weighted error would be by chance."""
+    sizes = fitted.observed - fitted.predicted
+    if plan.n_classes:  # confident and right predictions err in one direction only, and still by chance
+        sizes = np.copysign(np.sqrt(np.maximum(sizes**2, fitted.predicted * (1 - fitted.predicted))), sizes)
+    sizes = np.copysign(np.hypot(sizes, EXACT * plan.scale), sizes)
+    return np.asarray(sizes * rows.sample_weight / (np.sqrt(rows.observations) if rows.groups is None else 1.0))
+
+
+def _reached_by_chance(excess: float, sizes: Matrix, rows: Rows, search: _ErrorSearch) -> bool:
+    """Whether errors of these sizes with random signs sum to `excess` times their norm on some rule."""
+    quick = QuickSearch(search.whole)
+    finder: Search = quick if quick.saving > 1 else search.whole
+    units = np.arange(len(rows)) if rows.groups is None else rows.groups
+    rng = np.random.default_rng(0)
+    for _ in range(DRAWS):
+        for some in sizes / np.linalg.norm(sizes):
+            errors = some * rng.choice([-1.0, 1.0], units.max() + 1)[units] / rows.sample_weight
+            if len(finder(search.theta(errors), Want.BEST, floor=excess, limit=1)) or finder.budget.expired():
+                return True
+    return False
+
+
+def _remedy(draft: Draft, plan: Plan) -> str:
+    settings = plan.settings
+    if len(draft.terms) == settings.max_terms:
+        return "more terms would help, so raise max_terms"
+    if not settings.refit:
+        return "refitting the lasso's weights, or more terms, would help"
+    if plan.limits.monotone or settings.interaction_cst is not None:
+        return "looser constraints may help"
+    return "more terms would fit those rows better, though they did not pay on held-out rows"

@@ -1,0 +1,206 @@
+"""From the user's table to the rows, the plan and the folds of a fit."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+
+import attrs
+import numpy as np
+
+from srfref.support.arrays import Index, Mask, Vector
+from srfref.tables.columns.column import Column
+from srfref.tables.columns.conditions import Offset
+from srfref.tables.columns.roles import assign_roles
+from srfref.tables.columns.source import Source
+from srfref.tables.fitted.contents import Label
+from srfref.tables.selection.prepare.folds import Fold, Splits, dealt_folds, given_folds, grouped_splits
+from srfref.tables.selection.prepare.limits import column_name, limits_of
+from srfref.tables.selection.prepare.observations import count_observations
+from srfref.tables.selection.prepare.outliers import fences_of, singles_out, stray_targets
+from srfref.tables.selection.prepare.plan import Plan, standard_units
+from srfref.tables.selection.prepare.rows import Rows, merge_rows, sample_shares
+from srfref.tables.selection.prepare.space import AUTO_EFS, rule_space
+from srfref.tables.selection.settings import Settings
+
+SAMPLE = 10_000  # the most rows on which terms are sought and validated
+# A class with fewer rows than this, and with less than this share of all rows, can be neither learnt nor validated.
+FEWEST_IN_CLASS, RARE_SHARE = 3, 0.02
+KEEP = "to keep such rows, pass keep_strays=True or --keep-strays"
+
+
+@attrs.frozen(eq=False)
+class TrainingTable:
+    """What a model is fitted on."""
+
+    source: Source
+    y: Vector  # numbers, in one column or several; -1 and +1 for two classes; positions in `classes` for more
+    sample_weight: Vector
+    target: str
+    classes: tuple[Label, ...] = ()
+    groups: Index | None = None  # a number from 0 up per row, equal for rows that must share a fold
+    class_weight: Sequence[float] | None = None
+    event: str = "event"  # the name of the second column of y, if it has one
+
+    def class_of(self, y: Vector) -> Index:
+        """The position of each target among the classes."""
+        return y.astype(np.intp) if len(self.classes) > 2 else (y > 0).astype(np.intp)
+
+
+@attrs.frozen(eq=False)
+class Prepared:
+    table: TrainingTable  # less the rows and the classes that are left out
+    offsets: tuple[Offset, ...]
+    rows: Rows
+    sample: Rows  # `rows` itself, unless there are very many
+    plan: Plan
+    folds: list[Fold]  # of the sample
+    unlearnable: bool  # whether some fold would have to do without a class
+    notes: list[str]
+
+
+def prepare(table: TrainingTable, settings: Settings, cv: int | Splits | None, seed: int) -> Prepared:
+    refit = settings.refit and cv is not None
+    # Condensing prices each term alone, and its rules are not closed.
+    condense = refit and settings.condense and settings.penalty.separable and not settings.closed
+    settings = attrs.evolve(settings, refit=refit, condense=condense)
+    columns = table.source.columns()
+    notes = list(table.source.notes)
+    offsets = _offsets(table, settings, columns)
+    table, offset = _with_offset(table, offsets, columns)
+    _check_targets(table, settings)
+    if refit and not settings.keep_strays:
+        table = _without_rare_classes(table, notes) if table.classes else _without_strays(table, columns, offset, notes)
+
+    weighted = table.sample_weight
+    if table.class_weight is not None:
+        weighted = weighted * np.asarray(table.class_weight)[table.class_of(table.y)]
+    if not weighted.any():
+        raise ValueError("every row has a weight of zero")
+    rows, place = merge_rows(_blanked(columns, {o.column for o in offsets}), table.y, offset, weighted)
+    observations = count_observations(rows, place, table.sample_weight, settings.observations, notes)
+    declared = table.source.declared | {o.column for o in offsets}
+    columns, left_out, role_notes = assign_roles(rows.columns, declared, observations)
+    notes += role_notes
+    rows = attrs.evolve(rows, columns=_blanked(columns, left_out), observations=observations, support=observations)
+    if table.groups is not None:
+        groups = np.zeros(len(rows), dtype=np.intp)
+        np.maximum.at(groups, place[place >= 0], table.groups[place >= 0])
+        rows = attrs.evolve(rows, groups=groups)
+
+    space = rule_space(rows, settings, notes)
+    limits = limits_of(settings, [column.heading for column in rows.columns], len(table.classes), AUTO_EFS)
+    fences = fences_of(rows, place, notes)
+    plan = Plan(settings, len(table.classes), *standard_units(rows, settings), fences, space, limits)
+
+    shares = sample_shares(rows, SAMPLE, seed)
+    sample = rows if shares.all() else rows.part(shares)
+    splits = cv
+    if isinstance(cv, Integral) and table.groups is not None:
+        splits = grouped_splits(int(cv), table.groups, rows.main_target[place], weighted, seed)
+    if isinstance(splits, Iterable):
+        folds = [Fold(*(part[shares > 0] for part in fold)) for fold in given_folds(splits, place, weighted)]
+    else:
+        folds = [] if splits is None else dealt_folds(splits, sample.observations, seed)
+    usable = [fold for fold in folds if is_usable(sample, fold, plan)]
+    unlearnable = not isinstance(cv, Iterable) and 0 < len(usable) < len(folds)
+    return Prepared(table, offsets, rows, sample, plan, [] if unlearnable else usable, unlearnable, notes)
+
+
+def _offsets(table: TrainingTable, settings: Settings, columns: list[Column]) -> tuple[Offset, ...]:
+    offsets = []
+    for role, given in (("offset", settings.offset), ("exposure", settings.exposure)):
+        if given is None:
+            continue
+        name = column_name(given, table.source.names, role)
+        if columns[table.source.names.index(name)].heading.kind != "number":
+            raise ValueError(f"the {role} {name!r} must hold numbers")
+        if len(table.classes) > 2:
+            raise ValueError(f"an {role} needs a number or two classes as the target, not three or more")
+        if role == "exposure" and settings.loss.link not in ("log", "cloglog"):
+            raise ValueError(f"an exposure needs a loss with a log link, such as 'poisson', not {settings.loss!r}")
+        offsets.append(Offset(name, role == "exposure"))
+    return tuple(offsets)
+
+
+def _with_offset(
+    table: TrainingTable, offsets: tuple[Offset, ...], columns: list[Column]
+) -> tuple[TrainingTable, Vector | None]:
+    """The sum of the offsets, and the table without the rows that have no exposure, since those say nothing."""
+    if not offsets:
+        return table, None
+    used = table.sample_weight > 0
+    cells = {c.heading.name: Column(c.heading, np.where(used, c.values, 1.0)) for c in columns}
+    offset = np.sum([each.values(cells) for each in offsets], axis=0)
+    unexposed = np.isinf(offset)
+    if (impossible := unexposed & (np.atleast_2d(table.y.T)[-1] > 0)).any():
+        row = impossible.argmax() + 1
+        raise ValueError(f"the exposure {offsets[-1].column!r} is zero in data row {row}, whose target is not")
+    return _without(table, unexposed), np.where(unexposed, 0.0, offset)
+
+
+def _check_targets(table: TrainingTable, settings: Settings) -> None:
+    loss, wanted = settings.loss, list(settings.loss.target_columns)
+    if (loss.targets == "binary") != bool(table.classes):
+        raise ValueError(f"{loss!r} is not a loss for {'classification' if table.classes else 'regression'}")
+    if table.y.shape[1:] != ((len(wanted),) if wanted else ()):
+        raise ValueError(f"{loss!r} needs a target of {' and '.join(wanted) or 'one column'}")
+    if not table.classes and table.sample_weight.any():
+        loss.check_targets(table.y[table.sample_weight > 0])
+
+
+def _without(table: TrainingTable, rows: Mask) -> TrainingTable:
+    return attrs.evolve(table, sample_weight=np.where(rows, 0.0, table.sample_weight))
+
+
+def _without_strays(
+    table: TrainingTable, columns: list[Column], offset: Vector | None, notes: list[str]
+) -> TrainingTable:
+    """A large offset explains a far target, and so does a short exposure that is given as a small weight."""
+    if offset is not None or table.y.ndim > 1 or not (stray := stray_targets(table.y, table.sample_weight)).any():
+        return table
+    if any(singles_out(column, stray) for column in columns):
+        return table
+    rows = "that row is" if stray.sum() == 1 else f"{stray.sum()} such rows are"
+    notes.append(
+        f"the target {table.target!r} is {table.y[stray.argmax()]:g} in data row {stray.argmax() + 1}, far from all "
+        f"its other values, so {rows} left out of the fit and the score; {KEEP}"
+    )
+    warnings.warn(notes[-1], UserWarning, stacklevel=6)
+    return _without(table, stray)
+
+
+def _without_rare_classes(table: TrainingTable, notes: list[str]) -> TrainingTable:
+    position = table.class_of(table.y)
+    counts = np.bincount(position, np.ceil(table.sample_weight), len(table.classes))
+    rare = (counts < FEWEST_IN_CLASS) & (counts < RARE_SHARE * counts.sum())
+    kept = np.flatnonzero(~rare)
+    if not rare.any() or len(kept) < 2:
+        return table
+    labels = " or ".join(repr(table.classes[k]) for k in np.flatnonzero(rare)[:5]) + (" ..." if rare.sum() > 5 else "")
+    notes.append(f"too few rows have the class {labels} to learn from, so it is never predicted; {KEEP}")
+    coded = np.searchsorted(kept, position).clip(0, len(kept) - 1).astype(np.float64)
+    return attrs.evolve(
+        _without(table, rare[position]),
+        y=coded if len(kept) > 2 else 2 * coded - 1,
+        classes=tuple(table.classes[k] for k in kept),
+        class_weight=None if table.class_weight is None else [table.class_weight[k] for k in kept.tolist()],
+    )
+
+
+def _blanked(columns: list[Column], names: set[str]) -> list[Column]:
+    """A column that is no predictor keeps its place, so that penalties and discretizers can count positions."""
+    return [Column(c.heading, np.full(len(c.values), np.nan)) if c.heading.name in names else c for c in columns]
+
+
+def is_usable(rows: Rows, fold: Fold, plan: Plan) -> bool:
+    """A fold needs rows on both sides, and training targets that the loss accepts, such as two classes."""
+    training = rows.y[fold.training > 0]
+    if not (len(training) and fold.held_out.any()):
+        return False
+    if plan.n_classes:
+        return bool(np.ptp(training))
+    try:
+        plan.settings.loss.check_targets(training)
+    except ValueError:
+        return False
+    return True
