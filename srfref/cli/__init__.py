@@ -8,11 +8,12 @@ import warnings
 from collections.abc import Sequence
 
 import srfref
-from srfref.cli import checking, export, fitting, using
+from srfref.cli.analyst import export, fitting, using
 from srfref.cli.common import INTERRUPTED, UNUSABLE, say
+from srfref.cli.developer import backend, components, verifying
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="srfref",
         description="Safe RuleFit: short rule models, certified optimal over all possible rules.",
@@ -20,9 +21,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"srfref {srfref.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fitting, using, export, checking):
+    for module in (fitting, using, export, components, backend, verifying):
         module.add_commands(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = make_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

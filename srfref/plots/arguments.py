@@ -7,9 +7,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from srfref.tables.columns.conditions import WeightedTerm
-from srfref.tables.fitted.contents import per_score
+from srfref.tables.fitted.contents import per_output
 from srfref.tables.fitted.table_model import TableModel
-from srfref.tables.selection.choosing import Fit
+from srfref.tables.selection.learning import Fit
 
 UP, DOWN, NEUTRAL = "#c0392b", "#2166ac", "#607080"
 
@@ -43,7 +43,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
 def favoured(term: WeightedTerm) -> int:
     """The position of the class in which a term has its largest weight."""
-    return int(np.argmax(per_score(term.weight)))
+    return int(np.argmax(per_output(term.weight)))
 
 
 def class_colour(model: TableModel, position: int) -> Any:
@@ -56,4 +56,4 @@ def class_colour(model: TableModel, position: int) -> Any:
 def term_colour(model: TableModel, term: WeightedTerm) -> Any:
     if model.multiclass:
         return class_colour(model, favoured(term))
-    return UP if per_score(term.weight)[0] > 0 else DOWN
+    return UP if per_output(term.weight)[0] > 0 else DOWN

@@ -23,7 +23,8 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
     """Partial dependence: the mean score over the rows of X, had they all this value of the feature.
 
     With three or more classes each has a line, up to the ten on which the feature has most effect. If a feature has
-    more than 20 levels, those that the model treats alike share a place on the axis.
+    more than 20 levels, those that the model treats alike share a place on the axis. Offsets are left out of the
+    score, so under an exposure it is the logarithm of the rate.
 
     Parameters
     ----------
@@ -65,7 +66,9 @@ def draw_effect(model: TableModel, columns: dict[str, Column], name: str, ax: Ax
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if model.multiclass else {}
     lettering.legend(list(entries), [lettering(label, 20, 2) for label in entries.values()], **place)
     top = f" on {MAX_CLASSES} of the {len(model.classes)} classes" * (len(model.classes) > MAX_CLASSES)
-    ax.set_ylabel("mean score of the class" if model.multiclass else lettering(f"mean {display.score_name(model)}", 36))
+    score = "score of the class" if model.multiclass else display.output_name(model)
+    without = f", without {' and '.join(map(str, model.offsets))}" if model.offsets else ""
+    ax.set_ylabel(lettering(f"mean {score}{without}", 28))
     ax.set_title(lettering(f"Effect of {name}{top}", 45, 2))
     return lettering.finish()
 
@@ -78,10 +81,8 @@ def _draw_values(model: TableModel, columns: dict[str, Column], name: str, lette
     limits = [bound for part in parts_on(model, name) for bound in (part.lower, part.upper)]
     cuts = [bound for bound in limits if ends and ends[0] <= bound < ends[1]]
     grid = np.unique([*ends, *cuts, *np.nextafter(cuts, np.inf)])
-    scores, missing = (
-        partial_dependence(model, columns, name, np.append(grid, np.nan)),
-        len(present) < len(column.values),
-    )
+    scores = partial_dependence(model, columns, name, np.append(grid, np.nan))
+    missing = len(present) < len(column.values)
     entries: dict[Any, str] = {}
     for line, colour, label in _series(model, scores):
         (drawn,) = ax.plot(ruler.place(grid), line[:-1], "o" if len(grid) == 1 else "-", color=colour, linewidth=2)

@@ -50,7 +50,9 @@ def importances(fitted: Any, *, by: str = "term", top: int = 15, ax: Axes | None
         title = "Importance per term" if model.multiclass else "Red terms raise the score, blue ones lower it"
     elif by == "feature":
         ranked = sorted(model.feature_importances().items(), key=lambda item: -item[1])
-        bars, title = [(name, value, NEUTRAL) for name, value in ranked], "Importance per feature"
+        offsets = {offset.column for offset in model.offsets}
+        bars = [(name, value, NEUTRAL) for name, value in ranked if name not in offsets]
+        title = "Importance per feature"
     else:
         raise ValueError(f"by must be 'term' or 'feature', not {by!r}")
     n_in_all, bars = len(bars), bars[:top]

@@ -1,10 +1,11 @@
 """Users' text in a picture: it stays text, fits its room, and never turns into empty boxes."""
 
+import math
 import textwrap
 import warnings
 from collections.abc import Sequence
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 from matplotlib import font_manager, rcParams
@@ -12,6 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 from srfref.tables.columns.conditions import printable
+
+TICK_GAP = 4  # the least room between two labels on an axis, in points
+SLANT = 40  # in degrees
 
 
 class MissingFontWarning(UserWarning):
@@ -25,6 +29,7 @@ class Lettering:
         self.ax = ax
         self.further_fonts: dict[str, None] = {}
         self.stand_ins: dict[str, str] = {}
+        self.ticks_are_parted = False
 
     def __call__(self, text: str, width: int = 70, lines: int = 3) -> str:
         runs = ((drawable, "".join(run)) for drawable, run in groupby(printable(text), self._can_draw))
@@ -55,11 +60,9 @@ class Lettering:
 
     def legend_below(self, handles: Sequence[Any], labels: Sequence[str], n_columns: int = 1) -> None:
         """A legend under the x axis, which leaves room for tick labels that are slanted or have several lines."""
-        heights = [  # in heights of the legend's font
-            0.33 * len(tick.get_text()) if tick.get_rotation() else 1.3 * tick.get_text().count("\n")
-            for tick in self.ax.get_xticklabels()
-        ]
-        room = 4.5 + max(heights, default=0.0)
+        self._part_ticks()
+        tallest = max((tick.get_window_extent().height for tick in self.ax.get_xticklabels()), default=0.0)
+        room = 3.5 + tallest * 72 / self.ax.figure.dpi / 8  # in heights of the legend's font
         self.legend(handles, labels, ncols=n_columns, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=room)
 
     def finish(self) -> Axes:
@@ -67,10 +70,33 @@ class Lettering:
             self.ax.set_title(f"{self.ax.get_title()}\n([n] stands for text that no font here can draw)", fontsize=10)
             key = ", ".join(f"{mark} stands for {run}" for run, mark in self.stand_ins.items())
             warnings.warn(f"no installed font can draw some text, so {key}", MissingFontWarning, stacklevel=4)
-        if self.further_fonts:
-            for text in self.ax.findobj(Text):
-                text.set_fontfamily([*rcParams["font.family"], *self.further_fonts])
+        self._use_further_fonts()
+        self._part_ticks()
         return self.ax
+
+    def _part_ticks(self) -> None:
+        """Lay the picture out, and slant the labels under it if they would run together."""
+        if self.ticks_are_parted:
+            return
+        self.ticks_are_parted = True
+        self._use_further_fonts()
+        root = self.ax.figure.figure  # which differs if the axes are in a subfigure
+        if (engine := root.get_layout_engine()) is not None:
+            engine.execute(root)
+        labels = [label for label in self.ax.get_xticklabels() if label.get_text()]
+        boxes = sorted((label.get_window_extent() for label in labels), key=lambda box: box.x0 + box.x1)
+        gap = TICK_GAP * root.dpi / 72
+        if any(left.x1 + gap > right.x0 for left, right in pairwise(boxes)):
+            step = min(right.intervalx.mean() - left.intervalx.mean() for left, right in pairwise(boxes))
+            line_height = 1.2 * labels[0].get_fontproperties().get_size_in_points() * root.dpi / 72
+            has_room = step * math.sin(math.radians(SLANT)) > line_height
+            style = {"rotation": SLANT, "va": "top"} if has_room else {"rotation": 90, "va": "center"}
+            for label in labels:
+                label.set(ha="right", rotation_mode="anchor", **style)
+
+    def _use_further_fonts(self) -> None:
+        for text in self.ax.findobj(Text) if self.further_fonts else ():
+            text.set_fontfamily([*rcParams["font.family"], *self.further_fonts])
 
 
 def _has(font_file: str, char: str) -> bool:

@@ -15,7 +15,8 @@ from srfref.tables.columns.conditions import SECONDS_IN, Condition
 
 DRAWABLE_DATES = (-62_100_000_000.0, 253_370_000_000.0)  # in seconds: matplotlib knows the years 1 to 9999
 MAX_GROUPS = 20
-CHARACTERS_PER_INCH = 14  # in tick labels
+FEW_SLOTS = 6  # which have room for names of two lines
+MISSING = "(missing)"
 
 
 @attrs.frozen
@@ -93,13 +94,9 @@ class Slots:
 
     def mark(self, axis: Axis, lettering: Lettering, missing: bool = False) -> None:
         """`missing` adds a last slot for missing cells."""
-        names = [*map(self._name, self.groups), *["(missing)"] * missing]
-        room = int(CHARACTERS_PER_INCH * lettering.ax.bbox.width / lettering.ax.figure.dpi)
-        width = room // max(len(names), 1) - 1 if axis is lettering.ax.xaxis else 24
-        slanted = width < min(max(map(len, names), default=0), 10)
-        labels = [lettering(name, 22, 1) if slanted else lettering(name, max(width, 4), 3) for name in names]
-        style: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-        axis.set_ticks(range(len(names)), labels, fontsize=8, **style)
+        names = list(map(self._name, self.groups)) + ([MISSING] if missing else [])
+        lines = 2 if len(names) <= FEW_SLOTS else 1
+        axis.set_ticks(range(len(names)), [lettering(name, 22, lines) for name in names], fontsize=8)
         note = f" ({self.n_left_out} rarer levels are left out)" * bool(self.n_left_out)
         axis.set_label_text(lettering(self.heading.name + note, 50, 2))
 

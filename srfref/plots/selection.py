@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from srfref.plots.arguments import NEUTRAL, UP, axes_or_new, fit_of, model_of
 from srfref.plots.lettering import Lettering
-from srfref.tables.fitted import display
+from srfref.tables.fitted.record import measure
 from srfref.tables.fitted.table_model import TableModel
 
 
@@ -16,7 +16,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
     """The best cross-validated score with at most each number of terms, which shows what a smaller model would lose.
 
     The band reaches one standard deviation between the folds to either side. A star marks the model itself, and a
-    dashed line the model that predicts the same for every row.
+    dashed line the model without terms.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
     better = "lower" if score.name == "log loss" else "higher"
     ax.set(
         xlabel="number of terms",
-        ylabel=f"held-out {display.measure(score)} ({better} is better)",
+        ylabel=f"held-out {measure(score)} ({better} is better)",
         title="Score against size",
     )
     return ax
@@ -101,12 +101,12 @@ def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
     for term in dict.fromkeys(term for _, weights in steps for term in weights if term not in named):
         ax.plot(ratios, [weights.get(term, 0.0) for _, weights in steps], color="0.75", linewidth=0.8)
     lines = [ax.plot(ratios, [weights.get(term, 0.0) for _, weights in steps])[0] for term in named]
-    lettering.legend_below(lines, [lettering(term.text(full=False), 60) for term in named], 2)
     _ratio_axis(ax)
     ax.set(
         ylabel="importance over all classes" if fit.model.multiclass else "weight x standard deviation",
         title=f"Regularisation path{_of_the_lasso(fit.model)}",
     )
+    lettering.legend_below(lines, [lettering(term.text(full=False), 60) for term in named], 2)
     return lettering.finish()
 
 
@@ -148,7 +148,7 @@ def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
     ax.legend(fontsize=8)
     _ratio_axis(ax)
     ax.set(ylabel="mean held-out loss", title=f"Cross-validation{_of_the_lasso(fit.model)}")
-    return ax
+    return Lettering(ax).finish()
 
 
 def _of_the_lasso(model: TableModel) -> str:
@@ -157,4 +157,7 @@ def _of_the_lasso(model: TableModel) -> str:
 
 def _ratio_axis(ax: Axes) -> None:
     ax.set(xscale="log", xlabel="lambda / lambda_max")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.invert_xaxis()

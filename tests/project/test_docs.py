@@ -18,6 +18,7 @@ from pathlib import Path
 import pytest
 
 import srfref
+from srfref.cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,23 +43,40 @@ def pretend_to_install(folder):
     (info / "entry_points.txt").write_text(f"[srfref]\n{entries}")
 
 
-def run_console(block, environment):
+def output_of(program, arguments, plugin_folder, capsys):
+    """Starting Python is slow, so srfref runs in this process, unless it has to find a newly installed plugin."""
+    if program == "srfref" and plugin_folder is None:
+        capsys.readouterr()
+        try:
+            status = main(arguments)
+        except SystemExit as stop:  # after --help
+            status = stop.code
+        stdout, stderr = capsys.readouterr()
+    else:
+        start = [sys.executable] if program == "python" else [sys.executable, "-m", program]
+        folders = filter(None, [plugin_folder, os.environ.get("PYTHONPATH")])
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
+        result = subprocess.run([*start, *arguments], env=environment, capture_output=True, text=True, check=False)
+        status, stdout, stderr = result.returncode, result.stdout, result.stderr
+    assert status == 0, stderr
+    return stdout
+
+
+def run_console(block, plugin_folder, capsys):
     for command, expected in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
         program, *arguments = shlex.split(command.replace("examples/", f"{ROOT}/examples/"))
-        start = [sys.executable] if program == "python" else [sys.executable, "-m", program]
-        result = subprocess.run([*start, *arguments], env=environment, capture_output=True, text=True, check=False)
-        assert result.returncode == 0, result.stderr
-        assert doctest.OutputChecker().check_output(expected, result.stdout, doctest.ELLIPSIS), result.stdout
+        output = output_of(program, arguments, plugin_folder, capsys)
+        assert doctest.OutputChecker().check_output(expected, output, doctest.ELLIPSIS), output
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if re.search("```(py|console)", p.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names, environment = {"__name__": __name__}, dict(os.environ)
+    names, plugin_folder = {"__name__": __name__}, None
     # The pages assume an activated environment, where `python` is this interpreter.
-    environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL):
         if file := re.match(r"# (\w+/\w+\.\w+)\n", block):
             Path(file[1]).parent.mkdir(exist_ok=True)
@@ -70,10 +88,10 @@ def test_examples_run(page, tmp_path, monkeypatch):
             assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example, clear_globs=False).failed
             names = example.globs
         elif language == "console":
-            run_console(block, environment)
+            run_console(block, plugin_folder, capsys)
         elif installed := re.fullmatch(r"pip install \./(\w+)\n", block):
             pretend_to_install(tmp_path / installed[1])
-            environment["PYTHONPATH"] = str(tmp_path / installed[1])
+            plugin_folder = str(tmp_path / installed[1])
 
 
 @each_page

@@ -1,10 +1,12 @@
 """Saved files. Those in samples/ are frozen: every later release must read them as these tests say."""
 
 import json
+import math
 import os
 import re
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 from built_models import AGE, DAY, GRADE, STORE, above, model_of, rule, three_classes
@@ -15,12 +17,13 @@ from srfref.cli import main
 from srfref.estimators import SafeRuleFitClassifier
 from srfref.oracle import Case, FormatError, read_answer, read_case, write_case
 from srfref.support import files
-from srfref.tables.columns.conditions import Condition, LinearTerm
+from srfref.tables.columns.conditions import Condition, LinearTerm, Offset
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 READERS = {
     "v1.model.json": srfref.load,
     "v2.model.json": srfref.load,
+    "v3.exposure.model.json": srfref.load,
     "v1.problem.json": read_case,
     "v1.answer.json": lambda path: read_answer(path, read_case(SAMPLES / "v1.problem.json").problem),
 }
@@ -56,7 +59,35 @@ def test_model_version_2():
     assert [str(term.term) for term in model.terms] == written
 
 
-@pytest.mark.parametrize("name", ["v1.model.json", "v2.model.json"])
+def test_model_version_3_with_an_offset_and_an_exposure():
+    model = srfref.load(SAMPLES / "v3.exposure.model.json")
+    table = {"age": ["24", "72", "unknown"], "sex": ["M", "M", "F"], "years": ["1,500 yr", "2", "0"], "base": [0, 1, 0]}
+    expected = [1.5 * math.exp(-2 + 0.75 + 16 / 64), 2 * math.exp(-2 - 16 / 64 + 1), 0]
+    assert model.predict(table).tolist() == pytest.approx(expected, rel=1e-14)
+    record = model.record
+    assert (record.edited, record.condensed, record.certified, record.scores[0].value) == (False, True, True, 0.25)
+    assert (record.worst_rule.mean_error, record.options["exposure"]) == (-0.125, "years")
+    assert [term.folds for term in model.terms] == [1, 0.6]
+
+
+def test_model_version_3_of_survival():
+    model = srfref.load(SAMPLES / "v3.cox.model.json")
+    hazard_ratios = model.predict({"age": [60, 76, None], "fit": [False, False, True]})
+    assert hazard_ratios.tolist() == pytest.approx([1, math.exp(0.5), math.exp(-0.5)], rel=1e-14)
+    assert (model.event, model.record.edited, model.record.scores[0].name) == ("died", False, "concordance")
+
+
+@pytest.mark.parametrize("new", [{"offsets": (Offset("age", exposure=True),)}, {"event": "died"}])
+def test_what_an_earlier_release_would_mispredict_takes_version_3(new, tmp_path):
+    """Those releases refuse a version above 2."""
+    attrs.evolve(model_of([AGE], {}, link="log"), **new).save(path := tmp_path / "model.json")
+    assert json.loads(path.read_text())["version"] == 3
+    path.write_text(path.read_text().replace('"version": 3', '"version": 2'))
+    with pytest.raises(FormatError, match="offsets is not a known key"):
+        srfref.load(path)
+
+
+@pytest.mark.parametrize("name", ["v1.model.json", "v2.model.json", "v3.exposure.model.json", "v3.cox.model.json"])
 def test_a_sample_is_saved_as_it_was_read(name, tmp_path):
     srfref.load(SAMPLES / name).save(tmp_path / name)
     assert json.loads((tmp_path / name).read_text()) == json.loads((SAMPLES / name).read_text())

@@ -16,12 +16,12 @@ LAYERS = [
     "enumerators solvers",
     "path",
     "plugins",
-    "api",
+    "run api",
     "oracle testing",
     "tables.columns",
     "tables.csv tables.fitted",
     "tables.selection",
-    "tables estimators _estimator_docs plots progress cli __init__ __main__",
+    "tables estimators _estimator_docs _estimator_targets plots progress cli __init__ __main__",
 ]
 LAYER_OF = {part: depth for depth, parts in enumerate(LAYERS) for part in parts.split()}
 CORE_PACKAGES = {"numpy", "scipy", "attrs", "pluggy", *sys.stdlib_module_names}

@@ -1,10 +1,11 @@
-"""Programs and pickles of the first release keep working."""
+"""Programs and pickles of earlier releases keep working."""
 
 import pickle
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from sklearn.base import clone
@@ -28,6 +29,28 @@ def test_a_pickled_estimator_still_works(position, tmp_path):
     for draw in (plots.importances, plots.path, plots.validation_curve):
         assert draw(estimator, ax=Figure().add_subplot()).has_data()
     assert clone(estimator).fit(X, expected).score(X, expected) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("position", range(3), ids=["number", "two classes", "three classes"])
+def test_an_estimator_of_the_second_release_gives_what_it_gave_there(position, tmp_path):
+    saved = pickle.loads(PICKLE.with_name("v2.estimators.pickle").read_bytes())
+    estimator, X = saved["estimators"][position], pd.DataFrame(saved["X"])
+    model = estimator.model_
+    assert [str(term.term) for term in model.terms] == saved["terms"][position]
+    assert model.decision_function(X).tolist() == saved["outputs"][position]
+    assert estimator.predict(X).tolist() == saved["predictions"][position]
+    if model.classes:
+        np.testing.assert_allclose(estimator.predict_proba(X), saved["probabilities"][position], rtol=1e-14)
+    assert "Certified" in str(model)
+    assert estimator.cv_score_ > 0.8
+    assert estimator.score(X, saved["predictions"][position]) == 1
+    assert len(estimator.contributions(X)) == len(estimator.shap_values(X)) == len(X)
+    estimator.save(tmp_path / "model.json")
+    assert srfref.load(tmp_path / "model.json") == model
+    for draw in (plots.importances, plots.path, plots.validation_curve):
+        assert draw(estimator, ax=Figure().add_subplot()).has_data()
+    assert not hasattr(clone(estimator), "model_")
 
 
 @pytest.mark.parametrize("old", _moved.MOVED)

@@ -10,11 +10,12 @@ from sklearn.metrics import log_loss, r2_score, roc_auc_score
 from sklearn.model_selection import KFold, cross_val_predict
 
 import srfref
+from srfref.core.risk import Risk
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 from srfref.losses import Logistic, Squared
 from srfref.penalties import L1
-from srfref.tables.selection import final_fit, preparing
 from srfref.tables.selection.objective import Objective, Softmax
+from srfref.tables.selection.prepare import table as preparing
 from srfref.tables.selection.refit import refit
 
 
@@ -90,14 +91,14 @@ def test_a_bounded_refit_is_bounded_least_squares():
     design = np.vstack([np.ones(40), rng.normal(size=40) + 0.4 * rng.normal(size=(6, 40))])
     y, lower = rng.normal(size=7) @ design, np.array([-np.inf, 0, 0, 0, -np.inf, -0.1, 0])
     upper = np.array([np.inf, np.inf, np.inf, np.inf, 0, 0.1, np.inf])
-    found = refit(Objective(Squared(), y[None], np.ones(40)), design, np.zeros((1, 7)), 0.0, (lower, upper))
+    found = refit(Objective([Risk(Squared(), y, np.ones(40))]), design, np.zeros((1, 7)), 0.0, (lower, upper))
     np.testing.assert_allclose(found.weights[0], lsq_linear(design.T, y, (lower, upper), "bvls").x, atol=1e-7)
 
 
 def test_the_softmax_refit_is_multinomial_logistic_regression():
     X, rng = normal_table(200)
     y = (X.to_numpy() + rng.gumbel(size=(200, 3))).argmax(axis=1)
-    objective = Softmax(Logistic(), np.where(y == np.arange(3)[:, None], 1.0, -1.0), np.ones(200))
+    objective = Softmax([Risk(Logistic(), np.where(y == k, 1.0, -1.0), np.ones(200)) for k in range(3)])
     found = refit(objective, np.vstack([np.ones(200), X.T]), np.zeros((3, 4)), 2.0)
     np.testing.assert_allclose(found.weights[:, 1:], LogisticRegression(C=0.5, tol=1e-10).fit(X, y).coef_, atol=1e-5)
 
@@ -119,12 +120,11 @@ def test_the_scores_are_those_of_scikit_learn_on_the_same_folds():
     assert model.cv_scores_["AUC"].constant == 0.5
 
 
-def test_the_score_is_printed_and_saved_in_version_1(tmp_path):
+def test_the_score_is_printed_and_saved(tmp_path):
     model = SafeRuleFitRegressor().fit(*mixed_table())
     model.save(tmp_path / "model.json")
     loaded = srfref.load(tmp_path / "model.json")
     assert loaded == model.model_
-    assert '"version": 1' in (tmp_path / "model.json").read_text("utf-8")
     assert f"R² {model.cv_score_:.3f} ±" in str(loaded)
     by_size = [size.value for size in loaded.record.by_size]
     assert by_size == sorted(by_size)
@@ -194,7 +194,6 @@ def test_a_bad_monotone_constraint_is_named(constraint, message):
 
 def test_a_tall_table_is_chosen_on_a_sample_and_certified_on_all_rows(monkeypatch):
     monkeypatch.setattr(preparing, "SAMPLE", 300)
-    monkeypatch.setattr(final_fit, "SAMPLE", 600)
     X, rng = normal_table(4000)
     box = (X.a > 0.07) & (X.b <= 0.31)
     model = SafeRuleFitRegressor().fit(X, 3.0 * box + rng.normal(0, 0.3, 4000))

@@ -1,7 +1,9 @@
 import io
 import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ import pytest
 from generators import mixed_table
 
 import srfref
-from srfref.cli import fitting, main
+from srfref.cli import main
+from srfref.cli.analyst import fitting
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 
 
@@ -56,7 +59,7 @@ def test_fit_gives_the_estimator_s_model_and_predict_its_numbers(classify, table
 
 def test_the_report_is_self_contained_and_escaped(table):
     table.rename(columns={"age": "<img src=x>", "score": "</title>"}).to_csv("table.csv", index=False)
-    assert main(["fit", "table.csv", "--target", "</title>", "--report", "report.html"]) == 0
+    assert main(["fit", "table.csv", "--target", "</title>", "--cv", "2", "--report", "report.html"]) == 0
     with open("report.html", encoding="utf-8") as file:
         html = file.read()
     assert html.count("<img") == html.count('src="data:image/png;base64,') >= 8
@@ -66,7 +69,7 @@ def test_the_report_is_self_contained_and_escaped(table):
 
 def test_labels_that_look_like_formulas_stay_text(table, capsys):
     table.assign(score=np.where(table.score > 4, "=1+1", "plain")).to_csv("table.csv", index=False)
-    main(["fit", "table.csv", "--target", "score", "-o", "model.json"])
+    main(["fit", "table.csv", "--target", "score", "--cv", "none", "--max-terms", "3", "-o", "model.json"])
     assert main(["predict", "model.json", "table.csv", "-o", "out.csv"]) == 0
     assert set(pd.read_csv("out.csv").prediction) == {"'=1+1", "plain"}
 
@@ -100,7 +103,7 @@ def test_classes_in_another_letter_case_are_merged(table):
     labels = np.where(table.score > 4, "Yes", "No").astype(object)
     labels[0] = labels[0].lower()
     table.assign(score=labels).to_csv("table.csv", index=False)
-    assert main(["fit", "table.csv", "--target", "score", "-o", "m.json"]) == 0
+    assert main(["fit", "table.csv", "--target", "score", "--max-terms", "0", "-o", "m.json"]) == 0
     assert srfref.load("m.json").classes == ("No", "Yes")
 
 
@@ -110,7 +113,7 @@ def test_classes_in_another_letter_case_are_merged(table):
         ("fit absent.csv --target y", "absent.csv: No such file"),
         ("fit table.csv --target scor", "did you mean 'score'"),
         ("fit table.csv --target sex --increasing age", "not three or more"),
-        ("fit table.csv --target score --increasing agee", "'agee' cannot be made monotone"),
+        ("fit table.csv --target score --increasing agee", "names 'agee', but the columns are 'age'"),
         ("fit table.csv --target sex --positive Q", "not among the classes"),
         ("fit table.csv --target sex --task regression", "line 2, column 'sex'"),
         ("fit table.csv --target score --loss hubert", "unknown loss 'hubert'; the known names are .*huber"),
@@ -144,12 +147,19 @@ def test_an_uncertified_fit_warns_and_exits_with_1(table, capsys):
     assert capsys.readouterr().err.count("srfref: warning:") == 1
 
 
+def test_the_manual_lists_the_options_of_the_parser():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "command_page.py"))
+    page = script["PAGE"].read_text("utf-8")
+    assert page.endswith(script["reference"]()), "run python docs/command_page.py"
+    assert "| `--event FLAG` |" in page
+
+
 def test_the_command_line_works_without_the_extras(table):
     script = """
 import sys
 sys.modules.update(dict.fromkeys(["sklearn", "pandas", "matplotlib", "joblib"]))
 from srfref.cli import main
-assert main("fit table.csv --target score -o model.json --report report.html".split()) == 0
+assert main("fit table.csv --target score --cv 2 --max-terms 3 -o model.json --report report.html".split()) == 0
 assert main("predict model.json table.csv".split()) == 0
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)

@@ -13,9 +13,10 @@ import pytest
 from scipy import sparse
 
 from srfref.support.limits import TooLargeError
-from srfref.tables.columns.column import Heading, source_of, vector_of
+from srfref.tables.columns.column import Heading
 from srfref.tables.columns.cuts import cut_between, plain_value
 from srfref.tables.columns.roles import assign_roles
+from srfref.tables.columns.source import source_of, vector_of
 from srfref.tables.columns.time_reading import read_times
 
 nan = np.nan
@@ -72,6 +73,14 @@ def test_ordered_categories_keep_their_order():
     assert only(pd.cut([50, 3], [0, 5, 10, 100])).heading.levels == ("(0, 5]", "(5, 10]", "(10, 100]")
 
 
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "+01:00", "UTC"])
+def test_a_timestamp_with_any_zone_is_the_same_moment(zone):
+    moments = [MARCH, MARCH + 150 * 86400]  # in winter and in summer
+    table = pa.table({"c": pa.array(moments, pa.timestamp("s", zone))})
+    for X in (table, table.to_pandas(), table.to_pandas(types_mapper=pd.ArrowDtype), pl.from_arrow(table)):
+        assert source_of(X).columns()[0].values.tolist() == moments
+
+
 def test_a_period_stands_for_its_start():
     np.testing.assert_array_equal(only(pd.Series(["2024-03", None], dtype="period[M]")).values, [MARCH, nan])
 
@@ -82,7 +91,7 @@ def test_sparse_tables_are_read_within_the_memory_limit():
     for X in (sparse.coo_array(dense), sparse.csr_matrix(dense), frame):
         np.testing.assert_array_equal([column.values for column in source_of(X).columns()], dense.T)
     huge = source_of(sparse.eye_array(100_000))
-    assert huge.read(7, None).values.argmax() == 7
+    assert huge.read(7, None, None).values.argmax() == 7
     with pytest.raises(TooLargeError, match="100,000 rows by 100,000 columns"):
         huge.columns()
 
@@ -110,7 +119,7 @@ def test_dictionaries_and_arrays_need_no_narwhals():
     script = """
 import sys
 sys.modules["narwhals"] = None
-from srfref.tables.columns.column import source_of
+from srfref.tables.columns.source import source_of
 assert source_of({"a": ["2024-03-01"], "b": (1,)}).columns()[0].heading.kind == "date"
 assert source_of([[1, "x"]]).columns()[1].heading.kind == "category"
 """

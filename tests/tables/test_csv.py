@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from srfref.support.files import FormatError
-from srfref.tables.csv import reader, text
-from srfref.tables.csv.reader import CsvFile
+from srfref.tables.csv import block, opening, unpacking
+from srfref.tables.csv.opening import open_table
 
 CLEAN = "größe,price,town,y\n1.5,1200,Köln,1\n2.25,34500.5,Ulm,0\n,7,Köln,1\n-3,1000000,,0\n"
 SEMICOLONS = CLEAN.replace(",", ";")
@@ -42,7 +42,7 @@ FORMS = {
 def read(tmp_path, data, **options):
     path = tmp_path / "table.csv"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
-    file = CsvFile(path, ["Y"], **options)
+    file = open_table(path, ["Y"], **options)
     return file, [file.column(j) for j in range(len(file.names))]
 
 
@@ -87,7 +87,7 @@ def test_guesses_are_noted(tmp_path):
         ("x,t,y\n1,a,1\n2,b,2\n,Total,3\nSource: us,,\n", "line 4: 'Total' looks like a summary row"),
         ("x,y\n", "no rows below the header"),
         ("\n \n", "empty"),
-        ("PK\x03\x04", "save the table as CSV"),
+        (b"\xd0\xcf\x11\xe0", "save the table as CSV"),
     ],
 )
 def test_trouble_is_named_with_its_line(content, message, tmp_path):
@@ -104,7 +104,7 @@ def test_options_settle_what_is_ambiguous(tmp_path):
 
 
 def test_an_oversized_file_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "MAX_CSV_BYTES", 10)
+    monkeypatch.setattr(opening, "MAX_TABLE_BYTES", 10)
     with pytest.raises(FormatError, match="over the limit"):
         read(tmp_path, CLEAN)
 
@@ -134,6 +134,13 @@ def test_codes_are_spelt_as_typed(tmp_path):
     file, columns = read(tmp_path, "zip,y\n" + "".join(f"{a},{b}\n" for a, b in rows))
     assert list(zip(*([c.heading.show(code) for code in c.values] for c in columns), strict=True)) == rows
     assert file.column(0, "number").values[1] == 1500
+
+
+def test_cells_that_share_a_hash_stay_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr(block, "SCRAMBLE", np.uint64(0))  # so that only the last 8 bytes count
+    cells = [f"{'abc'[k % 3]} with one ending" for k in range(500)]
+    _, (column, _) = read(tmp_path, "t,y\n" + "".join(f"{cell},0\n" for cell in cells))
+    assert list(map(column.heading.show, column.values)) == cells
 
 
 def test_the_order_of_a_date_comes_from_its_column_or_from_the_option(tmp_path):
@@ -207,7 +214,7 @@ def random_table(rng, n_rows, mark):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_table_in_any_dialect_reads_back(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "CHUNK_BYTES", 4099)  # so that rows, cells and characters straddle chunks
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 4099)  # so that rows, cells and characters straddle chunks
     rng = np.random.default_rng(seed)
 
     def pick(*options):

@@ -18,8 +18,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import srfref
 from srfref import plots
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
-from srfref.tables.columns.decimals import shortest_between
-from srfref.tables.selection import lasso as training
+from srfref.tables.columns.cuts import shortest_between
+from srfref.tables.selection.propose import lasso as training
 
 # The checks make hundreds of fits, so the defaults themselves are left to the long profile.
 SMALL = {} if hypothesis_settings().max_examples > 1000 else {"cv": 2, "max_terms": 6}
@@ -75,14 +75,15 @@ def test_a_full_refit_is_least_squares_and_says_so():
 
 
 def test_no_cap_allows_more_terms():
-    X = np.random.default_rng(0).normal(size=(300, 3))
-    assert SafeRuleFitRegressor(max_terms=None, cv=2).fit(X, np.sin(2 * X[:, 0]) * X[:, 1]).n_terms_ > 30
+    X = np.random.default_rng(0).random((400, 35)) < 0.5
+    assert SafeRuleFitRegressor(max_terms=None, max_efs=1, cv=2).fit(X, 1.0 * X.sum(axis=1)).n_terms_ == 35
 
 
 def test_class_weights_equal_row_weights():
     X, y = mixed_table()
     by_class = SafeRuleFitClassifier(class_weight={True: 1.5, False: 0.5}).fit(X, y > 5)
-    assert by_class.model_ == SafeRuleFitClassifier().fit(X, y > 5, sample_weight=np.where(y > 5, 1.5, 0.5)).model_
+    by_row = SafeRuleFitClassifier().fit(X, y > 5, sample_weight=np.where(y > 5, 1.5, 0.5))
+    np.testing.assert_array_equal(by_class.predict_proba(X), by_row.predict_proba(X))
 
 
 def test_a_wide_table_lowers_max_efs_and_says_so():
@@ -104,10 +105,11 @@ def test_identifiers_are_left_out_with_a_note():
         }
     )
     model = SafeRuleFitRegressor().fit(X, X.day + noise(n))
-    assert model.model_.record.notes == (
+    assert [note.partition(";")[0] for note in model.model_.record.notes] == [
         "column 'name' looks like an identifier and is left out",
         "column 'user_id' looks like an identifier and is left out",
-    )
+        "the target follows almost exactly from 'day'",
+    ]
     assert model.feature_importances_[2] > 0.99
 
 
@@ -174,7 +176,8 @@ def test_the_effect_plot_is_the_partial_dependence():
 def test_the_pair_plot_draws_the_rule():
     X = pd.DataFrame([(a, b) for a in range(8) for b in range(8)] * 3, columns=["a", "b"])
     model = SafeRuleFitRegressor().fit(X, 1.0 * (X.a.between(2, 5) & X.b.between(3, 6)))
-    assert plots.pair(model, X, ax=Figure().add_subplot()).patches[0].get_bbox().extents.tolist() == [1, 2, 5, 6]
+    drawn = plots.pair(model, X, ax=Figure().add_subplot()).patches[0].get_bbox()
+    assert drawn.extents.tolist() == [1.5, 2.5, 5.5, 6.5]  # midway between the last value outside and the first inside
 
 
 def test_a_level_in_another_spelling_is_the_same_level():

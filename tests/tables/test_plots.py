@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 
 from srfref import plots
-from srfref.cli import report
+from srfref.cli.analyst.report import pictures
 from srfref.plots import lettering
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition
@@ -101,7 +100,7 @@ def test_text_that_no_font_has_is_replaced_and_explained(ax, monkeypatch):
     with pytest.warns(UserWarning, match=re.escape("[1] stands for 身高, [2] stands for 体重")):
         plots.importances(model, by="feature", ax=ax)
     assert texts(ax.get_yticklabels()) == ["[1] cm", "[2]"]
-    html = report._image("", (3, 2), lambda ax: plots.importances(model, by="feature", ax=ax))
+    html = pictures.image("", (3, 2), lambda ax: plots.importances(model, by="feature", ax=ax))
     assert "[1] stands for 身高" in html
 
 
@@ -116,11 +115,35 @@ def test_score_by_size(ax):
         plots.score_by_size(three_classes(), ax=ax)
 
 
-def test_the_report_gives_the_scores_without_matplotlib(monkeypatch):
-    monkeypatch.setattr(report, "find_spec", lambda name: None)
-    model = model_of([AGE], {rule(above(AGE, k)): 1.0 for k in range(19)}, record=scored())
-    html = report.html_report(SimpleNamespace(model=model), None)
-    rows = [re.findall(r">([^<>]+)</td>", row) for row in html.splitlines()]
-    assert ["R²", "0.800", "0.020", "-0.010"] in rows
-    assert ["1", "0.675", "0.020"] in rows
-    assert ["19", "0.898", "0.020", "this size"] in rows
+@pytest.mark.parametrize("n_levels", [3, 8, 20])
+def test_tick_labels_do_not_run_together(n_levels):
+    job = Heading("job", "category", tuple(f"skilled employee {k}" for k in range(n_levels)))
+    ax = Figure(figsize=(4.5, 3.3), layout="constrained").add_subplot()
+    model = model_of([job], {rule(Condition.among(job, [0], False, False)): 1.0})
+    plots.effect(model, {"job": list(job.levels)}, "job", ax=ax).figure.draw_without_rendering()
+    first, second, *_ = ax.get_xticklabels()
+    step = np.ptp(ax.transData.transform([(0, 0), (1, 0)])[:, 0])
+    across = step * np.sin(np.radians(first.get_rotation()))  # the distance between two slanted lines
+    line_height = first.get_fontsize() * ax.figure.dpi / 72
+    assert first.get_window_extent().x1 < second.get_window_extent().x0 or across > line_height
+
+
+def dots_in_boxes(ax):
+    dots = ax.collections[0].get_offsets().filled(np.nan)
+    return [sum(box.get_bbox().contains(*dot) for dot in dots) for box in ax.patches]
+
+
+def test_a_box_holds_just_the_rows_of_its_rule_where_cuts_lie_on_values(ax):
+    origin = Heading("origin", "number")
+    model = model_of([AGE, origin], {rule(above(AGE, 21), Condition.between(origin, 1, 2, False)): 1.0})
+    table = {"age": 20 + np.arange(120) % 4, "origin": 1 + np.arange(120) % 3}
+    plots.pair(model, table, "age", "origin", ax=ax)
+    assert dots_in_boxes(ax) == [20]
+    assert ax.patches[0].get_bbox().intervaly.tolist() == [1.5, 2.5]
+
+
+def test_no_box_lies_over_empty_space(ax):
+    model = model_of([AGE, GRADE], {rule(above(AGE, 500), Condition.among(GRADE, [0, 3], False, False)): 1.0})
+    ages = np.append(np.random.default_rng(0).uniform(0, 90, 20_000), [900, 950, 1000])
+    plots.pair(model, {"age": ages, "grade": ["low", "mid"] * 10_000 + ["top"] * 3}, "age", "grade", ax=ax)
+    assert dots_in_boxes(ax) == [3]

@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 
 import srfref
-from srfref.cli import main, training_table
-from srfref.cli.training_table import add_table_options, read_training_table
+from srfref.cli import main
+from srfref.cli.analyst import training_table
+from srfref.cli.analyst.training_table import add_table_options, read_training_table
 from srfref.progress import ProgressBar
-from srfref.tables.csv import text
+from srfref.tables.csv import unpacking
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +33,7 @@ def table(rows, flags="--target y", **more):
     write("t.csv", rows)
     parser = argparse.ArgumentParser()
     add_table_options(parser)
-    return read_training_table(parser.parse_args(["t.csv", *flags.split()], argparse.Namespace(loss=None, **more)))
+    return read_training_table(parser.parse_args(["t.csv", *flags.split()], argparse.Namespace(**more)))
 
 
 def fit(rows, flags=""):
@@ -101,12 +102,14 @@ def test_a_long_file_sheds_its_identifiers_as_it_is_read(monkeypatch):
     rows = [(f"n{k}" * (k % 4 > 0), f"t{k // 2}", k / 7, f"{k} days", k) for k in range(100)]
     source = table([("name", "town", "x", "stay", "y"), *rows]).source
     assert source.names == ("town", "x", "stay")
-    assert source.notes == ["column 'name' looks like an identifier and is left out"]
+    assert [note.partition(";")[0] for note in source.notes] == [
+        "column 'name' looks like an identifier or free text and is left out"
+    ]
 
 
 def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch, capsys):
     fit([("x", "y"), *((k, 2 * k) for k in range(40))])
-    monkeypatch.setattr(text, "CHUNK_BYTES", 2**14)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 2**14)
     x = np.random.default_rng(0).uniform(0, 40, 4000)
     rows = [("x", "remark"), *((value, "z" * 1000) for value in x.tolist())]
     write("new.csv", rows)
@@ -127,7 +130,7 @@ def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch
 
 def test_a_late_row_settles_the_order_of_a_date_for_all_stretches(monkeypatch):
     model = fit([("day", "y"), *((f"2024-{k % 12 + 1:02}-01", int(k % 12 > 5) * 3 + k % 2 / 9) for k in range(48))])
-    monkeypatch.setattr(text, "CHUNK_BYTES", 256)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 256)
     write("new.csv", [("day",), *[("01/11/2024",)] * 200, ("25/01/2024",), *[("01/11/2024",)] * 900])
     late, early = model.predict({"day": ["2024-11-01", "2024-01-25"]}).tolist()
     assert late > early + 2
@@ -148,6 +151,20 @@ def test_predict_notes_what_is_odd(capsys):
         assert note in capsys.readouterr().err
     write("new.csv", [(1, "a"), (2, "b")])
     assert len(predicted("--no-header")) == 3
+
+
+def test_a_file_without_a_header_may_lack_the_target():
+    write("t.csv", [(3 * (k % 5), k % 5, k % 2) for k in range(40)])
+    command = "fit t.csv --no-header --target 1 --cv none --max-terms 1 -o m.json"
+    assert main(command.split()) == 0
+    for rows in ([(0, 4, 0), (0, 0, 1)], [(4, 0), (0, 1)]):
+        write("new.csv", rows)
+        assert [float(cell) for (cell,) in predicted("--no-header")[1:]] == pytest.approx([12, 0], abs=0.5)
+
+
+def test_a_target_with_a_unit_is_classes_if_it_has_few_values():
+    assert table([("x", "y"), *((k, f"{2 + k % 3} doors") for k in range(30))]).classes[0] == "2 doors"
+    assert table([("x", "y"), *((k, f"{k}.5 Lakh") for k in range(30))]).y[:2].tolist() == [0.5, 1.5]
 
 
 def test_a_model_without_terms_predicts_every_row():

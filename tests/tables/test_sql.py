@@ -7,13 +7,29 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from built_models import AGE, DAY, FIT, GRADE, SEX, START, WAIT, above, model_of, rule, seconds, three_classes
+from built_models import (
+    AGE,
+    DAY,
+    FIT,
+    GRADE,
+    OFFSET_ROWS,
+    SEX,
+    START,
+    WAIT,
+    above,
+    model_of,
+    offset_results,
+    rule,
+    seconds,
+    three_classes,
+    with_offsets,
+)
 
 from srfref.cli import main
 from srfref.losses.links import MEANS, PROBABILITIES
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm
-from srfref.tables.fitted.sql.syntax import exact_real
+from srfref.tables.fitted.sql.dialects import Sqlite
 
 PEOPLE = {"age": [27, 40, 43, None, 99, 60], "sex": ["F", "M", "I", "new", "M", None]}
 ODD = ["it's", 'say "hi"', "back\\", "\\'; DROP TABLE t; --", "two\nlines\r", "/* ?1 :x", "", "größe 身長", "{0} %s"]
@@ -45,6 +61,12 @@ def test_numbers_with_missing_cells_and_values_on_a_cut(declared):
     assert run(model.to_sql(), table, declared) == model.predict(table).tolist()
 
 
+def test_offsets_and_exposure():
+    for model, output in with_offsets():
+        found = run(model.to_sql(output), OFFSET_ROWS)
+        assert found == offset_results(model, output), (model.link, output)
+
+
 def misread(numbers, spell):
     with closing(sqlite3.connect(":memory:")) as database:
         read = database.execute(f"VALUES {', '.join(f'({spell(number)})' for number in numbers)}").fetchall()
@@ -52,7 +74,7 @@ def misread(numbers, spell):
 
 
 def test_sqlite_reads_each_cut_as_the_same_float():
-    rng = np.random.default_rng(0)
+    rng, exact_real = np.random.default_rng(0), Sqlite().exact
     short = (rng.integers(-(10**9), 10**9, 50_000) / 10.0 ** rng.integers(0, 16, 50_000)).tolist()
     long = (rng.normal(size=300) * 10.0 ** rng.integers(-300, 100, 300)).tolist()
     hard = misread(short, repr)  # which these are depends on the version of SQLite and on the processor

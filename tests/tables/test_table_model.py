@@ -26,7 +26,6 @@ import srfref
 from srfref.losses.links import MEANS, PROBABILITIES
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm
-from srfref.tables.fitted import table_model
 
 PEOPLE = {"age": [27, 43, None, 99], "sex": ["F", "I", "new", "M"]}
 SCORES = [[0.25, 1, -1.25], [0.25, -1, 0.75], [2.25, -0.5, -1.75], [2.25, -3.625, 1.375]]
@@ -128,8 +127,7 @@ def test_every_link_predicts_prints_and_saves(link, classes, tmp_path):
         assert loaded.predict({"age": x}).tolist() == MEANS[link](x).tolist()
 
 
-def test_blocks_of_rows_change_no_bit(monkeypatch):
+def test_the_terms_are_added_in_their_order_to_the_last_bit():
     age = np.random.default_rng(0).normal(40, 20, 50)
     model = model_of([AGE], {LinearTerm.on(AGE, 0.1, -INF, 60): 1 / 3, rule(above(AGE, 40)): 0.7}, 0.3)
-    monkeypatch.setattr(table_model, "BLOCK_ROWS", 7)
     assert model.predict({"age": age}).tolist() == [0.3 + (min(x, 60) - 0.1) * (1 / 3) + 0.7 * (x > 40) for x in age]

@@ -4,6 +4,7 @@ Warm starts and iteration limits are in test_optimum.py and test_fit.py.
 """
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -68,7 +69,8 @@ columns = np.column_stack([np.ones(100), model.transform(X)])
 assert np.linalg.matrix_rank(columns) == columns.shape[1] > 2
 print(model.rule_table().to_csv())
 """
-    first, second = (subprocess.check_output([sys.executable, "-c", script], env={"PYTHONHASHSEED": s}) for s in "12")
+    environments = (os.environ | {"PYTHONHASHSEED": seed} for seed in "12")
+    first, second = (subprocess.check_output([sys.executable, "-c", script], env=each) for each in environments)
     assert first == second
 
 

@@ -2,14 +2,16 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from srfref.tables.columns.conditions import RuleTerm, WeightedTerm, printable
-from srfref.tables.fitted.contents import Contents, per_score
-from srfref.tables.fitted.scores import Score
+from srfref.tables.fitted.contents import Contents, per_output
+from srfref.tables.fitted.record import counted, percent
 
-SCORE_NAMES = {"logit": "log-odds", "half_logit": "half the log-odds", "margin": "score", "softmax": "score"}
+OUTPUT_NAMES = {"logit": "log-odds", "half_logit": "half the log-odds", "margin": "score", "softmax": "score"}
+LINE_WIDTH = 100
+WIDEST_WEIGHTS = 50  # in characters; beyond that, the classes' weights go under their term and not before it
 CUT_SHORT = "Long sets of levels are cut short; 'srfref show --full' and to_text(full=True) print them whole."
 
 
@@ -21,82 +23,96 @@ def label(term: WeightedTerm, full: bool = False) -> str:
     return term.term.text(full) if kind(term) == "rule" else f"linear: ({term.term})"
 
 
-def score_name(model: Contents) -> str:
+def output_name(model: Contents) -> str:
     """What the sum of the terms is."""
-    name, scale = printable(model.target), SCORE_NAMES.get(model.link, model.link)
+    name, scale = printable(model.target), OUTPUT_NAMES.get(model.link, model.link)
     if model.multiclass:
         return f"{scale} of each class of {name}"
     if model.classes:
         negative, positive = (printable(str(level)) for level in model.classes)
         return f"{scale} of {name} = {positive} against {negative}"
+    if model.event is not None:
+        return f"log hazard ratio (event: {printable(model.event)}, time: {name})"
     return name if model.link == "identity" else f"{scale} of {name}"
-
-
-def measure(score: Score) -> str:
-    return "R²" if score.name == "R2" else score.name
 
 
 def title(model: Contents) -> str:
     n_rules, n_linear = len(model.rules), len(model.terms) - len(model.rules)
     subject = f"the {len(model.classes)} classes of {printable(model.target)}" if model.multiclass else None
-    return (
-        f"Model for {subject or score_name(model)}: {n_rules} rule{'s' * (n_rules != 1)} and "
-        f"{n_linear} linear term{'s' * (n_linear != 1)}, fitted on {model.record.n_rows:,} rows"
-    )
+    size = f"{counted(n_rules, 'rule')} and {counted(n_linear, 'linear term')}"
+    return f"Model for {subject or output_name(model)}: {size}, fitted on {model.record.n_rows:,} rows"
 
 
 def legend(model: Contents) -> list[str]:
-    """How to read the table. It explains only the kinds of term that the model has."""
-    rules, linear = bool(model.rules), len(model.terms) > len(model.rules)
-    lines = []
+    """How to read the table. It explains only what the model has."""
+    parts = []
+    if model.rules:
+        parts.append(
+            "A rule adds its weight where it holds. A missing cell fails a condition unless that says 'missing'."
+        )
+    if len(model.terms) > len(model.rules):
+        parts.append("A linear term adds its weight times the bracket, or nothing if the cell is missing.")
     if model.multiclass:
         shares = "exp(score)" if model.link == "softmax" else "those of each class against the rest"
-        lines.append(f"Each class's score sums its own column of weights. Probabilities are in proportion to {shares}.")
-    if rules and linear:
-        lines.append("A rule adds its weight where it holds; a linear term adds its weight times the bracket.")
-        lines.append("A missing cell fails a condition unless that says 'missing', and adds nothing in a linear term.")
-    elif rules:
-        lines.append(
-            "A rule adds its weight where it holds. A missing cell fails a condition unless it says 'missing'."
-        )
-    elif linear:
-        lines.append("A linear term adds its weight times the bracket, or nothing if the cell is missing.")
-    return lines
+        parts.append(f"Each class's score sums its own weights. Probabilities are in proportion to {shares}.")
+    if any(term.folds is not None for term in model.terms):
+        parts.append("'folds' is the share of the folds that found the term too, or a close variant.")
+    return parts
 
 
-def _header(model: Contents) -> tuple[str, ...]:
-    weights = [printable(str(level)) for level in model.classes] if model.multiclass else ["weight"]
-    return (*weights, "support", "importance", "term")
+def table_columns(model: Contents, full: bool = False) -> list[list[str]]:
+    """Each column of the table: its heading, the intercept's cell, a cell per term, and one per offset.
+
+    A model of survival has no intercept to show, since its hazard is known only up to a factor.
+    """
+    terms = model.terms
+
+    def column(heading: str, cells: Iterable[str], first: str = "", last: str = "") -> list[str]:
+        return [heading, *[first] * _shows_intercept(model), *cells, *[last] * len(model.offsets)]
+
+    headings = [printable(str(level)) for level in model.classes] if model.multiclass else ["weight"]
+    digits = 3 if model.multiclass else 4
+    intercepts = _weights(per_output(model.intercept), digits + _further_digits(model))
+    weights = [_weights(per_output(term.weight), digits) for term in terms]
+    columns = [column(name, (some[k] for some in weights), intercepts[k], "+1") for k, name in enumerate(headings)]
+    if model.event is not None:
+        columns.append(column("hazard ratio", map(ratio, terms)))
+    columns.append(column("support", (percent(t.support) if kind(t) == "rule" else "" for t in terms)))
+    columns.append(column("importance", (number(term.importance, 3) for term in terms)))
+    if any(term.folds is not None for term in terms):
+        columns.append(column("folds", (f"{term.folds or 0:.0%}" for term in terms)))
+    labels = [label(term, full) for term in terms] + [f"offset: {offset}" for offset in model.offsets]
+    return [*columns, ["term", *["intercept"] * _shows_intercept(model), *labels]]
 
 
-def _rows(model: Contents, full: bool) -> list[tuple[str, ...]]:
-    # An intercept far from zero needs more digits, or its rounding would swamp the terms.
-    size, digits = max(map(abs, per_score(model.intercept))), 3 if model.multiclass else 4
+def _shows_intercept(model: Contents) -> bool:
+    return model.event is None or model.intercept != 0
+
+
+def ratio(term: WeightedTerm) -> str:
+    """The factor by which a term multiplies the odds, the rate or the hazard. One near 1 gets more digits."""
+    (weight,) = per_output(term.weight)
+    digits = 3 + min(max(-math.floor(math.log10(abs(weight) or 1.0)) - 1, 0), 9)
+    return number(math.exp(min(weight, 700.0)), digits)
+
+
+def _further_digits(model: Contents) -> int:
+    """An intercept far from zero needs more digits, or its rounding would swamp the terms."""
+    size = max(map(abs, per_output(model.intercept)))
     spread = max((term.importance for term in model.terms), default=0.0) or size or 1.0
-    more = math.ceil(math.log10(min(max(size / spread, 1.0), 1e13)))
-    rows = [(*_weights(per_score(model.intercept), digits + more), "", "", "intercept")]
-    for term in model.terms:
-        support = _percent(term.support) if kind(term) == "rule" else ""
-        weights = _weights(per_score(term.weight), digits)
-        rows.append((*weights, support, _number(term.importance, 3), label(term, full)))
-    return rows
+    return math.ceil(math.log10(min(max(size / spread, 1.0), 1e13)))
 
 
 def _weights(weights: tuple[float, ...], digits: int) -> list[str]:
     """The weights of one term share their decimal places, so that the classes are easy to compare."""
     largest = max(map(abs, weights))
     if len(weights) == 1 or not 1e-4 <= largest < 1e12:
-        return [_number(weight, digits, "+") for weight in weights]
+        return [number(weight, digits, "+") for weight in weights]
     places = max(digits - 1 - math.floor(math.log10(largest)), 0)
     return [f"{weight:+z.{places}f}" if weight else "0" for weight in weights]
 
 
-def _percent(share: float) -> str:
-    """A rule that holds somewhere must not seem to hold nowhere, and likewise everywhere."""
-    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
-
-
-def _number(value: float, digits: int, sign: str = "") -> str:
+def number(value: float, digits: int, sign: str = "") -> str:
     return (
         f"{value:{sign}.0f}"
         if 10 ** (digits - 1) <= abs(value) < 1e12
@@ -110,15 +126,38 @@ def width(text: str) -> int:
 
 
 def as_text(model: Contents, full: bool = False) -> str:
-    rows = [_header(model), *_rows(model, full)]
-    widths = [max(map(width, cells)) for cells in zip(*rows, strict=True)][:-1]
-    lines = [
-        "  ".join([*(" " * (room - width(cell)) + cell for cell, room in zip(row, widths, strict=False)), row[-1]])
-        for row in rows
+    columns = table_columns(model, full)
+    weights = columns[: len(model.classes)]
+    if sum(max(map(width, column)) + 2 for column in weights) > WIDEST_WEIGHTS and model.multiclass:
+        header, *rows = _aligned(columns[len(weights) :])
+        lines = [header]
+        for k, row in enumerate(rows, 1):
+            lines += [row, *_wrapped([f"{column[0]} {column[k]}" for column in weights if column[k] != "0"])]
+    else:
+        lines = _aligned(columns)
+    footer = legend(model)
+    if not full and any(label(term) != label(term, True) for term in model.terms):
+        footer.append(CUT_SHORT)
+    return "\n".join([title(model), "", *lines, "", *footer, *map(printable, model.record.sentences())])
+
+
+def _aligned(columns: list[list[str]]) -> list[str]:
+    """The lines of a table whose last column is text."""
+    rooms = [max(map(width, column)) for column in columns[:-1]]
+    return [
+        "  ".join([*(" " * (room - width(cell)) + cell for cell, room in zip(row, rooms, strict=True)), text])
+        for *row, text in zip(*columns, strict=True)
     ]
-    cut_short = not full and any(label(term) != label(term, True) for term in model.terms)
-    footer = [*legend(model), *[CUT_SHORT] * cut_short, *map(printable, model.record.sentences())]
-    return "\n".join([title(model), "", *lines, "", *footer])
+
+
+def _wrapped(items: list[str]) -> list[str]:
+    """Indented lines that never break inside an item."""
+    lines: list[str] = []
+    for item in items:
+        if not lines or width(lines[-1] + item) + 3 > LINE_WIDTH:
+            lines.append(" " * 9)
+        lines[-1] += f"   {item}"
+    return lines
 
 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> str:
@@ -134,8 +173,8 @@ def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int) 
 
 
 def as_html(model: Contents) -> str:
-    header, rows = list(map(escape, _header(model))), [list(map(escape, row)) for row in _rows(model, False)]
-    for row, term in zip(rows[1:], model.terms, strict=True):
+    header, *rows = (list(map(escape, row)) for row in zip(*table_columns(model), strict=True))
+    for row, term in zip(rows[int(_shows_intercept(model)) :], model.terms, strict=False):
         if (whole := escape(label(term, True))) != row[-1]:
             row[-1] = f"<details><summary>{row[-1]}</summary>{whole}</details>"
     footer = "<br>\n".join(escape(printable(text)) for text in (*legend(model), *model.record.sentences()))

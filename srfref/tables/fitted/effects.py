@@ -7,29 +7,23 @@ from numpy.typing import NDArray
 
 from srfref.support.arrays import Vector
 from srfref.tables.columns.column import Column
-from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm
+from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm, factors_of
 from srfref.tables.fitted.table_model import TableModel
 
 
 def partial_dependence(model: TableModel, columns: dict[str, Column], name: str, grid: Vector) -> NDArray[np.float64]:
-    """The mean score at each value of the grid, with a column per class if there are three or more.
+    """The mean output at each value of the grid, with a column per class if there are three or more.
 
     A term is a product of one factor per column, so the factors of the others are averaged once.
     """
-    scores, fixed = np.multiply.outer(np.ones(len(grid)), model.intercept), {name: Column(columns[name].heading, grid)}
+    fixed = {name: Column(columns[name].heading, grid)}
+    outputs = np.multiply.outer(np.ones(len(grid)), model.intercept)
     for weighted in model.terms:
-        term = weighted.term
-        if name not in term.columns:
-            mean = np.full(len(grid), term.values(columns).mean())
-        elif isinstance(term, RuleTerm):
-            own, others = (
-                RuleTerm(tuple(c for c in term.conditions if (c.column == name) == side)) for side in (True, False)
-            )
-            mean = own.values(fixed) * others.values(columns).mean()
-        else:
-            mean = term.values(fixed)
-        scores += np.multiply.outer(mean, weighted.weight)
-    return np.asarray(scores)
+        factors = factors_of(weighted.term)
+        own = factors.pop(name).values(fixed) if name in factors else np.ones(len(grid))
+        others = np.prod([factor.values(columns) for factor in factors.values()], axis=0).mean()
+        outputs += np.multiply.outer(own * others, weighted.weight)
+    return np.asarray(outputs)
 
 
 def ranked_pairs(model: TableModel) -> list[tuple[str, str]]:

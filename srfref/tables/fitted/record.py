@@ -1,11 +1,13 @@
 """What a model says about how it was fitted, and how good it is."""
 
+from collections.abc import Mapping
+
 import attrs
 
 from srfref.support.pickles import unpickles_with_defaults
-from srfref.tables.fitted.scores import Score, SizeScore
+from srfref.tables.fitted.scores import Score, SizeScore, WorstRule
 
-SHOWN_SIZES = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100)
+STATED = ("class_weight", "monotonic_cst", "interaction_cst")  # the options that change how a model is to be read
 
 
 @unpickles_with_defaults
@@ -36,13 +38,20 @@ class Record:
     scores : tuple of Score
         The cross-validated scores. There are none without cross-validation.
     by_size : tuple of SizeScore
-        The best score with at most each number of terms, in the measure of the last of `scores`.
+        The score with at most each number of terms, in the measure of the last of `scores`.
     condensed : bool
         Whether the model is a condensed one, and not the lasso's own terms.
     lasso : SizeScore or None
-        The size and the score of the lasso that a condensed model replaces.
+        The size and the score of the lasso, as a yardstick for a condensed model.
     n_lassos : int
         1, or with three or more classes, their number: each has a lasso of its own.
+    worst_rule : WorstRule or None
+        The rule whose rows the model fits worst. It is None if the loss has no error in the target's units, or if
+        time ran out.
+    options : dict of str to str
+        The options of the fit, as text.
+    edited : bool
+        Whether the model's file was changed after the fit. Its scores and its certificate are then left out.
     """
 
     n_rows: int
@@ -61,62 +70,85 @@ class Record:
     condensed: bool = False
     lasso: SizeScore | None = None
     n_lassos: int = 1
+    worst_rule: WorstRule | None = None
+    options: Mapping[str, str] = attrs.field(default={}, eq=False)
+    edited: bool = False
 
     def sentences(self) -> list[str]:
         """The lines under the table of terms."""
         notes = [f"Note: {note}." for note in self.notes]
-        return [*self._how_good(), self._rule_space(), self.what_is_certified(), *notes]
+        if self.edited:
+            return [self.what_is_certified(), *notes]
+        lines = [self._how_good(), self._how_far_off(), self._constraints(), self._rule_space()]
+        return [*filter(None, lines), self.what_is_certified(), *notes]
 
-    def _how_good(self) -> list[str]:
-        if not self.scores:
-            return [
-                f"Lambda: {self.ratio:.3g} of lambda_max, {'chosen by' if self.folds else 'without'} cross-validation."
-            ]
-        scores = " and ".join(f"{_name(s)} {_short(s.value)} ± {_short(s.spread)}" for s in self.scores)
-        constant = " and ".join(_short(score.constant) for score in self.scores)
-        lines = [f"Cross-validated in {self.folds} folds: {scores}, against {constant} for a constant model."]
-        shown = [size for size in self.by_size if size.n_terms in SHOWN_SIZES]
-        while len(shown) > 1 and _short(shown[-1].value) == _short(shown[-2].value):
-            shown.pop()
-        if len(shown) > 1 and (self.condensed or self.ratio < 1):
-            sizes = ", ".join(f"{_short(size.value)} at {size.n_terms}" for size in shown)
-            lines.append(f"With a cap on terms, the {_name(self.scores[-1])} is {sizes} terms.")
-        return lines
+    def what_is_certified(self) -> str:
+        """One sentence on what the duality gap proves, and on how the model differs from that."""
+        if self.edited:
+            return "The file was edited after the fit, so this model has no score and no certificate."
+        gap = f"relative duality gap {self.relative_gap:.1e}" if self.relative_gap < 1e300 else "no finite duality gap"
+        if not self.certified:
+            return f"NOT certified: {gap}."
+        several = self.n_lassos > 1
+        subject = "each class's lasso against the rest" if several else "a lasso"
+        if self.condensed:
+            if self.lasso is not None and self.scores:
+                subject += f", with {counted(self.lasso.n_terms, 'term')} and "
+                subject += f"{measure(self.scores[-1])} {_short(self.lasso.value)}"
+            return f"Certified in that space: {subject}. This model is condensed from it by local search."
+        if self.refit:
+            return (
+                f"Certified {f'for {subject} ' if several else ''}({gap}): the certificate covers the choice of "
+                f"terms, whose weights are then refitted by {self.refit:.0%}."
+            )
+        return f"Certified optimal{f', as {subject},' if several else ''} over the whole rule space ({gap})."
+
+    def _how_good(self) -> str | None:
+        if self.scores:
+            scores = " and ".join(f"{measure(s)} {_short(s.value)} ± {_short(s.spread)}" for s in self.scores)
+            constant = " and ".join(_short(score.constant) for score in self.scores)
+            return (
+                f"Cross-validated in {counted(self.folds, 'fold')}: {scores}, against {constant} for a constant model."
+            )
+        if self.condensed:
+            return None
+        return f"Lambda: {self.ratio:.3g} of lambda_max, {'chosen by' if self.folds else 'without'} cross-validation."
+
+    def _how_far_off(self) -> str | None:
+        if (worst := self.worst_rule) is None:
+            return None
+        side = "low" if worst.mean_error > 0 else "high"
+        if worst.label is None:
+            rounded = float(f"{abs(worst.mean_error):.3g}")
+            error = f"{rounded:,.12g} too {side} on average"
+        else:
+            error = f"the probability of {worst.label} is {100 * abs(worst.mean_error):.2g} points too {side}"
+        verdict = f"That is beyond chance; {worst.remedy}" if worst.beyond_chance else "Chance explains that"
+        return f"Of all rules, it fits worst where {worst.text} ({percent(worst.support)} of rows): {error}. {verdict}."
+
+    def _constraints(self) -> str | None:
+        given = [f"{name} {self.options[name]}" for name in STATED if name in self.options]
+        return f"Fitted with {'; '.join(given)}." if given else None
 
     def _rule_space(self) -> str:
         size = f"{self.n_rules:,}" if self.n_rules < 10**18 else f"over 10^{len(str(self.n_rules)) - 1}"
         if self.max_efs is None:
             return f"Rule space: {size} rules on any number of features."
-        return f"Rule space: {size} rules on up to {_count(self.max_efs, 'feature')}."
-
-    def what_is_certified(self) -> str:
-        """One sentence on what the duality gap proves, and on how the model differs from that."""
-        gap = f"relative duality gap {self.relative_gap:.1e}" if self.relative_gap < 1e300 else "no finite duality gap"
-        if not self.certified:
-            return f"NOT certified: {gap}."
-        each = "each class's lasso against the rest"
-        if self.condensed and self.lasso is not None and self.scores:
-            lasso = f"{each}, with {{}} in all," if self.n_lassos > 1 else "a lasso of {}"
-            measure, ours = _name(self.scores[-1]), _short(self.scores[-1].value)
-            return (
-                f"Certified in that space: {lasso.format(_count(self.lasso.n_terms, 'term'))} and {measure} "
-                f"{_short(self.lasso.value)}, from which this uncertified model of {measure} {ours} is condensed."
-            )
-        if self.refit:
-            return (
-                f"Certified {f'for {each} ' * (self.n_lassos > 1)}({gap}): the certificate covers the choice of "
-                f"terms, whose weights are then refitted by {self.refit:.0%}."
-            )
-        return f"Certified optimal{f', as {each},' * (self.n_lassos > 1)} over the whole rule space ({gap})."
+        return f"Rule space: {size} rules on up to {counted(self.max_efs, 'feature')}."
 
 
-def _name(score: Score) -> str:
+def measure(score: Score) -> str:
     return "R²" if score.name == "R2" else score.name
 
 
+def percent(share: float) -> str:
+    """A rule that holds somewhere must not seem to hold nowhere, and likewise everywhere."""
+    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+
+
 def _short(value: float) -> str:
-    return f"{round(value, 3) + 0.0:.3f}" if abs(value) < 1e4 else f"{value:.1e}"
+    return f"{value:z.3f}" if abs(value) < 1e4 else f"{value:.1e}"
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,75 +1,101 @@
 """The record of a model, as its file holds it.
 
-Version 1 has no keys for the scores, and its readers refuse unknown keys. So there they go into a last note, as
-JSON. Those readers also take `certified` to speak of the printed terms, so it is false for a condensed model.
+Before version 3, the key `certified` was false for every condensed model, and `lasso_certified` held the attribute of
+that name. In version 1 the scores were a last note, as JSON.
 """
 
 import json
-from typing import Any
+from typing import Any, TypeVar, get_args
 
 import attrs
 
 from srfref.support.files import Fields
 from srfref.tables.fitted.record import Record
-from srfref.tables.fitted.scores import Score, SizeScore
+from srfref.tables.fitted.scores import Score, SizeScore, WorstRule
 
+Flat = TypeVar("Flat", Score, SizeScore, WorstRule)
 PREFIX = "selection: "
+FIRST_FIELDS = [field for field in attrs.fields(Record) if field.default is attrs.NOTHING]  # those of version 1
+LATER_KEYS = {1: (), 2: ("selection",), 3: ("selection", "worst_rule", "options", "edited")}
+
+
+def least_version(record: Record) -> int:
+    if record.worst_rule or record.options or record.edited:
+        return 3
+    return 2 if record.scores or record.n_lassos > 1 else 1
 
 
 def record_json(record: Record, version: int) -> dict[str, Any]:
-    content = attrs.asdict(record, filter=lambda field, _: field.default is attrs.NOTHING)
-    if not record.scores and record.n_lassos == 1:
-        return content
-    selection = {
-        "scores": [attrs.asdict(score) for score in record.scores],
-        "by_size": [attrs.astuple(size) for size in record.by_size],
-        "condensed": record.condensed,
-        "lasso": record.lasso and attrs.astuple(record.lasso),
-        "n_lassos": record.n_lassos,
-        "lasso_certified": record.certified,
-    }
-    content["certified"] &= not record.condensed
-    if version > 1:
-        return content | {"selection": selection}
-    return content | {"notes": [*record.notes, PREFIX + json.dumps(selection, allow_nan=False)]}
+    content = attrs.asdict(record, filter=lambda field, _: field in FIRST_FIELDS)
+    if least_version(record) > 1:
+        content["selection"] = {
+            "scores": [attrs.asdict(score) for score in record.scores],
+            "by_size": [attrs.astuple(size) for size in record.by_size],
+            "condensed": record.condensed,
+            "lasso": record.lasso and attrs.astuple(record.lasso),
+            "n_lassos": record.n_lassos,
+        }
+        if version == 2:
+            content["selection"]["lasso_certified"] = record.certified
+            content["certified"] &= not record.condensed
+    if version > 2:
+        content["worst_rule"] = record.worst_rule and attrs.asdict(record.worst_rule)
+        content |= {"options": dict(record.options), "edited": record.edited}
+    return content
 
 
 def read_record(fields: Fields, version: int) -> Record:
-    kinds = {"n_rows": int, "n_rules": int, "loss": str, "penalty": str, "ratio": float, "folds": int}
-    kinds |= {"refit": float, "relative_gap": float, "certified": bool}
-    fields.only(*kinds, "max_efs", "notes", *["selection"] * (version > 1))
-    values = {key: fields.get(key, kind) for key, kind in kinds.items()}
-    notes, selection = fields.items("notes", str), fields.get("selection", dict, None)
+    fields.only(*(field.name for field in FIRST_FIELDS), *LATER_KEYS[version])
+    values = {field.name: _value(fields, field) for field in FIRST_FIELDS if field.name != "notes"}
+    notes = fields.items("notes", str)
+    selection = fields.get("selection", dict, None)
     if version == 1 and notes and notes[-1].startswith(PREFIX + "{"):
         try:
             selection = json.loads(notes.pop().removeprefix(PREFIX))
         except (ValueError, RecursionError):
             fields.refuse("notes", "ends with a selection that is not valid JSON")
     if selection is not None:
-        values |= _selection(Fields(selection, f"{fields.where}selection."))
-    return Record(**values, max_efs=fields.get("max_efs", int, None), notes=tuple(notes))
+        values |= _selection(Fields(selection, f"{fields.where}selection."), values["certified"])
+    if fields.get("worst_rule", dict, None) is not None:
+        values["worst_rule"] = _flat(WorstRule, fields.child("worst_rule"))
+    options = Fields(fields.get("options", dict, {}), f"{fields.where}options.")
+    return Record(
+        **values,
+        notes=tuple(notes),
+        options={name: options.get(name, str) for name in options.content},
+        edited=fields.get("edited", bool, False),
+    )
 
 
-def _selection(fields: Fields) -> dict[str, Any]:
-    def size_score(key: str, numbers: list[Any]) -> SizeScore:
-        if len(numbers) != 3:
-            fields.refuse(key, "must give a number of terms, a score and its spread")
-        named = Fields(dict(zip(("n_terms", "value", "spread"), numbers, strict=True)), f"{fields.where}{key}.")
-        return SizeScore(named.get("n_terms", int), named.get("value", float), named.get("spread", float))
-
-    def score(entry: Fields) -> Score:
-        entry.only("name", "value", "spread", "constant")
-        return Score(entry.get("name", str), *(entry.get(key, float) for key in ("value", "spread", "constant")))
-
+def _selection(fields: Fields, certified: bool) -> dict[str, Any]:
     fields.only("scores", "by_size", "condensed", "lasso", "n_lassos", "lasso_certified")
-    scores, lasso = tuple(map(score, fields.children("scores"))), fields.get("lasso", list, None)
-    if (condensed := fields.get("condensed", bool)) and not (scores and lasso):
-        fields.refuse("condensed", "needs the scores, and those of the lasso")
+    scores = tuple(_flat(Score, score) for score in fields.children("scores"))
+    lasso = fields.get("lasso", list, None)
     return {
         "scores": scores,
-        "by_size": tuple(size_score("by_size", numbers) for numbers in fields.items("by_size", list) if scores),
-        "condensed": condensed,
-        "lasso": None if lasso is None else size_score("lasso", lasso),
+        "by_size": tuple(_size_score(fields, "by_size", size) for size in fields.items("by_size", list) if scores),
+        "condensed": fields.get("condensed", bool),
+        "lasso": None if lasso is None else _size_score(fields, "lasso", lasso),
         "n_lassos": fields.get("n_lassos", int),
-        "certified": fields.get("lasso_certified", bool),
+        "certified": fields.get("lasso_certified", bool, certified),
     }
+
+
+def _size_score(fields: Fields, key: str, numbers: list[Any]) -> SizeScore:
+    if len(numbers) != 3:
+        fields.refuse(key, "must give a number of terms, a score and its spread")
+    return _flat(
+        SizeScore, Fields(dict(zip(attrs.fields_dict(SizeScore), numbers, strict=True)), f"{fields.where}{key}.")
+    )
+
+
+def _flat(cls: type[Flat], fields: Fields) -> Flat:
+    """An object whose keys in the file are its fields."""
+    fields.only(*attrs.fields_dict(cls))
+    return cls(**{field.name: _value(fields, field) for field in attrs.fields(cls)})
+
+
+def _value(fields: Fields, field: "attrs.Attribute[Any]") -> Any:
+    """The value of a field whose type is plain, or is a plain type or None."""
+    kinds: tuple[Any, ...] = get_args(field.type) or (field.type,)
+    return fields.get(field.name, kinds[0], None) if len(kinds) > 1 else fields.get(field.name, kinds[0])

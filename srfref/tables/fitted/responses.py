@@ -1,4 +1,4 @@
-"""From a model's scores to what it predicts: a mean, a class, or the probabilities of the classes."""
+"""From a model's outputs to what it predicts: a mean, a class, or the probabilities of the classes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,30 +18,35 @@ def links_for(n_classes: int) -> tuple[str, ...]:
     return (*PROBABILITIES, SOFTMAX) if n_classes > 2 else tuple(PROBABILITIES if n_classes else MEANS)
 
 
-def means(link: str, scores: Vector) -> Vector:
-    return _function(MEANS, link)(scores)
+def means(link: str, outputs: Vector) -> Vector:
+    return _function(MEANS, link)(outputs)
 
 
-def probabilities(link: str, scores: NDArray[Any]) -> Matrix:
-    """Rows by classes, from one score per row (two classes) or from one per row and class."""
+def probabilities(link: str, outputs: NDArray[Any]) -> Matrix:
+    """Rows by classes, from one output per row (two classes) or from one per row and class."""
     if link == SOFTMAX:
-        shares = np.exp(scores - scores.max(axis=1, keepdims=True))
-    elif scores.ndim == 2:
-        shares = _function(PROBABILITIES, link)(scores)
+        return softmax(outputs, axis=1)
+    if outputs.ndim == 2:
+        shares = _function(PROBABILITIES, link)(outputs)
         shares = np.where(shares.any(axis=1, keepdims=True), shares, 1.0)  # if all are ruled out, none is preferred
     elif link in SYMMETRIC:  # 1 - p would round a tiny probability to zero
-        return _function(PROBABILITIES, link)(np.column_stack([-scores, scores]))
+        return _function(PROBABILITIES, link)(np.column_stack([-outputs, outputs]))
     else:
-        second = _function(PROBABILITIES, link)(scores)
+        second = _function(PROBABILITIES, link)(outputs)
         return np.column_stack([1 - second, second])
     return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
 
-def likeliest(link: str, scores: NDArray[Any]) -> Index:
+def softmax(outputs: Matrix, axis: int) -> Matrix:
+    odds = np.exp(outputs - outputs.max(axis=axis, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=axis, keepdims=True))
+
+
+def likeliest(link: str, outputs: NDArray[Any]) -> Index:
     """The position of each row's class. A tie goes to the first."""
-    if scores.ndim == 2:
-        return np.asarray(scores.argmax(axis=1))
-    return (scores > 0 if link in SYMMETRIC else probabilities(link, scores)[:, 1] > 0.5).astype(np.intp)
+    if outputs.ndim == 2:
+        return np.asarray(outputs.argmax(axis=1))
+    return (outputs > 0 if link in SYMMETRIC else probabilities(link, outputs)[:, 1] > 0.5).astype(np.intp)
 
 
 def _function(table: dict[str, Callable[[Vector], Vector]], link: str) -> Callable[[Vector], Vector]:

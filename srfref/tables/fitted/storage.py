@@ -1,9 +1,11 @@
 """The model file: versioned JSON that a person can read.
 
-Version 2 adds three or more classes, further links, and columns of ordinals, dates, times and durations.
-A model that needs none of them is written as version 1, which earlier releases read.
+Version 2 adds three or more classes, further links, and columns of ordinals, dates, times and durations. Version 3 adds
+offsets, survival, and what a fit now says about itself. A model is written in the oldest version that holds all of it.
 """
 
+import hashlib
+import json
 import math
 from typing import Any, cast, get_args
 
@@ -15,17 +17,19 @@ from srfref.tables.columns.conditions import (
     SECONDS_IN,
     Condition,
     LinearTerm,
+    Offset,
     RuleTerm,
     Term,
     Weight,
     WeightedTerm,
-    columns_of,
 )
 from srfref.tables.fitted.contents import Contents
-from srfref.tables.fitted.record_file import read_record, record_json
+from srfref.tables.fitted.record_file import least_version, read_record, record_json
 from srfref.tables.fitted.responses import links_for
 
-FORMAT, VERSION = "srfref-model", 2
+FORMAT, VERSION = "srfref-model", 3
+FIRST_KEYS = ("format", "version", "target", "classes", "link", "named", "columns", "intercept", "terms", "record")
+THIRD_KEYS = ("offsets", "event", "reading", "digest")
 FIRST_KINDS = ("number", "flag", "category")  # those of version 1
 FIRST_LINKS = {0: ("identity", "log"), 2: ("logit", "margin")}  # likewise, by the number of classes
 MOST_SECONDS = 1e19  # beyond every date that numpy counts in seconds
@@ -34,9 +38,7 @@ MOST_SECONDS = 1e19  # beyond every date that numpy counts in seconds
 def write(path: PathLike, model: Contents) -> None:
     if model.link not in (links := links_for(len(model.classes))):
         raise ValueError(f"a file cannot hold the link {model.link!r}; it must be one of {', '.join(links)}")
-    used, headings = columns_of(model.terms), model.headings
-    new_kinds = any(heading.kind not in FIRST_KINDS for heading in headings if heading.name in used)
-    version = 2 if new_kinds or model.link not in FIRST_LINKS.get(len(model.classes), ()) else 1
+    version, headings = _least_version(model), model.headings
     if version == 1:  # a column that no term reads only has to keep its name and its place
         headings = tuple(h if h.kind in FIRST_KINDS else Heading(h.name, "category") for h in headings)
     content = {
@@ -49,53 +51,87 @@ def write(path: PathLike, model: Contents) -> None:
         "terms": list(map(_term_json, model.terms)),
         "record": record_json(model.record, version),
     }
+    if version > 2:
+        content["offsets"] = list(map(attrs.asdict, model.offsets))
+        content |= {"event": model.event, "reading": dict(model.reading), "digest": _digest(model)}
     write_document(path, FORMAT, version, content)
+
+
+def _least_version(model: Contents) -> int:
+    if model.offsets or model.event or model.reading or any(term.folds is not None for term in model.terms):
+        return 3
+    new_kinds = any(h.kind not in FIRST_KINDS for h in model.headings if h.name in model.used_columns)
+    new_link = model.link not in FIRST_LINKS.get(len(model.classes), ())
+    return max(2 if new_kinds or new_link else 1, least_version(model.record))
+
+
+def _digest(model: Contents) -> str:
+    """It changes with the terms, the weights and what they stand for, but not with the layout of the file."""
+    terms = [[_shape_json(term.term), term.weight] for term in model.terms]
+    orders = [heading.levels for heading in model.headings if heading.kind == "ordinal"]
+    offsets = list(map(attrs.astuple, model.offsets))
+    text = json.dumps([model.classes, model.link, model.intercept, terms, orders, offsets], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _without_defaults(item: Heading | Condition | LinearTerm) -> dict[str, Any]:
     return attrs.asdict(item, filter=lambda field, value: field.name != "heading" and value != field.default)
 
 
-def _term_json(weighted: WeightedTerm) -> dict[str, Any]:
-    term = weighted.term
-    shape: dict[str, Any]
+def _shape_json(term: Term) -> dict[str, Any]:
     if isinstance(term, RuleTerm):
-        shape = {"conditions": list(map(_without_defaults, term.conditions))}
-    else:
-        shape = {"linear": _without_defaults(term)}
-    return {
-        "text": str(term),
-        "weight": weighted.weight,
-        "support": weighted.support,
-        "importance": weighted.importance,
-        **shape,
-    }
+        return {"conditions": list(map(_without_defaults, term.conditions))}
+    return {"linear": _without_defaults(term)}
 
 
-def read(path: PathLike) -> dict[str, Any]:
-    """The arguments of a TableModel."""
+def _term_json(weighted: WeightedTerm) -> dict[str, Any]:
+    figures = attrs.asdict(
+        weighted, recurse=False, filter=lambda field, value: field.name != "term" and value is not None
+    )
+    return {"text": str(weighted.term), **figures, **_shape_json(weighted.term)}
+
+
+def read(path: PathLike) -> Contents:
     fields = read_document(path, FORMAT, VERSION)
-    fields.only("format", "version", "target", "classes", "link", "named", "columns", "intercept", "terms", "record")
-    version, classes = fields.get("version", int), tuple(fields.items("classes", str, int, float, bool))
+    version = fields.get("version", int)
+    fields.only(*FIRST_KEYS, *(THIRD_KEYS if version > 2 else ()))
+    classes = tuple(fields.items("classes", str, int, float, bool))
     if len(classes) == 1 or (version == 1 and len(classes) > 2):
-        fields.refuse("classes", f"must hold two {'or more ' * (version > 1)}labels or none")
+        fields.refuse("classes", f"must hold two {'or more ' if version > 1 else ''}labels or none")
     if len(set(classes)) < len(classes):
         fields.refuse("classes", "must all differ")
     headings = [_heading(column, version) for column in fields.children("columns")]
     by_name = {heading.name: heading for heading in headings}
     if len(by_name) < len(headings):
         fields.refuse("columns", "must have different names")
-    links = FIRST_LINKS[len(classes)] if version == 1 else links_for(len(classes))
-    return {
-        "target": fields.get("target", str),
-        "classes": classes,
-        "link": fields.choice("link", *links),
-        "headings": tuple(headings),
-        "named": fields.get("named", bool),
-        "intercept": _weight(fields, "intercept", len(classes)),
-        "terms": tuple(_weighted_term(term, by_name, len(classes)) for term in fields.children("terms")),
-        "record": read_record(fields.child("record"), version),
-    }
+    model = Contents(
+        target=fields.get("target", str),
+        classes=classes,
+        link=fields.choice("link", *(FIRST_LINKS[len(classes)] if version == 1 else links_for(len(classes)))),
+        headings=tuple(headings),
+        named=fields.get("named", bool),
+        intercept=_weight(fields, "intercept", len(classes)),
+        terms=tuple(_weighted_term(term, by_name, len(classes)) for term in fields.children("terms")),
+        record=read_record(fields.child("record"), version),
+        offsets=tuple(_offset(offset, by_name) for offset in fields.children("offsets")) if version > 2 else (),
+        event=fields.get("event", str, None),
+        reading=fields.get("reading", dict, {}),
+    )
+    return _as_edited(model) if version > 2 and fields.get("digest", str, None) != _digest(model) else model
+
+
+def _as_edited(model: Contents) -> Contents:
+    """The model without the claims that were made for its terms as they were fitted."""
+    withheld: dict[str, Any] = {"scores": (), "by_size": (), "lasso": None, "worst_rule": None, "certified": False}
+    record = attrs.evolve(model.record, edited=True, **withheld)
+    return attrs.evolve(model, record=record, terms=tuple(attrs.evolve(term, folds=None) for term in model.terms))
+
+
+def _offset(fields: Fields, headings: dict[str, Heading]) -> Offset:
+    fields.only("column", "exposure")
+    if (heading := _column(fields, headings)).kind != "number":
+        fields.refuse("column", "must name a numeric column")
+    return Offset(heading.name, fields.get("exposure", bool))
 
 
 def _heading(fields: Fields, version: int) -> Heading:
@@ -119,7 +155,7 @@ def _weight(fields: Fields, key: str, n_classes: int) -> Weight:
 
 def _weighted_term(fields: Fields, headings: dict[str, Heading], n_classes: int) -> WeightedTerm:
     term: Term
-    shared = ("text", "weight", "support", "importance")
+    shared = ("text", "weight", "support", "importance", "folds")
     if "linear" in fields.content:
         fields.only(*shared, "linear")
         term = _linear(fields.child("linear"), headings)
@@ -128,7 +164,8 @@ def _weighted_term(fields: Fields, headings: dict[str, Heading], n_classes: int)
         term = RuleTerm(tuple(_condition(condition, headings) for condition in fields.children("conditions")))
         if not term.conditions:
             fields.refuse("conditions", "must not be empty")
-    return WeightedTerm(term, _weight(fields, "weight", n_classes), *(fields.get(key, float) for key in shared[2:]))
+    figures = fields.get("support", float), fields.get("importance", float), fields.get("folds", float, None)
+    return WeightedTerm(term, _weight(fields, "weight", n_classes), *figures)
 
 
 def _linear(fields: Fields, headings: dict[str, Heading]) -> LinearTerm:

@@ -1,6 +1,6 @@
 """A fitted model in the user's names and units: predict, explain, print, save."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from srfref.support.arrays import Matrix
 from srfref.support.files import PathLike
-from srfref.tables.columns.column import Column, source_of
-from srfref.tables.columns.conditions import WeightedTerm, columns_of
-from srfref.tables.fitted import display, responses, storage
-from srfref.tables.fitted.contents import Contents, Label, per_score
+from srfref.support.pickles import unpickles_with_defaults
+from srfref.tables.columns.column import Column
+from srfref.tables.columns.conditions import columns_of
+from srfref.tables.columns.source import source_of
+from srfref.tables.fitted import display, responses, shapley, storage
+from srfref.tables.fitted.contents import Contents, Label, per_output
 from srfref.tables.fitted.sql.expression import as_sql
 
-BLOCK_ROWS = 2**15
 
-
+@unpickles_with_defaults
 @attrs.frozen(repr=False)
 class TableModel(Contents):
     """A fitted model: the score of a row is the intercept plus each term's weight times its value.
@@ -44,7 +45,13 @@ class TableModel(Contents):
     intercept : float or tuple of float
         With three or more classes there is one for each class.
     terms : tuple of WeightedTerm
-        The `term`, `weight`, `support` and `importance` of each rule and linear term, the most important first.
+        The `term`, `weight`, `support`, `importance` and `folds` of each rule and linear term, by importance.
+    offsets : tuple of Offset
+        Each `column` that is added to the score without a weight. If `exposure` is true, its logarithm is added.
+    event : str or None
+        Under Cox's loss, the name of the event flag. A prediction is then a hazard ratio.
+    reading : dict
+        How the training table was read, which settles doubts about the tables that are predicted.
     record : Record
         How the model was fitted, and its cross-validated scores.
 
@@ -57,7 +64,7 @@ class TableModel(Contents):
     >>> model.predict({"age": [25, 55]}).round().astype(int).tolist()
     [0, 3]
     >>> model.to_frame().columns.tolist()
-    ['term', 'kind', 'weight', 'support', 'importance']
+    ['term', 'kind', 'weight', 'support', 'importance', 'folds']
 
     The same prediction inside a database:
 
@@ -69,7 +76,7 @@ class TableModel(Contents):
     """
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
-        """The score of each row: the intercept plus what the terms add.
+        """The score of each row: the intercept, plus what the terms add, plus any offsets.
 
         Parameters
         ----------
@@ -81,15 +88,11 @@ class TableModel(Contents):
         ndarray of shape (n_rows,) or (n_rows, n_classes)
             With two classes it is the score of the second. With three or more, each class has a column.
         """
-        columns, n_rows = self.read_columns(X, columns_of(self.terms))
-        scores = np.repeat(np.array(per_score(self.intercept), dtype=np.float64)[:, None], n_rows, axis=1)
-        # The sum goes term by term, so that it is the same on every machine, and in blocks that stay in the cache.
-        for start in range(0, n_rows, BLOCK_ROWS):
-            rows = slice(start, start + BLOCK_ROWS)
-            block = {name: Column(column.heading, column.values[rows]) for name, column in columns.items()}
-            for term in self.terms:
-                scores[:, rows] += _added(term, block)
-        return np.ascontiguousarray(scores.T) if self.multiclass else scores[0]
+        columns, n_rows = self.read_columns(X, self.used_columns)
+        outputs = np.repeat(np.array(per_output(self.intercept), dtype=np.float64)[:, None], n_rows, axis=1)
+        for added in self._added(columns):  # one by one, so that the sum is the same on every machine
+            outputs += added
+        return np.ascontiguousarray(outputs.T) if self.multiclass else outputs[0]
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The predicted value of each row, or its likeliest class.
@@ -104,10 +107,10 @@ class TableModel(Contents):
         ndarray of shape (n_rows,)
             Numbers in the target's units, or labels from `classes`. A tie goes to the first class.
         """
-        scores = self.decision_function(X)
+        outputs = self.decision_function(X)
         if self.classes:
-            return np.asarray(np.array(self.classes)[responses.likeliest(self.link, scores)])
-        return responses.means(self.link, scores)
+            return np.asarray(np.array(self.classes)[responses.likeliest(self.link, outputs)])
+        return responses.means(self.link, outputs)
 
     def predict_proba(self, X: Any) -> Matrix:
         """The probability of each class. A regression model raises ValueError.
@@ -137,13 +140,37 @@ class TableModel(Contents):
         Returns
         -------
         ndarray of shape (n_rows, n_terms) or (n_rows, n_terms, n_classes)
-            The intercept plus the sum over the terms is `decision_function(X)`.
+            Any offsets follow the terms. The intercept plus the sum over all of these is `decision_function(X)`.
         """
-        columns, n_rows = self.read_columns(X, columns_of(self.terms))
-        added = np.empty((len(per_score(self.intercept)), len(self.terms), n_rows))
-        for k, term in enumerate(self.terms):
-            added[:, k] = _added(term, columns)
+        columns, n_rows = self.read_columns(X, self.used_columns)
+        added = np.empty((len(per_output(self.intercept)), len(self.terms) + len(self.offsets), n_rows))
+        for k, part in enumerate(self._added(columns)):
+            added[:, k] = part
         return added.T if self.multiclass else added[0].T
+
+    def shap_values(self, X: Any, background: Any = None) -> NDArray[np.float64]:
+        """What each column adds to each row's score: the exact, interventional Shapley values.
+
+        Parameters
+        ----------
+        X : data frame, dict of columns or array of shape (n_rows, n_columns)
+            The table.
+        background : table, optional
+            The rows that each row is compared with, such as the training table. By default it is X itself.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_columns) or (n_rows, n_columns, n_classes)
+            The columns are those of `headings`. They sum to the row's score less the mean score of the background.
+        """
+        columns, n_rows = self.read_columns(X, self.used_columns)
+        if background is None and n_rows == 1:
+            raise ValueError("a single row needs a background to be compared with, such as the training table")
+        others, n_others = (columns, n_rows) if background is None else self.read_columns(background, self.used_columns)
+        if not n_others:
+            raise ValueError("the background has no rows")
+        values = shapley.by_column(self, columns, n_rows, others)
+        return values if self.multiclass else values[:, :, 0]
 
     def transform(self, X: Any) -> Matrix:
         """Which rules hold on each row.
@@ -184,15 +211,20 @@ class TableModel(Contents):
         Returns
         -------
         pandas.DataFrame
-            A row for the intercept and then one per term, with the columns `term`, `kind`, `weight`, `support` and
-            `importance`. With three or more classes, a column `weight_<label>` for each replaces `weight`.
+            A row for the intercept and then one per term, with the columns `term`, `kind`, `weight`, `support`,
+            `importance` and `folds`. With three or more classes, a column `weight_<label>` for each replaces `weight`.
+            Any offsets come last. Under Cox's loss there is also a column `hazard_ratio`.
         """
         import pandas
 
         weights = [f"weight_{label}" for label in self.classes] if self.multiclass else ["weight"]
-        rows = [("intercept", "intercept", *per_score(self.intercept), 1.0, 0.0)]
-        rows += [(str(t.term), display.kind(t), *per_score(t.weight), t.support, t.importance) for t in self.terms]
-        return pandas.DataFrame(rows, columns=["term", "kind", *weights, "support", "importance"])
+        rows = [("intercept", "intercept", *per_output(self.intercept), 1.0, 0.0, np.nan)]
+        for term in self.terms:
+            figures = term.support, term.importance, np.nan if term.folds is None else term.folds
+            rows.append((str(term.term), display.kind(term), *per_output(term.weight), *figures))
+        rows += [(str(offset), "offset", 1.0, 1.0, 0.0, np.nan) for offset in self.offsets]
+        frame = pandas.DataFrame(rows, columns=["term", "kind", *weights, "support", "importance", "folds"])
+        return frame if self.event is None else frame.assign(hazard_ratio=np.exp(frame["weight"]))
 
     def to_text(self, *, full: bool = False) -> str:
         """The table of terms as it prints, with a footer on how the model was fitted.
@@ -216,10 +248,11 @@ class TableModel(Contents):
         label: Label | None = None,
         table: str | None = None,
         rename: Mapping[str, str] | None = None,
+        dialect: str = "sqlite",
     ) -> str:
         """The model as one SQL expression, for use in `SELECT ... FROM` a table with the model's columns.
 
-        It is written for SQLite. Missing cells must be NULL, dates and times ISO 8601 text, and durations seconds.
+        Missing cells must be NULL. In SQLite, dates and times must be ISO 8601 text, and durations seconds.
 
         Parameters
         ----------
@@ -232,13 +265,15 @@ class TableModel(Contents):
             where otherwise it would take the quoted name for a piece of text.
         rename : dict of str to str, optional
             The names in the database of columns that are called otherwise in the model.
+        dialect : {"sqlite", "duckdb", "postgresql"}, default="sqlite"
+            The database that will run it.
 
         Returns
         -------
         str
             The expression, with no closing semicolon.
         """
-        return as_sql(self, output, label, table, rename or {})
+        return as_sql(self, output, label, table, rename or {}, dialect)
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON, for `srfref.load`. The file is replaced whole or not at all.
@@ -271,13 +306,15 @@ class TableModel(Contents):
                 if by_name and heading.name not in source.names:
                     raise ValueError(f"the column {heading.name!r} is missing, and the model needs it")
                 place = source.names.index(heading.name) if by_name else position
-                columns[heading.name] = source.as_trained(place, heading)
+                columns[heading.name] = source.as_trained(place, heading, self.reading)
         return columns, source.n_rows
 
-
-def _added(term: WeightedTerm, columns: dict[str, Column]) -> Matrix:
-    """Scores by rows: what the term adds. Adding zero turns -0.0 into 0.0."""
-    return np.asarray(np.multiply.outer(per_score(term.weight), term.term.values(columns)) + 0.0)
+    def _added(self, columns: Mapping[str, Column]) -> Iterator[NDArray[np.float64]]:
+        """What each term and then each offset adds, as outputs by rows."""
+        for term in self.terms:
+            yield np.multiply.outer(per_output(term.weight), term.term.values(columns)) + 0.0  # never -0.0
+        for offset in self.offsets:
+            yield offset.values(columns)[None]
 
 
 def load(path: PathLike) -> TableModel:
@@ -310,4 +347,4 @@ def load(path: PathLike) -> TableModel:
     >>> model.predict([[1], [4]]).tolist()
     ['no', 'yes']
     """
-    return TableModel(**storage.read(path))
+    return TableModel(**attrs.asdict(storage.read(path), recurse=False))

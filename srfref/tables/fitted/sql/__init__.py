@@ -1,1 +1,1 @@
-"""A model as one SQL expression, written for SQLite and in standard SQL wherever SQLite allows."""
+"""A model as one SQL expression, for SQLite, DuckDB or PostgreSQL."""

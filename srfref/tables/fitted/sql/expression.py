@@ -2,75 +2,123 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 
-from srfref.tables.columns.conditions import RuleTerm, columns_of
-from srfref.tables.fitted.contents import Contents, Label, per_score
-from srfref.tables.fitted.responses import SOFTMAX, SYMMETRIC
-from srfref.tables.fitted.sql.links import MEANS, PROBABILITIES
-from srfref.tables.fitted.sql.syntax import chain, exact_real, given, identifier, real, text
+import numpy as np
+
+from srfref.tables.columns.column import Heading
+from srfref.tables.columns.conditions import Offset, RuleTerm
+from srfref.tables.fitted.contents import Contents, Label, per_output
+from srfref.tables.fitted.responses import SOFTMAX, SYMMETRIC, likeliest, links_for, means, probabilities
+from srfref.tables.fitted.sql.dialects import DIALECTS, Dialect
+from srfref.tables.fitted.sql.links import link_sql
+from srfref.tables.fitted.sql.syntax import chain, identifier, real
 from srfref.tables.fitted.sql.terms import condition_sql, linear_sql
 
 OUTPUTS = ("prediction", "score", "probability")
 
 
-def as_sql(model: Contents, output: str, label: Label | None, table: str | None, names: Mapping[str, str]) -> str:
+def as_sql(
+    model: Contents,
+    output: str,
+    label: Label | None,
+    table: str | None,
+    names: Mapping[str, str],
+    dialect: str = "sqlite",
+) -> str:
+    if dialect not in DIALECTS:
+        raise ValueError(f"dialect must be one of {', '.join(DIALECTS)}, not {dialect!r}")
     if output not in OUTPUTS:
         raise ValueError(f"output must be one of {', '.join(OUTPUTS)}, not {output!r}")
-    if model.link not in (PROBABILITIES if model.classes else MEANS) and (
-        model.link != SOFTMAX or not model.multiclass
-    ):
+    if model.link not in links_for(len(model.classes)):
         raise ValueError(f"the link {model.link!r} has no form in SQL")
     if not model.classes and (output == "probability" or label is not None):
         raise ValueError("a regression model has no classes, and no class probabilities")
     if output == "prediction" and label is not None:
         raise ValueError("a class can be named only for its score or its probability")
-    scores = _scores(model, _cells(model, table, names))
+    sql = DIALECTS[dialect]
+    cells = _cells(model, table, names, sql)
+    expression = _output(model, _scores(model, cells, sql), output, label, sql)
+    if not model.offsets:
+        return expression
+    # Where `predict` refuses a row, the result is NULL. That has to be said, since GREATEST and CASE swallow a NULL.
+    known = [f"{_number(offset, cells, sql)} IS NOT NULL" for offset in model.offsets if not offset.exposure]
+    exposures = [_number(offset, cells, sql) for offset in model.offsets if offset.exposure]
+    cases = {" AND ".join([*known, *(f"{value} > 0" for value in exposures)]): expression}
+    if exposures:
+        unexposed = " AND ".join([*known, *(f"{value} >= 0" for value in exposures)])
+        cases[unexposed] = _without_exposure(model, output, label, sql)
+    return "CASE " + "\n".join(f"WHEN {test} THEN {result}" for test, result in cases.items()) + " END"
+
+
+def _output(model: Contents, scores: list[str], output: str, label: Label | None, sql: Dialect) -> str:
     if not model.classes:
-        return scores[0] if output == "score" else MEANS[model.link](scores[0])
+        return scores[0] if output == "score" else link_sql(model.link, scores[0], sql, probability=False)
     if output == "prediction":
-        return _likeliest(model, scores)
+        return _likeliest(model, scores, sql)
     k = _position(model, label)
     if output == "score":
         return scores[k] if model.multiclass else scores[0] if k else f"(-{scores[0]})"
-    return _probability(model, scores, k)
+    return _probability(model, scores, k, sql)
 
 
-def _cells(model: Contents, table: str | None, names: Mapping[str, str]) -> dict[str, str]:
+def _without_exposure(model: Contents, output: str, label: Label | None, sql: Dialect) -> str:
+    """What a score of minus infinity gives. SQL has no logarithm of zero."""
+    score, k = np.array([-np.inf]), _position(model, label)
+    if output == "score":
+        return f"-{sql.infinity}" if k else sql.infinity
+    if output == "probability":
+        return real(probabilities(model.link, score)[0, k])
+    if model.classes:
+        return _literal(model.classes[likeliest(model.link, score)[0]], sql)
+    return real(mean) if np.isfinite(mean := means(model.link, score)[0]) else f"-{sql.infinity}"
+
+
+def _number(offset: Offset, cells: dict[str, str], sql: Dialect) -> str:
+    return sql.value(Heading(offset.column, "number"), cells[offset.column])
+
+
+def _cells(model: Contents, table: str | None, names: Mapping[str, str], sql: Dialect) -> dict[str, str]:
     """How the expression refers to each column that the model reads."""
     renamed = {heading.name: names.get(heading.name, heading.name) for heading in model.headings}
     if unknown := [name for name in names if name not in renamed]:
         raise ValueError(f"the model has no column {unknown[0]!r} to rename")
-    folded = {name: new.encode(errors="surrogatepass").lower() for name, new in renamed.items()}  # ASCII only
-    counts, used = Counter(folded.values()), sorted(columns_of(model.terms))
+    folded = {name: sql.folded(new) for name, new in renamed.items()}
+    counts, used = Counter(folded.values()), sorted(model.used_columns)
     if twins := [name for name in used if counts[folded[name]] > 1]:
         raise ValueError(
-            f"SQL ignores letter case, so it cannot tell {renamed[twins[0]]!r} from another column; "
-            "give one of them another name in the export"
+            f"the database ignores letter case or the end of a long name, so it cannot tell {renamed[twins[0]]!r} "
+            "from another column; give one of them another name in the export"
         )
     return {name: ("" if table is None else f"{identifier(table)}.") + identifier(renamed[name]) for name in used}
 
 
-def _scores(model: Contents, cells: dict[str, str]) -> list[str]:
+def _scores(model: Contents, cells: dict[str, str], sql: Dialect) -> list[str]:
     """Each score in brackets, with a term per line in the order in which `predict` adds them."""
     headings = {heading.name: heading for heading in model.headings}
-    sums = [[real(intercept)] for intercept in per_score(model.intercept)]
+    sums = [[sql.exact(intercept)] for intercept in per_output(model.intercept)]
     for weighted in model.terms:
         term = weighted.term
         if isinstance(term, RuleTerm):
-            tests = " AND ".join(condition_sql(c, headings[c.column], cells[c.column]) for c in term.conditions)
+            tests = " AND ".join(condition_sql(c, headings[c.column], cells[c.column], sql) for c in term.conditions)
             before, after = f"CASE WHEN {tests} THEN ", " ELSE 0 END"
         else:
-            before, after = f"{linear_sql(term, headings[term.column], cells[term.column])} * ", ""
-        for parts, weight in zip(sums, per_score(weighted.weight), strict=True):
-            parts += [f"{before}{real(weight)}{after}"] * (weight != 0)
+            before, after = f"{linear_sql(term, headings[term.column], cells[term.column], sql)} * ", ""
+        for parts, weight in zip(sums, per_output(weighted.weight), strict=True):
+            if weight != 0:
+                parts.append(f"{before}{real(weight)}{after}")
+    for offset in model.offsets:
+        value = _number(offset, cells, sql)
+        for parts in sums:  # a database may work out a subquery also for the rows that do not need it
+            parts.append(f"LN(NULLIF(ABS({value}), 0))" if offset.exposure else value)
     plus = "\n  + "
     return [f"({chain(parts, plus)})" for parts in sums]
 
 
-def _likeliest(model: Contents, scores: list[str]) -> str:
-    labels = list(map(_literal, model.classes))
+def _likeliest(model: Contents, scores: list[str], sql: Dialect) -> str:
+    labels = [_literal(label, sql) for label in model.classes]
     if not model.multiclass:
-        test = f"{scores[0]} > 0" if model.link in SYMMETRIC else f"{_probability(model, scores, 1)} > 0.5"
+        test = f"{scores[0]} > 0" if model.link in SYMMETRIC else f"{_probability(model, scores, 1, sql)} > 0.5"
         return f"CASE WHEN {test} THEN {labels[1]} ELSE {labels[0]} END"
     named = _named(scores)
     names = list(named)
@@ -78,17 +126,17 @@ def _likeliest(model: Contents, scores: list[str]) -> str:
         f"WHEN {chain([f'{name} >= {later}' for later in names[k + 1 :]], ' AND ')} THEN {labels[k]}\n"
         for k, name in enumerate(names[:-1])
     ]
-    return given(named, f"CASE\n{''.join(cases)}ELSE {labels[-1]} END")
+    return sql.given(named, f"CASE\n{''.join(cases)}ELSE {labels[-1]} END")
 
 
-def _probability(model: Contents, scores: list[str], k: int) -> str:
+def _probability(model: Contents, scores: list[str], k: int, sql: Dialect) -> str:
     if model.link == SOFTMAX:
         named = _named(scores)
-        return given(named, f"1 / ({chain([f'EXP({name} - class_{k})' for name in named], ' + ')})")
-    link = PROBABILITIES[model.link]
+        return sql.given(named, f"1 / ({chain([sql.exp(f'{name} - class_{k}') for name in named], ' + ')})")
+    link = partial(link_sql, model.link, sql=sql, probability=True)
     if model.multiclass:
         named = _named(list(map(link, scores)))
-        return given(named, f"COALESCE(class_{k} / NULLIF({chain(list(named), ' + ')}, 0), 1e0 / {len(named)})")
+        return sql.given(named, f"COALESCE(class_{k} / NULLIF({chain(list(named), ' + ')}, 0), 1e0 / {len(named)})")
     if k == 1:
         return link(scores[0])
     return link(f"(-{scores[0]})") if model.link in SYMMETRIC else f"(1 - {link(scores[0])})"
@@ -109,5 +157,7 @@ def _position(model: Contents, label: Label | None) -> int:
     raise ValueError(f"{problem}; the classes are {', '.join(map(repr, model.classes))}")
 
 
-def _literal(label: Label) -> str:
-    return text(label) if isinstance(label, str) else exact_real(label) if isinstance(label, float) else str(int(label))
+def _literal(label: Label, sql: Dialect) -> str:
+    if isinstance(label, bool):
+        return sql.booleans[label]
+    return sql.text(label) if isinstance(label, str) else sql.exact(label) if isinstance(label, float) else str(label)

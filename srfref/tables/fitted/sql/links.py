@@ -1,13 +1,14 @@
-"""The links of losses/links.py in SQL. Each function takes the expression of a score, in brackets or by name."""
+"""The links of losses/links.py in SQL."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from srfref.tables.fitted.sql.syntax import given
+from srfref.tables.fitted.sql.dialects import Dialect
 
 NORMAL_DEGREE = 22  # gives the normal distribution function to about 1e-14
+NORMAL_RANGE = (1e-100, 37)  # of distances from zero whose square and whose tail are floats above zero
+LOG_OF_LARGEST = 709.78  # float
 
 
 @cache
@@ -21,29 +22,31 @@ def _tail_polynomial() -> str:
     return "(" * len(others) + first + "".join(f" * u {other})" for other in others)
 
 
-def _probit(score: str) -> str:
+def link_sql(link: str, score: str, sql: Dialect, *, probability: bool) -> str:
+    """The mean or the probability that a score stands for. The score is in brackets."""
+    exp = sql.exp
+    near_zero = f"WHEN f < -12 THEN {exp('f')} * (1 - {exp('f')} / 2)"  # SQL has neither expm1 nor log1p
+    direct = {
+        "identity": score,
+        "log": exp(score, LOG_OF_LARGEST),
+        "logit": f"(1 / (1 + {exp(f'-{score}')}))",
+        "half_logit": f"(1 / (1 + {exp(f'-2 * {score}')}))",
+        "loglog": exp("-" + exp(f"-{score}")),
+    }
+    by_cases = {
+        "cloglog": f"{near_zero} ELSE 1 - {exp('-' + exp('f'))}",
+        "softplus": f"WHEN f > 40 THEN f {near_zero} ELSE LN(1 + {exp('f')})",
+        "margin": "WHEN f < -1 THEN 0e0 WHEN f > 1 THEN 1e0 ELSE (1 + f) / 2",
+    }
+    if probability:
+        by_cases["log"] = f"WHEN f < 0 THEN {exp('f')} ELSE 1e0"
+    if link in by_cases:
+        return sql.given({"f": score}, f"CASE {by_cases[link]} END")
+    return _probit(score, sql) if link == "probit" else direct[link]
+
+
+def _probit(score: str, sql: Dialect) -> str:
     """SQL has no normal distribution function."""
-    tail = given({"u": "(4 - ABS(f)) / (4 + ABS(f))"}, f"ABS({_tail_polynomial()}) * EXP(-f * f / 2)")
-    return given({"f": score}, given({"tail": tail}, "CASE WHEN f < 0 THEN tail ELSE 1 - tail END"))
-
-
-def _formula(body: str) -> Callable[[str], str]:
-    """A formula in f."""
-    return lambda score: given({"f": score}, body)
-
-
-PROBABILITIES: dict[str, Callable[[str], str]] = {
-    "logit": lambda score: f"(1 / (1 + EXP(-{score})))",
-    "half_logit": lambda score: f"(1 / (1 + EXP(-2 * {score})))",
-    "probit": _probit,
-    "cloglog": _formula("CASE WHEN f < -12 THEN EXP(f) * (1 - EXP(f) / 2) ELSE 1 - EXP(-EXP(f)) END"),
-    "loglog": lambda score: f"EXP(-EXP(-{score}))",
-    "log": _formula("CASE WHEN f < 0 THEN EXP(f) ELSE 1e0 END"),
-    "margin": _formula("CASE WHEN f < -1 THEN 0e0 WHEN f > 1 THEN 1e0 ELSE (1 + f) / 2 END"),
-}
-MEANS: dict[str, Callable[[str], str]] = {
-    "identity": str,
-    "log": lambda score: f"EXP({score})",
-    "softplus": _formula("CASE WHEN f > 40 THEN f WHEN f < -12 THEN EXP(f) * (1 - EXP(f) / 2) ELSE LN(1 + EXP(f)) END"),
-    **{name: PROBABILITIES[name] for name in ("logit", "probit", "cloglog", "loglog")},
-}
+    z = sql.clipped("ABS(f)", *NORMAL_RANGE)
+    tail = sql.given({"u": f"(4 - {z}) / (4 + {z})"}, f"ABS({_tail_polynomial()}) * EXP(-{z} * {z} / 2)")
+    return sql.given({"f": score}, sql.given({"tail": tail}, "CASE WHEN f < 0 THEN tail ELSE 1 - tail END"))

@@ -1,14 +1,16 @@
 """The options by which `cases` and `test-backend` choose problems."""
 
 import argparse
+import glob
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy
-from functools import partial
 from pathlib import Path
 
-from srfref.oracle import Case, FormatError, cases, read_case
-from srfref.oracle.exchange import PROBLEM
-from srfref.oracle.trials import OPTIONS, PENALTIES, SIZES, Support, Trial, fresh
+from srfref.oracle import FormatError, read_case
+from srfref.oracle.problem_files import PROBLEM
+from srfref.oracle.suite import cases
+from srfref.oracle.suite.filters import OPTIONS, PENALTIES, Filters
+from srfref.oracle.suite.fresh import SIZES, fresh
+from srfref.oracle.suite.tasks import STEP_ENDING, Task, joined
 from srfref.support.arrays import whole_number
 
 
@@ -20,7 +22,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--size", choices=list(SIZES), metavar="SIZE", help=f"of fresh cases: {sizes}; default: small")
     source.add_argument("--from", dest="source", metavar="PATH", help="your own problem file, or a folder of them")
     source.add_argument("--monotone", action="store_true", help="add monotone constraints (files of version 2)")
-    source.add_argument("--path", type=int, default=1, metavar="STEPS", help="turn each case into a path of lambdas")
+    source.add_argument("--path", type=int, metavar="STEPS", help="turn each case into a path; 1 leaves no paths")
     limits = parser.add_argument_group("what the backend supports (lists are separated by commas)")
     for flag, known in (("--loss", cases.LOSSES), ("--penalty", PENALTIES), ("--without", OPTIONS)):
         what = "leave out cases that use any of" if flag == "--without" else "only these of"
@@ -49,39 +51,53 @@ def _among(known: Sequence[str]) -> Callable[[str], list[str]]:
 
 
 class Selection:
-    """Iterates over the chosen trials, and counts in `left_out` those that the filters drop."""
+    """Iterates over the chosen tasks, and counts in `left_out` those that the filters drop."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        self.options, self.left_out, self.steps = options, 0, whole_number(options.path, "--path", 1)
+        self.options, self.left_out = options, 0
         self.is_fresh = any(value is not None for value in (options.seed, options.count, options.size))
-        for flag, value in (("--count", options.count), ("--max-efs", options.max_efs)):
+        for flag, value in (("--path", options.path), ("--count", options.count), ("--max-efs", options.max_efs)):
             whole_number(1 if value is None else value, flag, 1)
         if options.source is not None and (self.is_fresh or options.monotone):
             raise ValueError("--from takes problems as they are; drop --seed, --count, --size and --monotone")
-        self.support = Support(options.loss, options.penalty, options.without, options.only, options.max_efs)
+        self.filters = Filters(options.loss, options.penalty, options.without, options.only, options.max_efs)
 
-    def __iter__(self) -> Iterator[Trial]:
+    def __iter__(self) -> Iterator[Task]:
         found = False
-        for name, make in self._sources():
-            if self.support.admits_name(name) and self.support.admits((case := make()).problem):
+        for task in self._tasks():
+            if self.filters.admits(task.problem):
                 found = True
-                yield Trial.of(name, case, self.steps)
+                yield task if self.options.path is None else task.in_steps(self.options.path)
             else:
                 self.left_out += 1
         if not found:
             raise ValueError(f"the filters leave out all {self.left_out} cases")
 
-    def _sources(self) -> Iterator[tuple[str, Callable[[], Case]]]:
+    def _tasks(self) -> Iterator[Task]:
         options = self.options
         if options.source is not None:
-            source = Path(options.source)
-            if not (paths := sorted(source.glob(f"*{PROBLEM}")) if source.is_dir() else [source]):
-                raise FormatError(f"{source} holds no NAME{PROBLEM} file")
-            yield from ((path.name.removesuffix(PROBLEM), partial(read_case, path)) for path in paths)
-        elif self.is_fresh:
+            paths = {path.name.removesuffix(PROBLEM): path for path in _problem_files(Path(options.source))}
+            return joined((name, read_case(paths[name])) for name in paths if self._is_wanted(name))
+        if self.is_fresh:
             size = options.size or "small"
             number = options.count or {"small": 100, "medium": 20, "large": 5}[size]
-            for name, case in fresh(options.seed or 0, size, number, self.support, options.monotone):
-                yield name, partial(copy, case)
-        else:
-            yield from ((name, partial(cases.unsolved, name)) for name in cases.names(options.monotone))
+            drawn = fresh(options.seed or 0, size, number, self.filters, options.monotone)
+            return joined((name, case) for name, case in drawn if self._is_wanted(name))
+        return (cases.task(name) for name in cases.names(options.monotone) if self._is_wanted(name))
+
+    def _is_wanted(self, name: str) -> bool:
+        wanted = self.filters.admits_name(name)
+        self.left_out += not wanted
+        return wanted
+
+
+def _problem_files(source: Path) -> list[Path]:
+    """The problems in a folder, or one file. A step of a path comes after the earlier steps that lie beside it."""
+    if source.is_dir():
+        if not (paths := sorted(source.glob(f"*{PROBLEM}"))):
+            raise FormatError(f"{source} holds no NAME{PROBLEM} file")
+        return paths
+    if not (step := STEP_ENDING.search(source.name.removesuffix(PROBLEM))):
+        return [source]
+    beside = source.parent.glob(f"{glob.escape(source.name[: step.start()])}-step[0-9]*{PROBLEM}")
+    return [*sorted(path for path in beside if path.name < source.name), source]

@@ -6,15 +6,14 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from srfref.cli.backend import add_commands as add_backend_commands
-from srfref.cli.backend import add_strictness, print_reasons
 from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command, say
-from srfref.cli.components import add_commands as add_component_commands
-from srfref.cli.selecting import Selection, add_selection
+from srfref.cli.developer.backend import add_strictness, print_reasons
+from srfref.cli.developer.selecting import Selection, add_selection
 from srfref.oracle import read_case
-from srfref.oracle.cases import solved, write_suite
-from srfref.oracle.exchange import ANSWER, PROBLEM
+from srfref.oracle.answer_files import ANSWER
 from srfref.oracle.grading import Grade, grade
+from srfref.oracle.problem_files import PROBLEM
+from srfref.oracle.suite.cases import schemas_for, solved, write_suite
 from srfref.support.files import FormatError
 from srfref.tables.columns.conditions import printable
 
@@ -22,10 +21,8 @@ Result = tuple[str, Grade, tuple[str, ...]]  # a case's name, the grade of its a
 
 
 def add_commands(commands: Any) -> None:
-    add_component_commands(commands)
-    add_backend_commands(commands)
     cases = add_command(commands, "cases", _cases, "write a suite of test problems for another backend")
-    cases.add_argument("folder", metavar="DIR")
+    cases.add_argument("folder", metavar="DIR", help="where to write the cases")
     add_selection(cases)
     exits = "Exit status: 0 if all answers pass, 1 if one fails, 2 if an input cannot be read or nothing is proven."
     parser = add_command(commands, "verify", _verify, "check a backend's answers over the whole rule space", exits)
@@ -53,8 +50,8 @@ def add_commands(commands: Any) -> None:
 
 
 def _cases(options: argparse.Namespace) -> int:
-    chosen = [(name, solved(case)) for trial in Selection(options) for name, case in trial.cases()]
-    schemas = "three" if any(case.problem.monotone.any() for _, case in chosen) else "two"
+    chosen = [(name, solved(case)) for task in Selection(options) for name, case in task.cases()]
+    schemas = {2: "two", 3: "three", 4: "four"}[len(schemas_for(case for _, case in chosen))]
     print(f"wrote {write_suite(options.folder, chosen)} cases and the {schemas} schemas to {options.folder}")
     return PASSED
 

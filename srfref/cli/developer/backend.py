@@ -1,7 +1,6 @@
 """The command `test-backend`: run another program on cases, and judge its answers."""
 
 import argparse
-import shlex
 import shutil
 from collections import Counter
 from collections.abc import Sequence
@@ -12,12 +11,13 @@ from typing import Any
 import attrs
 
 from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command
-from srfref.cli.selecting import Selection, add_selection
-from srfref.oracle import cases, write_case
-from srfref.oracle.exchange import PROBLEM
-from srfref.oracle.running import FILES, Backend, Outcome
-from srfref.oracle.shrinking import shrink
-from srfref.oracle.trials import Trial
+from srfref.cli.developer.selecting import Selection, add_selection
+from srfref.oracle import write_case
+from srfref.oracle.problem_files import PROBLEM
+from srfref.oracle.suite import cases
+from srfref.oracle.suite.running import FILES, Attempt, Backend, split_command
+from srfref.oracle.suite.shrinking import shrink
+from srfref.oracle.suite.tasks import Task
 from srfref.support.arrays import positive_number, whole_number
 from srfref.tables.columns.conditions import printable
 
@@ -27,8 +27,9 @@ EPILOG = (
     "For each case the program is run with two more arguments: a folder that holds NAME.problem.json, and a folder "
     "for NAME.answer.json. Placeholders in COMMAND replace these arguments: {cases} and {answers} for the folders, "
     "or {problem} and {answer} for the files. A program skips a case by exiting with 0 and writing nothing. "
+    "A path of lambdas comes as several files in one folder; a program that takes files is run for each of them. "
     "Exit status: 0 if every chosen case passes, 1 if one fails, 2 if one is skipped or undecided. "
-    "Example: srfref test-backend --loss squared -- node backend.js"
+    "Example: 'srfref test-backend --loss squared -- node backend.js'"
 )
 
 
@@ -64,77 +65,85 @@ def print_reasons(reasons: Sequence[str], tags: Sequence[str], hint: str = "") -
 
 def _test(options: argparse.Namespace) -> int:
     backend, selection, stopped = _backend(options), Selection(options), False
-    outcomes: list[Outcome] = []
-    failed: list[tuple[Trial, Outcome]] = []
+    attempts: list[Attempt] = []
+    failed: list[tuple[Task, Attempt]] = []
     if options.shrink is not None:
         Path(options.shrink).mkdir(parents=True, exist_ok=True)
-    for trial in selection:
+    for task in selection:
         if stopped := len(failed) == options.stop_after:
             break
-        if not outcomes:
+        if not attempts:
             print(f"{'case':36}  {'result':10}  {'gap':>7}  {'checked by':11}  {'backend':>9}  {'srfref':>9}")
-        outcomes.append(outcome := backend.run(trial))
-        if outcome.grade.status != "skipped":
-            _print_row(trial, outcome)
-        if outcome.grade.status in FAILURES:
-            failed.append((trial, outcome))
-    for trial, outcome in failed[:MOST_SHRUNK] if options.shrink is not None else []:
-        _save_shrunk(backend, trial, outcome, Path(options.shrink), options.shrink_time)
-    return _summarise(outcomes, selection.left_out, stopped, options.shrink is None)
+        attempts.append(attempt := backend.run(task))
+        if attempt.grade.status != "skipped":
+            _print_row(task, attempt)
+        if attempt.grade.status in FAILURES:
+            failed.append((task, attempt))
+    for task, attempt in failed[:MOST_SHRUNK] if options.shrink is not None else []:
+        _save_shrunk(backend, task, attempt, Path(options.shrink), options.shrink_time)
+    return _summarise(attempts, selection.left_out, stopped, options.shrink is None)
 
 
 def _backend(options: argparse.Namespace) -> Backend:
     """Refuse now what would go wrong on every case."""
     command = options.command
     if len(command) == 1 and shutil.which(command[0]) is None:  # the whole command in one pair of quotes
-        command = shlex.split(command[0]) or command
+        command = split_command(command[0]) or command
     if shutil.which(command[0]) is None:
-        raise ValueError(f"cannot run {command[0]!r}: there is no such program, or it is not executable")
+        raise ValueError(f"cannot run '{command[0]}': there is no such program, or it is not executable")
     time_limit, tol = positive_number(options.time_limit, "--time-limit"), positive_number(options.tol, "--tol")
     positive_number(options.shrink_time, "--shrink-time")
     if options.stop_after is not None:
         whole_number(options.stop_after, "--stop-after", 1)
     backend = Backend(command, time_limit, tol, options.exact)
-    if options.path > 1 and backend.mentions(FILES):
+    if (options.path or 1) > 1 and backend.mentions(FILES):
         raise ValueError("a path is a folder of problems; use {cases} and {answers} in place of {problem} and {answer}")
     return backend
 
 
-def _print_row(trial: Trial, outcome: Outcome) -> None:
-    grade = outcome.grade
+def _print_row(task: Task, attempt: Attempt) -> None:
+    grade = attempt.grade
     gap = "" if grade.relative_gap is None else f"{grade.relative_gap:.1e}"
-    times = (" " * 9 if seconds is None else f"{seconds:7.3f} s" for seconds in (outcome.seconds, outcome.own_seconds))
-    row = f"{trial.name:36}  {grade.status:10}  {gap:>7}  {grade.method or '':11}  {'  '.join(times)}"
+    times = (" " * 9 if seconds is None else f"{seconds:7.3f} s" for seconds in (attempt.seconds, attempt.own_seconds))
+    row = f"{task.name:36}  {grade.status:10}  {gap:>7}  {grade.method or '':11}  {'  '.join(times)}"
     print(printable(row.rstrip()), flush=True)
-    print_reasons(grade.reasons, trial.tags)
+    print_reasons(grade.reasons, task.tags)
 
 
-def _save_shrunk(backend: Backend, trial: Trial, outcome: Outcome, folder: Path, time_limit: float) -> None:
-    grades = [outcome.grade]
+def _save_shrunk(backend: Backend, task: Task, attempt: Attempt, folder: Path, time_limit: float) -> None:
+    grades = [attempt.grade]
 
-    def fails(smaller: Trial) -> bool:
-        if same := (grade := backend.run(smaller).grade).status == outcome.grade.status:
+    def fails(smaller: Task) -> bool:
+        if same := (grade := backend.run(smaller).grade).status == attempt.grade.status:
             grades.append(grade)
         return same
 
-    small = shrink(trial, fails, time_limit)
+    small = shrink(task, fails, time_limit)
     # A name of its own, so that no earlier file is replaced and no step of an earlier path is mixed in.
-    names = (f"{trial.name}-shrunk{k or ''}" for k in count())
+    names = (f"{task.name}-shrunk{k or ''}" for k in count())
     name = next(name for name in names if not any(path.name.startswith(name) for path in folder.iterdir()))
     paths = []
     for step, case in attrs.evolve(small, name=name).cases():
         write_case(path := folder / (step + PROBLEM), case)
         paths.append(str(path))
-    (n, d), (rows, features) = trial.problem.X.shape, small.problem.X.shape
-    print(printable(f"shrank {trial.name} from {n} x {d} to {rows} x {features} (rows x features): {', '.join(paths)}"))
+    (n, d), (rows, features) = task.problem.X.shape, small.problem.X.shape
+    print(printable(f"shrank {task.name} from {n} x {d} to {rows} x {features} (rows x features): {', '.join(paths)}"))
     print_reasons(grades[-1].reasons, ())
 
 
-def _summarise(outcomes: list[Outcome], left_out: int, stopped: bool, can_shrink: bool) -> int:
-    counts, total = Counter(outcome.grade.status for outcome in outcomes), len(outcomes)
-    if timed := [(o.seconds, o.own_seconds) for o in outcomes if o.grade.status == "pass" and o.own_seconds]:
+def _screening_note(attempts: list[Attempt]) -> str:
+    answered = [attempt.grade for attempt in attempts if attempt.grade.method is not None]
+    if audited := sum(grade.audited for grade in answered):
+        return f"screening was audited on {audited} of {len(answered)} answered cases, from the rules in 'kept'"
+    return "screening was not audited, since no answer has 'kept': only a lost rule that changes the optimum shows"
+
+
+def _summarise(attempts: list[Attempt], left_out: int, stopped: bool, can_shrink: bool) -> int:
+    counts, total = Counter(attempt.grade.status for attempt in attempts), len(attempts)
+    if timed := [(o.seconds, o.own_seconds) for o in attempts if o.grade.status == "pass" and o.own_seconds]:
         theirs, ours = map(sum, zip(*timed, strict=True))
         print(f"time on passed cases: backend {theirs:.2f} s with start-up and files, srfref {ours:.2f} s without")
+    print(_screening_note(attempts))
     print(", ".join(f"{counts[s]} {s}" for s in ("pass", *FAILURES, "undecided", "skipped") if counts[s]))
     untested = f" The filters left out {left_out} more, which were not tested." if left_out and not stopped else ""
     if failures := sum(counts[status] for status in FAILURES):

@@ -1,16 +1,21 @@
-"""The target column of a CSV file, and the task that it implies."""
+"""The target columns of a file, and the task that they imply."""
 
 import numpy as np
 
-from srfref.support.arrays import Vector
-from srfref.tables.columns.heading import TIME_KINDS, Column
-from srfref.tables.columns.levels import category_column, respelt, zero_padded
-from srfref.tables.csv.reader import CsvFile
+from srfref.cli.analyst.files import refuse_cells
+from srfref.support.arrays import Mask, Vector
+from srfref.tables.columns.column import TIME_KINDS, Column
+from srfref.tables.columns.levels import category_column, number_in, respelt, zero_padded
+from srfref.tables.csv.table_file import TableFile
 from srfref.tables.fitted.contents import Label
+from srfref.tables.selection.prepare.table import TrainingTable
+
+FEW_CLASSES = 10  # a target with no more values than this may well be classes
+FLAG_WORDS = {"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0}
 
 
 def read_target(
-    file: CsvFile, j: int, task: str | None, positive: str | None, categorical: bool
+    file: TableFile, j: int, task: str | None, positive: str | None, categorical: bool
 ) -> tuple[Vector, tuple[Label, ...]]:
     """The targets, NaN where missing, and the classes, if any.
 
@@ -30,11 +35,13 @@ def read_target(
     elif task is None and not categorical and _padded_numbers(column):
         del file.notes[noted:]
         column = file.column(j, "number")
+    elif task != "regression" and _names_with_numbers(file, column, classes=task is not None or positive is not None):
+        del file.notes[noted:], file.reading.settled["units"][name]
+        column = file.column(j, "category")
     y, missing = column.values, np.isnan(column.values)
     distinct = np.unique(y[~missing])
     labels: list[Label]
     if column.heading.kind == "category":
-        file.notes[noted:] = [note for note in file.notes[noted:] if "letter case" not in note]
         y, labels = _merge_letter_case(y, column.heading.levels, file.notes, name)
         distinct = np.unique(y[~missing])
     elif column.heading.kind == "flag":
@@ -49,17 +56,17 @@ def read_target(
     if task == "regression" or (
         task is None and positive is None and column.heading.kind == "number" and len(labels) != 2
     ):
-        if task is None and 2 < len(labels) <= 10 and isinstance(labels[0], int):
+        if task is None and 2 < len(labels) <= FEW_CLASSES and isinstance(labels[0], int):
             file.notes.append(
                 f"{name!r} is fitted as a number; if its {len(labels)} values are classes, pass --task classification"
             )
         return y, ()
-    listed = ", ".join(f"{label!r:.40}" for label in labels[:8]) + ", ..." * (len(labels) > 8)
+    listed = _listed(labels)
     if len(labels) < 2:
         raise ValueError(f"the target {name!r} has only one class or none ({listed}); classification needs two")
     if positive is None and len(labels) > 2:
         n_rows = int((~missing).sum())
-        if len(labels) == n_rows or len(labels) > max(10, n_rows / 2):
+        if len(labels) == n_rows or len(labels) > max(FEW_CLASSES, n_rows / 2):
             raise ValueError(
                 f"the target {name!r} has {len(labels):,} different values in {n_rows:,} rows ({listed}), which are "
                 "too many to be classes; choose another column, or pass --positive LABEL to fit one against the rest"
@@ -74,9 +81,64 @@ def read_target(
     return np.where(missing, np.nan, np.where(y == distinct[chosen], 1.0, -1.0)), classes
 
 
+def read_flags(file: TableFile, j: int, positive: str | None, used: Mask) -> Vector:
+    """1 where the event happened, and 0 where the row was censored. Only the rows that are used need a flag."""
+    column = file.column(j, "category")
+    refuse_cells(file, j, used & np.isnan(column.values), "the event flag is missing")
+    codes, levels = np.where(used, column.values, 0).astype(np.intp), column.heading.levels
+    if positive is None:
+        flags = np.array([FLAG_WORDS.get(level.casefold(), number_in(level)) for level in levels], dtype=float)[codes]
+        fault = "{cell} is none of 0, 1, true, false, yes and no; name the label of an event with --positive LABEL"
+        refuse_cells(file, j, used & ~np.isin(flags, (0, 1)), fault)
+        return flags
+    merged, labels = _merge_letter_case(codes.astype(np.float64), levels, file.notes, file.names[j])
+    if (chosen := _position(positive, labels)) is None:
+        raise ValueError(f"--positive {positive!r} is not among the labels of {file.names[j]!r}: {_listed(labels)}")
+    return np.where(merged == chosen, 1.0, 0.0)
+
+
+def check_range(file: TableFile, j: int, values: Vector, kind: str) -> None:
+    """The loss would refuse these targets too, but it knows no lines. `kind` is what it asks for."""
+    if kind in ("nonnegative", "positive", "fraction"):
+        refuse_cells(file, j, values < 0, "{cell} is negative, which the loss does not allow")
+    refuse_cells(file, j, (values == 0) & (kind == "positive"), "the loss needs a number above zero, not {cell}")
+    refuse_cells(file, j, (values > 1) & (kind == "fraction"), "the loss needs a number from 0 to 1, not {cell}")
+
+
+def class_factors(given: list[str], table: TrainingTable) -> list[float]:
+    """What --class-weight multiplies the row weights of each class by."""
+    labels = list(table.classes)
+    if not labels:
+        raise ValueError("--class-weight is for classification")
+    if given == ["balanced"]:
+        totals = np.bincount(table.class_of(table.y), table.sample_weight, len(labels))
+        return [totals.sum() / (np.count_nonzero(totals) * total) if total else 1.0 for total in totals]
+    factors = [1.0] * len(labels)
+    for text in given:
+        label, _, digits = text.rpartition("=")
+        position, factor = _position(label, labels), number_in(digits)
+        if position is None or factor is None or not 0 <= factor < np.inf:
+            raise ValueError(
+                f"--class-weight takes 'balanced' alone, or LABEL=FACTOR with a factor of 0 or more, not {text!r}; "
+                f"the labels are {_listed(labels)}"
+            )
+        factors[position] = factor
+    return factors
+
+
+def _listed(labels: list[Label]) -> str:
+    return ", ".join(f"{label!r:.40}" for label in labels[:8]) + (", ..." if len(labels) > 8 else "")
+
+
 def _padded_numbers(column: Column) -> bool:
     """Whether the column is levels only because of its leading zeros. As a target it is whole numbers like any."""
     return column.heading.kind == "category" and zero_padded(column.heading.levels) is not None
+
+
+def _names_with_numbers(file: TableFile, column: Column, *, classes: bool) -> bool:
+    """Whether the column is numbers only because a word was taken for their unit, as in '2 doors' and '4 doors'."""
+    worded = file.reading.settled.get("units", {}).get(column.heading.name, "")[:1].isalpha()
+    return worded and (classes or len(np.unique(column.present)) <= FEW_CLASSES)
 
 
 def _position(typed: str, labels: list[Label]) -> int | None:

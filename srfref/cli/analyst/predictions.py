@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srfref.support.files import held_back, writing
-from srfref.tables.columns.column import Column, Heading, Source
+from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.conditions import printable
-from srfref.tables.fitted.contents import per_score
+from srfref.tables.columns.source import Source
+from srfref.tables.fitted.contents import per_output
 from srfref.tables.fitted.table_model import TableModel
 
 BATCH_CELLS = 2**18  # of output, which take far more memory as strings than as numbers
@@ -47,13 +48,14 @@ def prediction_header(model: TableModel, contributions: bool) -> bytes:
     names = ["prediction", *(f"probability of {label}" for label in model.classes[0 if model.multiclass else 1 :])]
     if contributions:
         suffixes = [f" for {label}" for label in model.classes] if model.multiclass else [""]
-        names += [f"{term}{suffix}" for term in ("intercept", *(t.term for t in model.terms)) for suffix in suffixes]
+        parts = ["intercept", *(term.term for term in model.terms), *(f"offset: {each}" for each in model.offsets)]
+        names += [f"{part}{suffix}" for part in parts for suffix in suffixes]
     return _line(",".join(map(_cell, names)))
 
 
 def prediction_rows(model: TableModel, columns: list[Column], n_rows: int, contributions: bool) -> Iterator[bytes]:
     """The lines for these rows. `columns` are those that the model uses, in the kinds of its headings."""
-    model, intercept = attrs.evolve(model, named=True), per_score(model.intercept)
+    model, intercept = attrs.evolve(model, named=True), per_output(model.intercept)
     labels = {label: _cell(label) if isinstance(label, str) else str(label) for label in model.classes}
     batch = max(1, BATCH_CELLS // (len(intercept) * (2 + contributions * len(model.terms))))
     for first in range(0, n_rows, batch):

@@ -8,19 +8,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from srfref.cli.common import PASSED, add_command, add_csv_options, check_outputs, open_csv, say
-from srfref.cli.predictions import output_file, prediction_header, prediction_rows
+from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, check_outputs, open_file
+from srfref.cli.analyst.predictions import output_file, prediction_header, prediction_rows
+from srfref.cli.common import PASSED, add_command, say
 from srfref.progress import ProgressBar
 from srfref.support.arrays import Index
 from srfref.tables import load
-from srfref.tables.columns.column import Column, Heading, Source
-from srfref.tables.columns.conditions import columns_of
-from srfref.tables.csv.numerals import is_missing
-from srfref.tables.csv.reader import CsvFile
-from srfref.tables.csv.values import AmbiguityError
+from srfref.tables.columns.column import Column, Heading
+from srfref.tables.columns.numerals import is_missing
+from srfref.tables.columns.source import Source
+from srfref.tables.csv.table_file import TableFile
 from srfref.tables.fitted.table_model import TableModel
-
-LOOK_AHEAD = 2**25  # bytes that are read in search of a cell that settles an ambiguous column
 
 
 def add_commands(commands: Any) -> None:
@@ -28,17 +26,20 @@ def add_commands(commands: Any) -> None:
         commands,
         "predict",
         _predict,
-        "predict each row of a CSV file, as CSV",
-        "Columns are found by name; others are ignored. The output is in UTF-8.",
+        "predict each row of a table, as CSV",
+        "Columns are found by name; others are ignored. Where the file leaves doubt, it is read as the training "
+        "file was. The output is in UTF-8.",
     )
     predict.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
-    predict.add_argument("file", metavar="FILE.csv")
+    predict.add_argument("file", metavar="FILE", help=TABLE_HELP)
     predict.add_argument("--output", "-o", metavar="OUT.csv", help="default: standard output")
-    predict.add_argument("--contributions", action="store_true", help="add a column for what each term contributes")
+    predict.add_argument(
+        "--contributions", action="store_true", help="add a column for what each term and offset contributes"
+    )
     predict.add_argument("--quiet", "-q", action="store_true", help="show no progress")
     add_csv_options(predict)
     show = add_command(commands, "show", _show, "print a saved model")
-    show.add_argument("model", metavar="MODEL.json")
+    show.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
     show.add_argument("--full", action="store_true", help="print long sets of levels in full")
 
 
@@ -50,21 +51,20 @@ def _show(options: argparse.Namespace) -> int:
 def _predict(options: argparse.Namespace) -> int:
     check_outputs([options.output], [options.model, options.file])
     model = load(options.model)
-    used = columns_of(model.terms)
+    used = model.used_columns
     headings = [heading for heading in model.headings if heading.name in used]
+    names = [heading.name for heading in headings]
     with output_file(options.output) as output:
         with ProgressBar("predicting", "MB", disable=options.quiet) as bar:
-            file = open_csv(
-                options,
-                [heading.name for heading in headings],
-                lambda done, size: bar.show(done // 10**6, size // 10**6),
-                streamed=True,
-            )
+            file = open_file(options, names, lambda done, size: bar.show(done // 10**6, size // 10**6), model.reading)
             places, findings = _places(model, headings, file), _Findings(headings)
-            if all(map(is_missing, file.row(0))):
+            if all(is_missing(file.texts(j, slice(1))[0]) for j in range(len(file.names))):
                 findings.blank_line = int(file.lines[0])
             output.write(prediction_header(model, options.contributions))
-            for columns in _stretches(file, places, headings):
+            for columns in file.stretches(places, [heading.kind for heading in headings]):
+                for offset in model.offsets:
+                    k = names.index(offset.column)
+                    check_offset(file, places[k], offset, columns[k].values)
                 trained = findings.add(columns, file.lines)
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "column .* held only 0 and 1")  # the findings have it
@@ -76,10 +76,12 @@ def _predict(options: argparse.Namespace) -> int:
     return PASSED
 
 
-def _places(model: TableModel, headings: list[Heading], file: CsvFile) -> list[int]:
+def _places(model: TableModel, headings: list[Heading], file: TableFile) -> list[int]:
     """Where the file has each of these columns."""
-    numbered = all(heading.name.startswith("column ") for heading in model.headings)
+    numbered = {heading.name for heading in model.headings} <= set(file.names)
     if model.goes_by_name(file.names) and (file.has_header or numbered):
+        if not file.has_header and (width := file.reading.recalled("n_columns", len(file.names))) != len(file.names):
+            file.notes.append(f"columns go by their numbers, but the training file had {width}; check that none moved")
         return [file.find(heading.name) for heading in headings]
     file.require_header()
     reason = "the model was fitted without column names" if file.has_header else "the file has no header"
@@ -90,20 +92,6 @@ def _places(model: TableModel, headings: list[Heading], file: CsvFile) -> list[i
         )
     file.notes.append(f"{reason}, so columns are taken in their order")
     return [model.headings.index(heading) for heading in headings]
-
-
-def _stretches(file: CsvFile, places: list[int], headings: list[Heading]) -> Iterator[list[Column]]:
-    """These columns as the file has them, for one stretch of rows after another."""
-    while True:
-        try:
-            columns = [file.column(j, heading.kind) for j, heading in zip(places, headings, strict=True)]
-        except AmbiguityError:
-            if file.n_bytes > LOOK_AHEAD or not file.advance(keep=True):
-                raise
-            continue
-        yield columns
-        if not file.advance():
-            return
 
 
 @attrs.define
@@ -124,7 +112,9 @@ class _Findings:
             for warning in caught or ():
                 self._remarks.setdefault(heading.name, str(warning.message))
             if heading.levels and (new := trained[-1].heading.levels[len(heading.levels) :]):
-                remark = f"column {heading.name!r} has levels that the model never saw, such as {new[0]!r:.60}"
+                remark = (
+                    f"column {heading.name!r} has levels that training saw once or never saw, such as {new[0]!r:.60}"
+                )
                 self._remarks.setdefault(heading.name, remark)
             blank &= (missing := np.isnan(column.values))
             self._filled |= set() if missing.all() else {heading.name}

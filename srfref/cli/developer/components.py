@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from srfref import api, plugins
-from srfref.cli.common import FAILED, PASSED, add_command, add_csv_options
-from srfref.cli.training_table import add_table_options, read_training_table
+from srfref.cli.analyst.files import add_csv_options
+from srfref.cli.analyst.training_table import add_table_options, named_loss, read_training_table, task_of
+from srfref.cli.common import FAILED, PASSED, add_command
 from srfref.core.problem import BaseProblem
-from srfref.losses import Loss
+from srfref.losses import Loss, may_standardise
 from srfref.oracle import read_case
-from srfref.plugins.registry import build, named
+from srfref.plugins.naming import build, named
 from srfref.support.arrays import Vector
 from srfref.tables.columns.conditions import printable
 from srfref.testing import outcomes
 from srfref.testing.kit import kind_of
 
-EXAMPLES = "examples: srfref check huber:delta=0.5; srfref check huber --problem table.csv --target price"
+EXAMPLES = "Examples: 'srfref check huber:delta=0.5' and 'srfref check huber --problem table.csv --target price'"
 
 
 def add_commands(commands: Any) -> None:
@@ -29,6 +30,7 @@ def add_commands(commands: Any) -> None:
     own = check.add_argument_group("testing on your own problem too")
     own.add_argument("--problem", metavar="FILE", help="a CSV table, or a problem file such as 'srfref cases' writes")
     own.add_argument("--target", metavar="COLUMN", help="the table's column to predict")
+    own.add_argument("--event", metavar="COLUMN", help="the second column of y, for a loss that has two")
     own.add_argument("--positive", metavar="LABEL", help="predict this class against all others")
     own.add_argument("--weight", metavar="COLUMN", help="the table's column of row weights")
     own.add_argument(
@@ -75,7 +77,7 @@ def _check(options: argparse.Namespace) -> int:
 def _own_problem(options: argparse.Namespace, loss: Loss | None) -> BaseProblem | None:
     if options.problem is not None and options.target is not None:
         return _table_problem(options, loss)
-    if options.target or options.positive or options.weight or options.drop:
+    if options.target or options.event or options.positive or options.weight or options.drop:
         raise ValueError("to test on a table, give both --problem FILE.csv and --target COLUMN")
     if options.problem is not None and not options.problem.lower().endswith(".json"):
         raise ValueError(f"name the column of {options.problem} to predict with --target COLUMN")
@@ -86,15 +88,19 @@ def _table_problem(options: argparse.Namespace, loss: Loss | None) -> BaseProble
     """The table's columns and targets as a plain problem: levels are numbered, and the mean fills the gaps."""
     defaults = argparse.ArgumentParser()
     add_table_options(defaults)
+    options = defaults.parse_args([f"--target={options.target}", "--", options.problem], options)
     options.loss = loss
-    table = read_training_table(defaults.parse_args([f"--target={options.target}", "--", options.problem], options))
+    wanted = named_loss(options)
+    options.task = None if wanted is None else task_of(wanted)
+    # Only a second column is read by the loss's rules. A target that the loss refuses fails the check.
+    table = read_training_table(options, None if options.event is None else wanted)
     X = np.column_stack([_standardised(column.values) for column in table.source.columns()])
     y = table.y
     if len(table.classes) > 2:
         y = np.where(y == y[0], 1.0, -1.0)
-    elif not table.classes and (loss is None or (loss.targets, loss.link) == ("real", "identity")):
+    elif not table.classes and y.ndim == 1 and (loss is None or may_standardise(loss, y)):
         y = _standardised(y)
-    default = "logistic" if table.classes else "squared"
+    default = (loss or "cox") if y.ndim > 1 else "logistic" if table.classes else "squared"
     return api.Problem(X, y, default, max_efs=2, sample_weight=table.sample_weight, names=table.source.names)
 
 

@@ -4,12 +4,15 @@ import argparse
 import sys
 from typing import Any
 
-from srfref.cli.common import PASSED, add_command, check_outputs, say
+from srfref.cli.analyst.files import check_outputs
+from srfref.cli.common import PASSED, add_command, say
 from srfref.support.files import write_text
 from srfref.tables import load
-from srfref.tables.columns.conditions import columns_of
+from srfref.tables.fitted.sql.dialects import DIALECTS
+from srfref.tables.fitted.sql.expression import as_sql
 
-STORED_AS = {"date": "text such as 2024-03-01 14:30", "time": "text such as 09:30", "duration": "numbers of seconds"}
+# SQLite has no types for these, and takes a cell of another form for missing. The other databases refuse it.
+IN_SQLITE = {"date": "text such as 2024-03-01 14:30", "time": "text such as 09:30", "duration": "numbers of seconds"}
 
 
 def add_commands(commands: Any) -> None:
@@ -18,11 +21,12 @@ def add_commands(commands: Any) -> None:
         "export",
         _export,
         "write a saved model as one SQL expression",
-        "The expression gives what 'srfref predict' gives, and is written for SQLite: SELECT <expression> FROM a table "
-        "with the model's columns. Missing cells must be NULL, dates and times ISO 8601 text, and durations seconds.",
+        "The expression gives what 'srfref predict' gives: SELECT <expression> FROM a table with the model's columns. "
+        "Missing cells must be NULL. In SQLite, dates and times must be ISO 8601 text, and durations seconds.",
     )
     export.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
     export.add_argument("--output", "-o", metavar="OUT.sql", help="default: standard output")
+    export.add_argument("--dialect", choices=DIALECTS, default="sqlite", help="the database (default: %(default)s)")
     wanted = export.add_mutually_exclusive_group()
     for flag, meaning in (("score", "the sum of the terms"), ("probability", "the probability of a class")):
         wanted.add_argument(
@@ -45,12 +49,11 @@ def add_commands(commands: Any) -> None:
 def _export(options: argparse.Namespace) -> int:
     check_outputs([options.output], [options.model])
     model = load(options.model)
-    expression = model.to_sql(
-        options.wanted or "prediction", label=options.label, table=options.table, rename=dict(options.rename)
-    )
+    output = options.wanted or "prediction"
+    expression = as_sql(model, output, options.label, options.table, dict(options.rename), options.dialect)
     for heading in model.headings:
-        if heading.kind in STORED_AS and heading.name in columns_of(model.terms):
-            say(f"note: in the database, column {heading.name!r} must hold {STORED_AS[heading.kind]}")
+        if options.dialect == "sqlite" and heading.kind in IN_SQLITE and heading.name in model.used_columns:
+            say(f"note: in the database, column {heading.name!r} must hold {IN_SQLITE[heading.kind]}")
     if options.output:
         write_text(options.output, f"{expression}\n")
     elif hasattr(sys.stdout, "buffer"):  # another encoding or other line ends would change names and levels

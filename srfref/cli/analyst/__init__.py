@@ -1,0 +1,1 @@
+"""The commands for an analyst with a table: `fit`, `demo`, `predict`, `show` and `export`."""

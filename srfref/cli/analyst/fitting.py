@@ -1,0 +1,231 @@
+"""`srfref fit` and `srfref demo`."""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from typing import Any
+
+import attrs
+import numpy as np
+
+from srfref.cli.analyst.files import check_outputs
+from srfref.cli.analyst.report import html_report
+from srfref.cli.analyst.target import class_factors
+from srfref.cli.analyst.training_table import FileTable, add_table_options, named_loss, read_training_table
+from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command, say
+from srfref.losses import Loss
+from srfref.progress import ProgressBar
+from srfref.support.files import write_text
+from srfref.tables.columns.source import source_of
+from srfref.tables.csv.layout import loose
+from srfref.tables.selection import settings as defaults
+from srfref.tables.selection.learning import Fit, learn
+from srfref.tables.selection.prepare.folds import forward_splits
+from srfref.tables.selection.prepare.table import prepare
+from srfref.tables.selection.settings import Settings
+
+DEMO_TRUTH = """The demo data has 1,000 generated rows. Their response is noise plus this model:
+
+    +3.0  age > 50 and dose <= 2.5
+    -2.0  smoker is True and pressure > 130
+    +0.5  per hour of exercise
+"""
+
+
+def add_commands(commands: Any) -> None:
+    fit = add_command(
+        commands,
+        "fit",
+        _fit,
+        "fit a model to a table and print it",
+        "Example: 'srfref fit houses.csv --target price --output model.json'",
+    )
+    add_table_options(fit)
+    demo = add_command(commands, "demo", _demo, "fit generated data with planted rules")
+    for parser in (fit, demo):
+        _add_model_options(parser)
+
+
+def _add_model_options(parser: argparse.ArgumentParser) -> None:
+    def count_or(*words: str) -> Any:
+        def count(text: str) -> int | str | None:
+            return int(text) if text.lower() not in words else None if text.lower() == "none" else text.lower()
+
+        return count
+
+    add = parser.add_argument_group("output").add_argument
+    add("--output", "-o", metavar="MODEL.json", help="save the model, for 'srfref predict' and 'srfref show'")
+    add(
+        "--report",
+        metavar="REPORT.html",
+        help="write a self-contained report, with pictures if matplotlib is installed",
+    )
+    add("--quiet", "-q", action="store_true", help="show no progress")
+    add = parser.add_argument_group(
+        "the model ('srfref plugins' lists the names; parameters go as name:key=value)"
+    ).add_argument
+    add(
+        "--max-terms",
+        type=count_or("none"),
+        default=defaults.MAX_TERMS,
+        metavar="N",
+        help="the most terms, or 'none' (default: %(default)s)",
+    )
+    add(
+        "--max-efs",
+        type=count_or("auto", "none"),
+        default="auto",
+        metavar="N",
+        help="the most features in a rule, or 'none' (default: 3)",
+    )
+    add("--min-support", type=int, default=1, metavar="N", help="the fewest rows in a rule (default: 1)")
+    add(
+        "--loss",
+        metavar="NAME",
+        help="default: squared; logistic for classes, cox with --event, poisson with --exposure",
+    )
+    add("--penalty", default=defaults.PENALTY, metavar="NAME", help="what each term costs (default: %(default)s)")
+    add("--discretizer", default=defaults.DISCRETIZER, metavar="NAME", help="how to choose cuts (default: %(default)s)")
+    add("--closed", action="store_true", help="use closed rules only")
+    add("--no-linear", dest="linear", action="store_false", help="use no linear terms")
+    add("--no-refit", dest="refit", action="store_false", help="keep the certified lasso as it is")
+    add("--no-condense", dest="condense", action="store_false", help="keep the lasso's terms, and only refit them")
+    for flag, verb in (("--increasing", "falls"), ("--decreasing", "rises")):
+        summary = f"the prediction never {verb} as this column rises; can be repeated"
+        add(flag, action="append", default=[], metavar="COLUMN", help=summary)
+    add(
+        "--interactions",
+        nargs="+",
+        action="append",
+        metavar="COLUMN",
+        help="a group of columns that may share a rule; can be repeated, and the columns in no group form one more",
+    )
+    add(
+        "--class-weight",
+        action="append",
+        metavar="LABEL=FACTOR",
+        help="multiply the weights of a class; can be repeated. 'balanced' gives all classes the same total weight",
+    )
+    add(
+        "--observations",
+        choices=defaults.OBSERVATIONS,
+        default="auto",
+        help="what counts as one case: each unit of weight, each row, or each distinct row (default: %(default)s)",
+    )
+    add("--keep-strays", action="store_true", help="keep rows with a far-off target, or with a very rare class")
+    add(
+        "--cv",
+        type=count_or("none"),
+        default=defaults.FOLDS,
+        metavar="K",
+        help="folds, or 'none' for the largest model within --max-terms (default: %(default)s)",
+    )
+    add = parser.add_argument_group("the computation").add_argument
+    add("--jobs", type=int, default=1, metavar="N", help="folds to run at once; needs joblib (default: 1)")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="for reading and fitting; then the best model so far is returned",
+    )
+    add("--strategy", default="working_set", metavar="NAME", help="working_set (default) or safe_screening")
+    add("--enumerator", default="auto", metavar="NAME", help="the search over all rules (default: %(default)s)")
+    add("--solver", default="auto", metavar="NAME", help="what fits the rules that are found (default: %(default)s)")
+    add("--bound", default="tight", metavar="NAME", help="the test that screens rules out (default: %(default)s)")
+
+
+def _fit(options: argparse.Namespace) -> int:
+    _check_request(options, [options.file])
+    if options.forward is not None and options.cv is None:
+        raise ValueError("--forward needs folds, so it cannot go with --cv none")
+    started, loss = time.time(), named_loss(options)
+    return _learn(options, read_training_table(options, loss), loss, started)
+
+
+def _demo(options: argparse.Namespace) -> int:
+    _check_request(options, [])
+    rng, n = np.random.default_rng(0), 1000
+    table: dict[str, Any] = {
+        "age": rng.integers(2, 9, n) * 10,
+        "dose": rng.integers(1, 9, n) / 2,
+        "smoker": rng.random(n) < 0.4,
+        "pressure": rng.integers(10, 17, n) * 10,
+        "exercise": rng.uniform(0, 6, n).round(1),
+        "region": rng.choice(["north", "south", "west"], n),
+    }
+    y = 3.0 * ((table["age"] > 50) & (table["dose"] <= 2.5)) - 2.0 * (table["smoker"] & (table["pressure"] > 130))
+    y += 0.5 * table["exercise"] + rng.normal(0, 0.7, n)
+    print(DEMO_TRUTH, flush=True)
+    return _learn(options, FileTable(source_of(table), y, np.ones(n), "response"), options.loss)
+
+
+def _check_request(options: argparse.Namespace, inputs: list[str]) -> None:
+    check_outputs([options.output, options.report], inputs)
+    if options.jobs != 1 and find_spec("joblib") is None:
+        raise ImportError("--jobs needs joblib: install srfref with its 'sklearn' extra")
+
+
+def _learn(options: argparse.Namespace, table: FileTable, loss: Loss | str | None, started: float | None = None) -> int:
+    loss = loss or ("logistic" if table.classes else "squared")
+    settings = Settings.of(vars(options) | {"loss": loss} | _settings_on_columns(options, table.source.names))
+    cv = options.cv if table.times is None else forward_splits(options.cv, table.times)
+    if options.class_weight:
+        table = attrs.evolve(table, class_weight=class_factors(options.class_weight, table))
+    with ProgressBar(unit="paths", disable=options.quiet) as bar, warnings.catch_warnings(record=True) as caught:
+        fit = learn(table, settings, cv, n_jobs=options.jobs, progress=bar.show, started=started)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        if message not in fit.model.record.notes:
+            say(f"warning: {message}")
+
+    def write_report(path: str) -> None:
+        with warnings.catch_warnings(action="ignore"):  # the fit has given them
+            prepared = prepare(table, settings, cv, seed=0)  # which knows the rows and the classes that the fit kept
+        write_text(path, html_report(fit, prepared, vars(options), table.remarks))
+
+    return _deliver(fit, {options.output: fit.model.save, options.report: write_report})
+
+
+def _deliver(fit: Fit, writers: dict[str | None, Callable[[str], None]]) -> int:
+    """Write the files and print the model, so that no failure of one costs the others. Returns the exit status."""
+    status, outcomes = PASSED, []
+    if not fit.model.record.certified:
+        status = FAILED
+        outcomes.append("warning: this fit has no certificate; the notes under the model say why")
+    try:
+        for path, write in writers.items():  # first, since nobody may be reading the output
+            try:
+                if path:
+                    write(path)
+                    outcomes.append(f"wrote {path}")
+            except Exception as error:
+                status = UNUSABLE
+                outcomes.append(f"error: cannot write {path}: {getattr(error, 'strerror', None) or repr(error)}")
+    finally:
+        print(fit.model, flush=True)
+    for outcome in outcomes:
+        say(outcome)
+    return status
+
+
+def _settings_on_columns(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """The settings that name columns, with the names as the table spells them. The fit refuses any that it lacks."""
+
+    def spelt(typed: str) -> str:
+        matches = [name for name in names if loose(name) in (loose(typed), f"column {loose(typed)}")]
+        return matches[0] if len(matches) == 1 else typed
+
+    def parted(word: str) -> list[str]:
+        return [word] if spelt(word) in names else word.split(",")
+
+    rising, falling = list(map(spelt, options.increasing)), list(map(spelt, options.decreasing))
+    if both := [name for name in rising if name in falling]:
+        raise ValueError(f"{both[0]!r} cannot be both --increasing and --decreasing")
+    settings: dict[str, Any] = {"monotonic_cst": dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1)}
+    for role in ("offset", "exposure"):
+        if (name := getattr(options, role, None)) is not None:
+            settings[role] = spelt(name)
+    if groups := options.interactions:
+        settings["interaction_cst"] = [[spelt(name) for word in words for name in parted(word)] for words in groups]
+    return settings

@@ -1,0 +1,268 @@
+"""The table that `srfref fit` learns from: its options, and the columns that they pick."""
+
+import argparse
+import csv
+import time
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from zlib import crc32
+
+import attrs
+import numpy as np
+
+from srfref import plugins
+from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, open_file, refuse_cells
+from srfref.cli.analyst.target import check_range, read_flags, read_target
+from srfref.cli.common import say
+from srfref.losses import Loss
+from srfref.progress import ProgressBar
+from srfref.support.arrays import Index, Mask, Vector
+from srfref.tables.columns.column import Column, Heading, Kind
+from srfref.tables.columns.conditions import Offset
+from srfref.tables.columns.levels import recoded
+from srfref.tables.columns.numerals import read_numerals, usual_word
+from srfref.tables.columns.roles import FEWEST_ROWS, left_out_note
+from srfref.tables.columns.source import Source, require_room
+from srfref.tables.columns.time_reading import read_times
+from srfref.tables.csv.table_file import TableFile
+from srfref.tables.fitted.contents import Label
+from srfref.tables.selection.prepare.table import TrainingTable
+
+SMALL_FILE = 2**22  # bytes that are read whatever the time limit
+MANY_ROWS = 50_000  # with more, identifiers are dropped as they are read, since their texts would fill the memory
+
+
+@attrs.frozen(eq=False)
+class FileTable(TrainingTable):
+    times: Vector | None = None  # of each row, for forward folds
+    remarks: Sequence[str] = ()  # the notes on the file, which the model does not keep
+
+
+def add_table_options(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument
+    add("file", metavar="FILE", help=TABLE_HELP)
+    add("--target", required=True, metavar="COLUMN", help="the column to predict; with --event, the time")
+    add("--event", metavar="FLAG", help="the column that says whether the event happened then, or the row was censored")
+    add(
+        "--task",
+        choices=["regression", "classification"],
+        help="default: classification if the target is text or has two values",
+    )
+    add("--positive", metavar="LABEL", help="predict this class against all others; with --event, the event's label")
+    add("--weight", metavar="COLUMN", help="a column of row weights")
+    add("--offset", metavar="COLUMN", help="a column that is added to the score as it is")
+    add("--exposure", metavar="COLUMN", help="a column such as years at risk, which multiplies the predicted count")
+    either = fit.add_mutually_exclusive_group().add_argument
+    either("--group", metavar="COLUMN", help="a column such as a patient's id; rows that share its value share a fold")
+    either("--forward", metavar="COLUMN", help="a date or a number; each fold is trained on its earlier rows only")
+    for flag, metavar, effect in (
+        ("--drop", "COLUMN", "leave a column out"),
+        ("--categorical", "COLUMN", "read a column as categories, even if it looks like an identifier or free text"),
+        ("--numeric", "COLUMN", "read a column as amounts, even if it looks like codes"),
+        ("--ordered", "COLUMN=LEVELS", "read a column as levels in ascending order, as in size=small,medium,large"),
+    ):
+        add(flag, action="append", default=[], metavar=metavar, help=f"{effect}; can be repeated")
+    add_csv_options(fit)
+
+
+def named_loss(options: argparse.Namespace) -> Loss | None:
+    """The loss that the options name or imply. Without one, the target decides."""
+    implied = "cox" if options.event is not None else "poisson" if options.exposure is not None else None
+    if (name := options.loss or implied) is None:
+        return None
+    loss: Loss = plugins.create("loss", name)
+    wanted = list(loss.target_columns)
+    if len(wanted) > 2:
+        raise ValueError(f"the loss {name!r} needs {len(wanted)} target columns, which only Python can give it")
+    if len(wanted) == 2 and options.event is None:
+        raise ValueError(
+            f"the loss {name!r} needs two columns: give {wanted[0]!r} as --target, {wanted[1]!r} as --event"
+        )
+    if len(wanted) < 2 and options.event is not None:
+        raise ValueError(f"the loss {name!r} takes no --event; leave out --loss for Cox's model")
+    if options.task not in (None, task_of(loss)):
+        raise ValueError(f"the loss {name!r} is not for {options.task}")
+    return loss
+
+
+def task_of(loss: Loss) -> str:
+    return "classification" if loss.targets == "binary" else "regression"
+
+
+def read_training_table(options: argparse.Namespace, loss: Loss | None = None) -> FileTable:
+    """Read the file as `add_table_options` says. `quiet` and `time_limit` count too, if the command has them."""
+    quiet, check_time = getattr(options, "quiet", False), _timer(options)
+    with ProgressBar("reading", "MB", disable=quiet) as bar:
+
+        def watch(done: int, size: int) -> None:
+            bar.show(done // 10**6, size // 10**6)
+            check_time(done)
+
+        file = open_file(options, [options.target], watch)
+    file.require_header()
+    kinds, orders = _declarations(file, options)
+    roles = _roles(file, options)
+    weights = _weights(file, roles["weight"]) if "weight" in roles else np.ones(len(file.lines))
+    y, classes, rows = _targets(file, roles, options, loss, kinds, weights > 0)
+    offsets = {roles[role]: role == "exposure" for role in ("offset", "exposure") if role in roles}
+    for j, exposure in offsets.items():
+        _check_offset(file, j, exposure, y, rows)
+        kinds[j] = "number"
+    aside = {*roles.values(), *map(file.find, options.drop)}
+    if len(aside) == len(file.names):
+        raise ValueError(f"{options.file}: there is no column besides the target")
+    features = [j for j in range(len(file.names)) if j not in aside or j in offsets]  # the fit takes those out
+
+    def read(j: int) -> Column:
+        return _in_order(file, j, orders[j]) if j in orders else file.column(j, kinds.get(j))
+
+    groups = _groups(file, roles["group"], rows) if "group" in roles else None
+    times = None if options.forward is None else _times(file, read(file.find(options.forward)), rows)
+    require_room(int(rows.sum()), len(features))
+    columns, notes = [], []
+    with ProgressBar("reading", "columns", disable=quiet) as bar:
+        for done, j in enumerate(features):
+            bar.show(done, len(features))
+            check_time(file.n_bytes)
+            if len(y) > MANY_ROWS and j not in kinds and _is_unique_text(file, j, np.flatnonzero(rows)):
+                notes.append(left_out_note(file.names[j], "an identifier or free text", "categorical"))
+            else:
+                columns.append(read(j)[rows])
+    for column in columns:
+        name, levels = column.heading.name, column.heading.levels
+        if len(set(map(str.casefold, levels))) < len(levels) <= len(column.values) / 2:
+            file.notes.append(f"column {name!r} has levels that differ only in letter case; they are kept apart")
+    for note in file.notes:
+        say(f"note: {note}")
+    if not columns:
+        raise ValueError(f"{options.file}: every column besides the target looks like an identifier")
+    declared = frozenset(file.names[j] for j in kinds)
+    source = attrs.evolve(Source.of(columns), notes=notes, declared=declared, reading=file.reading.settled)
+    table = FileTable(source, y[rows], weights[rows], file.names[roles["target"]], classes, groups)
+    event = file.names[roles["event"]] if "event" in roles else table.event
+    return attrs.evolve(table, event=event, times=times, remarks=file.notes)
+
+
+def _roles(file: TableFile, options: argparse.Namespace) -> dict[str, int]:
+    """The column of each option that keeps one from being a predictor."""
+    given = {role: getattr(options, role) for role in ("target", "event", "offset", "exposure", "weight", "group")}
+    roles = {role: file.find(name) for role, name in given.items() if name is not None}
+    for one, other in combinations(roles, 2):
+        if roles[one] == roles[other] and other not in ("weight", "group"):
+            raise ValueError(f"column {file.names[roles[one]]!r} cannot be both --{one} and --{other}")
+    return roles
+
+
+def _targets(
+    file: TableFile,
+    roles: dict[str, int],
+    options: argparse.Namespace,
+    loss: Loss | None,
+    kinds: dict[int, Kind],
+    weighted: Mask,
+) -> tuple[Vector, tuple[Label, ...], Mask]:
+    """The targets of all rows, the classes if any, and which rows have both a target and a weight."""
+    target, event = roles["target"], roles.get("event")
+    task = options.task if loss is None else task_of(loss)
+    positive = options.positive if event is None else None
+    y, classes = read_target(file, target, task, positive, kinds.get(target) == "category")
+    if not (rows := weighted & ~np.isnan(y)).any():
+        raise ValueError(f"{options.file}: there is no row with a target")
+    if loss is None:
+        return y, classes, rows
+    wanted = list(loss.target_columns.values()) or [loss.targets]
+    check_range(file, target, np.where(rows, y, np.nan), wanted[0])
+    if event is None:
+        return y, classes, rows
+    if wanted[1] in ("event", "flag"):
+        second = read_flags(file, event, options.positive, rows)
+    else:
+        second = file.column(event, "number").values
+        refuse_cells(file, event, rows & np.isnan(second), "the number is missing")
+        check_range(file, event, np.where(rows, second, np.nan), wanted[1])
+    return np.column_stack([y, second]), classes, rows
+
+
+def _is_unique_text(file: TableFile, j: int, rows: Index) -> bool:
+    """Whether these rows of column j hold text that differs in over 90% of them. This builds no column."""
+    missing = file.reading.missing
+    sample = [cell for cell in file.texts(j, rows[:2000]) if cell not in missing]
+    numbers = max(len(read_numerals(sample, mark, worded=usual_word(sample, sure=True))) for mark in ".,")
+    if len(set(sample)) <= 0.9 * len(sample) or 2 * numbers >= len(sample) or read_times(sample):
+        return False
+    checksums = [
+        np.array([crc32(cell.encode()) for cell in file.texts(j, batch) if cell not in missing])
+        for batch in np.array_split(rows, len(rows) // 2**16 + 1)
+    ]
+    ordered = np.sort(np.concatenate(checksums))
+    return len(ordered) >= FEWEST_ROWS and int(np.count_nonzero(np.diff(ordered))) >= 0.9 * len(ordered)
+
+
+def _timer(options: argparse.Namespace) -> Callable[[int], None]:
+    """A check of the time limit, which is told how many bytes have been read."""
+    started, limit = time.monotonic(), getattr(options, "time_limit", None)
+
+    def check(n_bytes: int) -> None:
+        if limit is not None and n_bytes > SMALL_FILE and time.monotonic() - started > limit:
+            raise ValueError(
+                f"the time limit of {limit:g} seconds ran out while {options.file} was being read; "
+                "raise --time-limit, or use fewer rows or columns"
+            )
+
+    return check
+
+
+def _declarations(file: TableFile, options: argparse.Namespace) -> tuple[dict[int, Kind], dict[int, tuple[str, ...]]]:
+    """The kinds that the options give to columns, and the levels of those that they put in order."""
+    orders = dict(_order(file, text) for text in options.ordered)
+    kinds: dict[int, Kind] = dict.fromkeys(orders, "category")
+    declared: tuple[tuple[list[str], Kind], ...] = ((options.categorical, "category"), (options.numeric, "number"))
+    for names, kind in declared:
+        for j in map(file.find, names):
+            if kinds.setdefault(j, kind) != kind:
+                raise ValueError(f"column {file.names[j]!r} cannot be --numeric and also --categorical or --ordered")
+    return kinds, orders
+
+
+def _order(file: TableFile, text: str) -> tuple[int, tuple[str, ...]]:
+    """The column and the levels in COLUMN=LEVELS. A level with a comma is quoted, as in a CSV file."""
+    name = max((name for name in file.names if text.startswith(f"{name}=")), key=len, default=text.partition("=")[0])
+    listed = " ".join(text[len(name) + 1 :].splitlines())
+    levels = tuple(level.strip() for level in next(csv.reader([listed], skipinitialspace=True)))
+    if len(levels) < 2 or len(set(levels)) < len(levels) or not all(levels):
+        raise ValueError(f"--ordered {text!r:.80} should name each level once, as in size=small,medium,large")
+    return file.find(name), levels
+
+
+def _in_order(file: TableFile, j: int, levels: tuple[str, ...]) -> Column:
+    column = recoded(file.column(j, "category"), Heading(file.names[j], "ordinal", levels))
+    fault = "{cell} is not among the levels of --ordered; add it there, or pass it to --missing"
+    refuse_cells(file, j, column.values >= len(levels), fault)
+    return column
+
+
+def _weights(file: TableFile, j: int) -> Vector:
+    weights = file.column(j, "number").values
+    refuse_cells(file, j, ~(weights >= 0), "the weight is negative or missing")
+    return weights
+
+
+def _check_offset(file: TableFile, j: int, exposure: bool, y: Vector, rows: Mask) -> None:
+    values = np.where(rows, file.column(j, "number").values, 1.0)
+    check_offset(file, j, Offset(file.names[j], exposure), values)
+    happened = np.atleast_2d(y.T)[-1] > 0
+    refuse_cells(file, j, exposure & (values == 0) & happened, "the exposure is zero, but the target is not")
+
+
+def _groups(file: TableFile, j: int, rows: Mask) -> Index:
+    codes = file.column(j, "category").values
+    refuse_cells(file, j, rows & np.isnan(codes), "the group is missing; fill it in or remove the row")
+    return np.unique(codes[rows], return_inverse=True)[1]
+
+
+def _times(file: TableFile, column: Column, rows: Mask) -> Vector:
+    j = file.find(column.heading.name)
+    if column.heading.kind == "category":
+        raise ValueError(f"--forward needs dates, numbers or --ordered levels, but {file.names[j]!r} holds other text")
+    refuse_cells(file, j, rows & np.isnan(column.values), "--forward needs a value in every row")
+    return column.values[rows]

@@ -1,0 +1,1 @@
+"""The commands for authors of plugins and backends: `plugins`, `check`, `test-backend`, `cases` and `verify`."""

@@ -1,0 +1,130 @@
+"""Where the databases differ. Each reads a value back as the very same value, whatever it holds."""
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from itertools import groupby
+
+from srfref.tables.columns.column import Heading
+from srfref.tables.fitted.sql.syntax import as_real, chain, real
+
+LARGEST_SHIFT = 62  # 2^62 is the largest power of two that SQL's integers hold
+LARGEST_EXPONENT = 700  # exp of this is a float, and so is a sum of thousands of them
+JULIAN_DAY_OF_ZERO = {"date": 2440587.5, "time": 2451544.5}  # SQLite puts a bare time on 2000-01-01
+READABLE_SECONDS = {"date": (-3e10, 2.5e11), "time": (0, 86400)}  # dates with years of four digits
+
+
+class Dialect:
+    """SQL as DuckDB reads it. The other dialects say where they depart from that."""
+
+    character, least, greatest = "CHR", "LEAST", "GREATEST"
+    booleans = ("FALSE", "TRUE")
+    infinity = as_real("'Infinity'")
+
+    def folded(self, name: str) -> bytes:
+        """What the database compares when it looks for a column. Only ASCII letters lose their case."""
+        return name.encode(errors="surrogatepass").lower()
+
+    def text(self, value: str) -> str:
+        """Control characters go by their numbers, so that neither a terminal nor an editor acts on them."""
+        parts = []
+        for printable, chars in groupby(value, str.isprintable):
+            if printable:
+                parts.append("'" + "".join(chars).replace("'", "''") + "'")
+            else:
+                parts += [f"{self.character}({ord(char)})" for char in chars]
+        return f"({chain(parts, ' || ')})" if len(parts) > 1 else parts[0] if parts else "''"
+
+    def exact(self, value: float) -> str:
+        """This very float, as a cut needs, so that a value on the cut falls on the right side."""
+        return real(value)
+
+    def value(self, heading: Heading, cell: str) -> str:
+        """A cell of an ordered column as a float, or NULL. Dates, times and durations are seconds."""
+        if heading.kind == "number":
+            return f"NULLIF({as_real(cell)}, 'NaN')"  # which would be greater than every number
+        # By way of text, a number of seconds becomes an interval too.
+        typed = {"date": cell, "time": f"CAST({cell} AS TIME)", "duration": f"CAST(CAST({cell} AS TEXT) AS INTERVAL)"}
+        return as_real(f"EXTRACT(EPOCH FROM {typed[heading.kind]})")
+
+    def nullable(self, heading: Heading, cell: str) -> str:
+        """What is NULL where the cell is missing."""
+        return self.value(heading, cell) if heading.kind == "number" else cell
+
+    def comparison(self, heading: Heading, cell: str, sign: str, bound: float) -> str:
+        return f"{self.value(heading, cell)} {sign} {self.exact(bound)}"
+
+    def clipped(self, value: str, lower: float, upper: float) -> str:
+        """`value` must not be NULL."""
+        return f"{self.least}({self.greatest}({value}, {real(lower)}), {real(upper)})"
+
+    def exp(self, exponent: str, largest: float = LARGEST_EXPONENT) -> str:
+        """A result that is too large for a float would be an error, and in PostgreSQL also one that is too small."""
+        return f"EXP({self.clipped(exponent, -LARGEST_EXPONENT, largest)})"
+
+    def given(self, values: Mapping[str, str], body: str) -> str:
+        """An expression that uses some values by name, so that each is written only once."""
+        listed = ",\n".join(values.values())
+        return f"(SELECT {body} FROM (SELECT\n{listed}\n) AS given ({', '.join(values)}))"
+
+
+class Postgresql(Dialect):
+    def folded(self, name: str) -> bytes:
+        return name.encode(errors="surrogatepass")[:63]
+
+    def text(self, value: str) -> str:
+        if "\0" in value:
+            raise ValueError(f"PostgreSQL cannot hold the NUL character in {value!r:.60}")
+        return super().text(value)
+
+    def exact(self, value: float) -> str:
+        return f"{real(value)}::float8"  # without the cast it is a decimal
+
+
+class Sqlite(Dialect):
+    character, least, greatest = "CHAR", "MIN", "MAX"
+    booleans = ("0", "1")
+    infinity = "9e999"
+
+    def exact(self, value: float) -> str:
+        """SQLite does not always round a decimal to the nearest float.
+
+        It errs on long decimals, on large exponents and on decimals that lie about halfway between two floats. Those
+        are written as an integer times a power of two.
+        """
+        decimal = Decimal(repr(float(value)).removesuffix(".0"))
+        _, digits, exponent = decimal.as_tuple()
+        error = abs(Fraction(decimal) - Fraction(value)) / Fraction(math.ulp(math.nextafter(value, 0)))
+        if len(digits) <= 15 and -22 <= int(exponent) <= 0 and error < 0.499:
+            return f"{decimal:f}"
+        fraction, power = math.frexp(value)
+        whole, rest = divmod(abs(power - 53), LARGEST_SHIFT)
+        factors = [str(2**shift) for shift in [LARGEST_SHIFT] * whole + [rest]]
+        return f"({(' * ' if power > 53 else ' / ').join([as_real(str(int(fraction * 2**53))), *factors])})"
+
+    def value(self, heading: Heading, cell: str) -> str:
+        if heading.kind not in JULIAN_DAY_OF_ZERO:
+            return as_real(cell)  # without the cast, a column of type TEXT is compared letter by letter
+        # SQLite counts whole milliseconds, and rounding gets them back exactly.
+        return f"ROUND((JULIANDAY({cell}) - {JULIAN_DAY_OF_ZERO[heading.kind]}) * 86400000) / 1000"
+
+    def nullable(self, heading: Heading, cell: str) -> str:
+        return cell
+
+    def comparison(self, heading: Heading, cell: str, sign: str, bound: float) -> str:
+        """A cut on a date or a time is written as one, if SQLite can read it exactly."""
+        first, end = READABLE_SECONDS.get(heading.kind, (0, 0))
+        if first <= bound < end and bound % 1 == 0:
+            return f"JULIANDAY({cell}) {sign} JULIANDAY({self.text(heading.show(bound))})"
+        return super().comparison(heading, cell, sign, bound)
+
+    def exp(self, exponent: str, largest: float = LARGEST_EXPONENT) -> str:
+        return f"EXP({exponent})"
+
+    def given(self, values: Mapping[str, str], body: str) -> str:
+        named = ",\n".join(f"{value} AS {name}" for name, value in values.items())
+        return f"(SELECT {body} FROM (SELECT\n{named}\n) AS given)"
+
+
+DIALECTS = {"sqlite": Sqlite(), "duckdb": Dialect(), "postgresql": Postgresql()}

@@ -1,0 +1,195 @@
+"""A row's count, weight, exposure and class weight are four things. Survival times are a target of two columns."""
+
+import attrs
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines import CoxPHFitter
+from lifelines.utils import concordance_index
+from scipy.stats import norm
+
+import srfref
+from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
+
+
+def texts(model):
+    return model.rule_table().term.tolist()[1 : 1 + model.n_terms_]
+
+
+@pytest.fixture
+def policies():
+    rng = np.random.default_rng(1)
+    X = pd.DataFrame({"young": rng.random(7000) < 0.3, "zone": rng.choice(list("pqrs"), 7000)})
+    X["power"], X["years"] = rng.integers(1, 5, 7000), rng.choice([0.25, 0.5, 1.0], 7000)
+    return X, rng.poisson(0.14 * (1 + X.young) * X.years)
+
+
+def test_equal_rows_of_a_coarse_table_are_separate_policies(policies):
+    X, claims = policies
+    years = X.pop("years").to_numpy(copy=True)
+    years[0], claims[0] = 10 / 365, 1
+    model = SafeRuleFitRegressor(loss="poisson").fit(X, claims / years, sample_weight=years)
+    assert texts(model) == ["young is True"]
+    assert model.model_.record.n_rows == 7000
+
+
+@pytest.mark.parametrize("role", ["exposure", "offset"])
+def test_an_exposure_is_part_of_the_model(policies, role, tmp_path):
+    X, claims = policies
+    given = X if role == "exposure" else X.assign(years=np.log(X.years))
+    model = SafeRuleFitRegressor(loss="poisson", **{role: "years"}).fit(given, claims)
+    assert texts(model) == ["young is True"]
+    rates = pd.Series(claims).groupby(X.young).sum() / X.years.groupby(X.young).sum()
+    np.testing.assert_allclose(model.predict(given), X.young.map(rates) * X.years, rtol=0.04)
+    np.testing.assert_allclose(np.exp(model.contributions(given).sum(axis=1)), model.predict(given))
+    model.save(tmp_path / "model.json")
+    np.testing.assert_array_equal(srfref.load(tmp_path / "model.json").predict(given), model.predict(given))
+
+
+def test_an_offset_on_a_number_is_the_target_less_the_offset():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": rng.normal(size=300), "known": rng.normal(50, 20, 300)})
+    y = X.known + 2.0 * (X.a > 0) + rng.normal(0, 0.3, 300)
+    with_offset = SafeRuleFitRegressor(offset="known").fit(X, y)
+    plain = SafeRuleFitRegressor().fit(X[["a"]], y - X.known)
+    np.testing.assert_allclose(with_offset.predict(X), plain.predict(X[["a"]]) + X.known, atol=0.02)
+
+
+def test_a_classifier_adds_its_offset_to_the_log_odds():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"flag": rng.random(2000) < 0.5, "prior": rng.normal(0, 2, 2000)})
+    model = SafeRuleFitClassifier(offset="prior").fit(X, X.prior + 1.5 * X.flag + rng.logistic(size=2000) > 0)
+    np.testing.assert_allclose(model.decision_function(X), X.prior + 1.5 * X.flag, atol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("settings", "years", "message"),
+    [
+        ({"loss": "poisson", "exposure": "yeras"}, 1.0, "names 'yeras'"),
+        ({"loss": "poisson", "exposure": "zone"}, 1.0, "must hold numbers"),
+        ({"exposure": "years"}, 1.0, "log link"),
+        ({"loss": "poisson", "exposure": "years"}, -1.0, "'years'"),
+        ({"loss": "poisson", "exposure": "years"}, np.nan, "'years'"),
+        ({"loss": "poisson", "exposure": "years"}, 0.0, "zero in data row 1"),
+    ],
+)
+def test_a_bad_exposure_is_named(policies, settings, years, message):
+    X, claims = policies
+    X.loc[0, "years"], claims[0] = years, 1
+    with pytest.raises(ValueError, match=message):
+        SafeRuleFitRegressor(**settings).fit(X, claims)
+
+
+def test_extreme_targets_are_dropped_aloud_or_kept():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    y = X[:, 0] + rng.normal(0, 0.3, 300)
+    y[:2] = 60, 70
+    with pytest.warns(UserWarning, match="keep_strays=True"):
+        assert SafeRuleFitRegressor(cv=2).fit(X, y).model_.record.n_rows == 298
+    kept = SafeRuleFitRegressor(cv=2, keep_strays=True).fit(X, y)
+    assert kept.predict(X).mean() == pytest.approx(y.mean())
+
+
+def test_whole_weights_can_be_declared_no_counts():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.choice(list("pqr"), (400, 4))).add_prefix("c")
+    y, weights = rng.random(400) < 0.5, rng.integers(500, 3000, 400)
+    assert "taken as counts" in str(SafeRuleFitClassifier(max_terms=3).fit(X, y, weights).model_)
+    assert SafeRuleFitClassifier(observations="rows").fit(X, y, weights).n_terms_ == 0
+
+
+@pytest.mark.parametrize("settings", [{}, {"condense": False}])
+def test_class_weights_count_towards_no_support(settings):
+    X = np.random.default_rng(0).normal(size=(400, 2))
+    y = X[:, 0] > np.sort(X[:, 0])[-7]
+    model = SafeRuleFitClassifier(min_support=50, class_weight="balanced", linear=False, **settings).fit(X, y)
+    inside = model.transform(X)
+    assert inside.sum(axis=0).min() >= 50
+    np.testing.assert_allclose([rule.support for rule in model.model_.rules], inside.mean(axis=0))
+
+
+def test_class_weights_and_directions_are_printed_and_saved(tmp_path):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"dose": rng.normal(size=200)})
+    y = np.where(2 * X.dose + rng.logistic(size=200) > 0, "2", "1")
+    model = SafeRuleFitClassifier(class_weight={"1": 1, "2": 3}, monotonic_cst={"dose": 1}).fit(X, y)
+    model.save(tmp_path / "model.json")
+    printed = " ".join(str(srfref.load(tmp_path / "model.json")).split())
+    assert "1 for 1, 3 for 2" in printed
+    assert "dose rising" in printed
+
+
+@attrs.frozen
+class Tobit(srfref.losses.Loss):
+    """Unit normal noise, and a floor at zero."""
+
+    def value(self, y, f):
+        return np.where(y > 0, (y - f) ** 2 / 2, -norm.logcdf(-f))
+
+    def derivative(self, y, f):
+        return np.where(y > 0, f - y, self.hazard(f))
+
+    def second_derivative(self, y, f):
+        return np.where(y > 0, 1.0, self.hazard(f) * (self.hazard(f) - f))
+
+    def hazard(self, f):
+        return np.exp(norm.logpdf(f) - norm.logcdf(-f))
+
+
+def test_a_loss_with_a_floor_sees_the_target_as_it_is():
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 2, (1500, 1))
+    y = np.maximum(-1.0 + 3.0 * X[:, 0] + rng.normal(size=1500), 0)
+    model = SafeRuleFitRegressor(loss=Tobit(), cv=2).fit(X, y)
+    np.testing.assert_allclose(model.predict([[0], [1]]), [-1, 2], atol=0.15)
+
+
+@pytest.fixture
+def patients():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"treated": rng.random(900) < 0.5, "stage": rng.integers(1, 5, 900), "size": rng.normal(size=900)})
+    death, leaving = rng.exponential(np.exp(-1.2 * (~X.treated & (X.stage > 2)) - 0.5 * X["size"])), rng.random(900) * 3
+    return X, pd.DataFrame({"days": np.minimum(death, leaving), "died": death <= leaving})
+
+
+def test_cox_finds_the_hazard_ratios_of_lifelines(patients):
+    X, y = patients
+    model = SafeRuleFitRegressor(loss="cox").fit(X, y)
+    assert texts(model)[1] == "treated is False and stage > 2"
+    assert model.model_.terms[0].term.columns == ("size",)
+    parts = model.contributions(X).iloc[:, 1:].reset_index(drop=True)
+    np.testing.assert_allclose(CoxPHFitter().fit(parts.join(y), "days", "died").params_[:2], 1, atol=0.1)
+    on_training_rows = concordance_index(y.days, -model.predict(X), y.died)
+    assert model.score(X, y) == pytest.approx(on_training_rows)
+    assert model.cv_score_ == pytest.approx(on_training_rows, abs=0.02)
+    assert "concordance" in str(model.model_)
+
+
+def test_every_form_of_a_survival_target_gives_the_same_model(patients):
+    X, y = (part[:200] for part in patients)
+    structured = np.array(list(zip(y.died, y.days, strict=True)), dtype=[("died", bool), ("days", float)])
+    models = [SafeRuleFitRegressor(loss="cox", cv=2).fit(X, form) for form in (y, np.c_[y.days, y.died], structured)]
+    assert models[0].n_terms_ > 0
+    assert models[0].model_.terms == models[1].model_.terms == models[2].model_.terms
+
+
+def test_cox_on_noise_is_the_empty_model(patients):
+    X, y = patients
+    assert SafeRuleFitRegressor(loss="cox").fit(X[:300], y[300:600]).n_terms_ == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda y: y.assign(days=y.days - 1), "time"),
+        (lambda y: y.assign(died=y.died + 1), "event"),
+        (lambda y: y.assign(died=False), "event"),
+        (lambda y: y.assign(days=y.days.where(y.died)), "'days'"),
+        (lambda y: y.days, "2 columns"),
+    ],
+)
+def test_bad_times_and_flags_are_named(patients, change, message):
+    X, y = patients
+    with pytest.raises(ValueError, match=message):
+        SafeRuleFitRegressor(loss="cox").fit(X, change(y))
