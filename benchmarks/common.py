@@ -15,10 +15,11 @@ from sklearn.model_selection import KFold
 import srfref
 
 
-def arguments(description, names=None, repeats=None, only=None, **switches):
+def arguments(description, names=None, repeats=None, only=None, generated=False, **switches):
     parser = argparse.ArgumentParser(description=description)
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("folder", nargs="?", help="the folder with the data sets; docs/benchmarks.md lists them")
+    source = parser.add_mutually_exclusive_group(required=not generated)
+    if not generated:
+        source.add_argument("folder", nargs="?", help="the folder with the data sets; docs/benchmarks.md lists them")
     source.add_argument("--quick", action="store_true", help="a short run on generated data")
     if names:
         parser.add_argument("--only", nargs="+", choices=names, default=only or list(names), metavar="DATA_SET")

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from fastogb import FullyCorrective, GeneralRuleBoostingEstimator, OrthogonalBoostingObjective
 from imodels import FIGSClassifier, FIGSRegressor, RuleFitClassifier, RuleFitRegressor
+from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
 from matplotlib.figure import Figure
 from sklearn.ensemble import GradientBoostingClassifier, GradientBoostingRegressor
 
@@ -94,6 +95,13 @@ def boosting(rows, size):
     return rows.relative_loss(model), [k for tree in trees for k in sorted(leaves(tree, 0, set()))[:-1]]
 
 
+def ebm(rows):
+    """An Explainable Boosting Machine has a curve per column and a grid per pair, so its size is no count of terms."""
+    kind = ExplainableBoostingClassifier if rows.n_classes else ExplainableBoostingRegressor
+    return rows.relative_loss(corpus.quietly(kind(outer_bags=EBM_BAGS, n_jobs=1, random_state=0), rows))
+
+
+EBM_BAGS = 4  # in place of 14, which takes over three times as long
 METHODS = {"srfref": srfref_model, "RuleFit": rulefit, "FIGS": figs, "fastogb": fastogb, "boosting": boosting}
 
 
@@ -116,6 +124,10 @@ def main():
         *by, losses = np.transpose(points)
         for ax, size in zip(axes, by, strict=True):
             ax.plot(size, losses, "o-", label=name, linewidth=2.5 if name == "srfref" else 1.2)
+    loss = geometric_mean([ebm(rows) + corpus.OFFSET for rows in splits])
+    row("EBM", "", "", f"{loss:.3f}")
+    for ax in axes:
+        ax.axhline(loss, color="grey", linestyle="--", linewidth=1.2, label="EBM, at any size")
     axes[0].set(xscale="log", xlabel="terms, on average", ylabel=f"relative test loss + {corpus.OFFSET}")
     axes[1].set(xscale="log", xlabel="conditions, on average")
     axes[1].legend(frameon=False)
