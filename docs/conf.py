@@ -61,7 +61,21 @@ def skip_foreign(app, what, name, obj, skip, options):
     return True if is_foreign or is_field or inspect.ismodule(obj) else None
 
 
+def let_names_wrap(app, page, template, context, doctree):
+    """A long name in a table may break after a dot, a slash or an underscore, so that the table fits the page."""
+
+    def with_breaks(name):
+        return re.sub(r"[a-z][./_]", r"\g<0><wbr>", name[0])
+
+    def in_table(table):
+        return re.sub(r'(?<=<span class="pre">)[^<]{22,}', with_breaks, table[0])
+
+    if "body" in context:
+        context["body"] = re.sub(r"<table.*?</table>", in_table, context["body"], flags=re.DOTALL)
+
+
 def setup(app):
     app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
     app.connect("autodoc-process-docstring", escape_prose, priority=400)  # before napoleon adds real markup
     app.connect("autodoc-skip-member", skip_foreign)
+    app.connect("html-page-context", let_names_wrap)

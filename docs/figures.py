@@ -11,15 +11,20 @@ from matplotlib.patches import Circle, Rectangle
 import srfref
 from srfref.screening import Paper
 from srfref.textbook import Setting
-from srfref.textbook.tree import children, mss_ub, root_node, ss_ub
+from srfref.textbook.descent import coordinate_descent
+from srfref.textbook.path import safe_sphere
+from srfref.textbook.tree import children, enumerate_rules, mss_ub, root_node, ss_ub
 
 # The example of docs/guide.md.
 X = np.array([[1, 1], [1, 2], [1, 3], [2, 1], [2, 2], [2, 3], [3, 1], [3, 2], [3, 3]], dtype=float)
 y = np.array([0, 1, -2, 3, 4, 0, 4, 3, -1], dtype=float)
 problem = srfref.Problem(X, y, discretizer="midpoints", linear=False)
-previous, lam = srfref.fit(problem, 4.0).model, 3.0
-reference, optimum = srfref.verify(problem, lam, previous), srfref.fit(problem, lam, tol=1e-12)
-theta, radius = reference.theta, Paper().radius(reference.gap, lam, 1.0)
+setting = Setting(X, y, problem.cuts, problem.loss, problem.penalty, linear=False)
+previous_lam, lam = 4.0, 3.0
+optimum = srfref.fit(problem, lam, tol=1e-12)
+all_rules = enumerate_rules(setting, np.zeros(len(y)), radius=100.0)
+w, f, _ = coordinate_descent(setting, previous_lam, *setting.columns(all_rules), np.zeros(len(all_rules)), tol=1e-12)
+theta, radius = safe_sphere(setting, lam, all_rules, w, f)
 # A colour always gives the fate of a rule. All else is black.
 COLOURS = {"kept": "#0072b2", "dropped by SS": "#e69f00", "pruned by mSS": "#cc79a7", "never visited": "#c8c8c8"}
 
@@ -43,7 +48,7 @@ def draw_grid(ax):
 
 def draw_tree(ax):
     """Each node is a small picture of its box."""
-    setting, leaves = Setting(X, y, problem.cuts, problem.loss, problem.penalty), iter(range(100))
+    leaves = iter(range(100))
 
     def place(node, depth, visited):
         if not visited:
