@@ -66,13 +66,14 @@ class TableLasso:
         options: dict[str, Any] = {
             key: getattr(self.settings, key) for key in ("strategy", "enumerator", "solver", "bound")
         }
-        options["progress"] = None if clock.tick is None else lambda _: clock.expired()
         risks = plan.objective(rows).risks
         self._n_outputs = len(risks)
         self.runs = [
             api.Run(encoded_problem(rows, risks[output], plan, encoding), tol, time_limit=clock.seconds_left, **options)
             for output, encoding in encodings.items()
         ]
+        for run in self.runs:  # `progress` would tie a run to itself, and its memory would wait for the collector
+            run.search.budget.heartbeat = clock.tick
 
     def path(self, cap: int | None, bisections: int) -> Iterator[Step]:
         """A step per ratio, by the quick search. It ends early with the largest model within the cap."""
