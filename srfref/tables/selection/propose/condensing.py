@@ -25,7 +25,7 @@ from srfref.tables.selection.term_values import Draft, TermValues
 
 PRICES = 0.93 * 1.4 ** np.arange(25)[::-1]
 CHANCE_PRICE = 3.0  # under this, chance alone brings in terms
-SLIGHTEST = 0.003  # the path also ends where the price is this share of the loss, since no such term would be chosen
+SLIGHTEST = 0.0015  # the path also ends where the price is this share of the loss, which is under the choice's charge
 EXACT = 0.025  # or where this share of the least error is left, since further terms only share out the shrinkage
 KNEE_ROWS = 300  # beyond so many observations the knee falls with a standard error, since luck does
 RIDGE, RIDGE_SHARE = 50.0, 0.2  # while nothing is explained: in observations, but at most this share of them all
