@@ -1,6 +1,7 @@
 """The options of `srfref fit` on rows, weights and losses, from the file to the predictions."""
 
 import errno
+import gc
 import sqlite3
 import sys
 from contextlib import closing
@@ -239,3 +240,17 @@ def test_jobs_without_joblib_name_the_extra(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "joblib", None)
     assert main(["demo", "--jobs", "2"]) == 2
     assert "'sklearn' extra" in capsys.readouterr().err
+
+
+def test_the_lassos_of_a_fit_are_freed_without_the_garbage_collector():
+    def runs():
+        return sum(type(thing) is srfref.api.Run for thing in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = runs()
+        assert main(["demo", "--max-terms", "2"]) == 0
+        assert runs() == before
+    finally:
+        gc.enable()
