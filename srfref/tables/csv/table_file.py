@@ -87,7 +87,8 @@ class TableFile(ABC):
         if self._header_is_data or 2 * len(read_numerals(self._layout.header, ".")) > len(self.names):
             hint = f"the first row should hold the column names; if there is no header, {NO_HEADER}. "
         listed = ", ".join(map(repr, self.names[:40])) + ", ..." * (len(self.names) > 40)
-        raise FormatError(f"{self.path}: there is no column {name!r}; {hint}The columns are {listed}")
+        lead = f"{hint}The" if hint else "the"
+        raise FormatError(f"{self.path}: there is no column {name!r}; {lead} columns are {listed}")
 
     def _keeps(self, k: int, name: str, labels: list[str], drop_copies: bool) -> bool:
         """Whether column k is neither an empty one without a name, nor a copy of one with its name."""
