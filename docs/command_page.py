@@ -32,7 +32,8 @@ def reference():
             parts += [prose(f"{title[0].upper()}{title[1:]}:")] if title else []
             parts.append("\n".join(["| Argument | Meaning |", "|---|---|", *lines]))
         for other, titles in shared.items():
-            parts.append(f"It also takes the options of [{other}](#{other}) for: {'; '.join(titles)}.")
+            headings = ", ".join(f'"{title[0].upper()}{title[1:]}"' for title in titles)
+            parts.append(f"It also takes the options that [{other}](#{other}) lists under {headings}.")
     return "\n\n".join(parts) + "\n"
 
 
