@@ -30,7 +30,10 @@ def one_target(y: Any) -> tuple[NDArray[Any], list[str]]:
 
 
 def several_targets(y: Any, loss: Loss) -> tuple[Matrix, list[str]]:
-    """The columns that the loss asks for, and their names. scikit-survival puts the event flag before the time."""
+    """The columns that the loss asks for, and their names.
+
+    They go by position, unless they have the loss's own names. scikit-survival puts the event flag before the time.
+    """
     wanted = list(loss.target_columns)
     if fields := getattr(getattr(y, "dtype", None), "names", None):
         names = sorted(fields, key=lambda field: y.dtype[field].kind == "b")
@@ -41,6 +44,8 @@ def several_targets(y: Any, loss: Loss) -> tuple[Matrix, list[str]]:
         names, columns = wanted, list(np.asarray(y).T) if np.ndim(y) == 2 else [y]
     if len(columns) != len(wanted):
         raise ValueError(f"{loss!r} needs y with {len(wanted)} columns, {' and '.join(wanted)}, not {len(columns)}")
+    if sorted(names) == sorted(wanted):
+        names, columns = wanted, [columns[names.index(name)] for name in wanted]
     values = [vector_of(column)[0] for column in columns]
     for name, cells in zip(names, values, strict=True):
         if cells.dtype.kind not in "biuf" or not np.isfinite(cells).all():

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from srfref.tables.columns.conditions import WeightedTerm
+from srfref.tables.columns.names import column_name
 from srfref.tables.fitted.contents import per_output
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection.learning import Fit
@@ -24,13 +25,8 @@ def fit_of(fitted: Any) -> Fit:
     return fit
 
 
-def column_name(model: TableModel, feature: str | int) -> str:
-    names = [heading.name for heading in model.headings]
-    if str(feature) not in names and isinstance(feature, int | np.integer) and 0 <= feature < len(names):
-        return names[feature]
-    if str(feature) not in names:
-        raise ValueError(f"there is no feature {feature!r}; the features are {', '.join(map(repr, names))}")
-    return str(feature)
+def column_of(model: TableModel, feature: str | int) -> str:
+    return column_name(feature, [heading.name for heading in model.headings], "the feature")
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:

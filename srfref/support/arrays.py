@@ -20,6 +20,8 @@ def finite_array(values: ArrayLike, name: str, ndim: int) -> NDArray[np.float64]
     try:
         if np.asarray(values).dtype.kind == "c":
             raise TypeError("complex values")
+        if np.ma.is_masked(values):
+            raise TypeError("masked values")
         array = np.asarray(values) if _frozen(values) else np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers ({error})") from None

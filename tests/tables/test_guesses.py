@@ -110,9 +110,31 @@ def test_the_order_of_a_date_is_declared_or_remembered(read):
         return column.heading.show(column.values[0])
 
     for trained in (read(["01/02/2024"], date_order="mdy")[2], read(["01/25/2024"])[2]):
-        assert (day("03/04/2024", trained), day("13/04/2024", trained)) == ("2024-03-04", "2024-04-13")
+        assert day("03/04/2024", trained) == "2024-03-04"
+        with pytest.warns(UserWarning, match="fit the order dmy only.*in training it was mdy"):
+            assert day("13/04/2024", trained) == "2024-04-13"
     year_first = read(["24/01/15"], date_order="ymd")[2]
     assert (day("23/02/17", year_first), day("17/02/2023", year_first)) == ("2023-02-17", "2023-02-17")
+
+
+@pytest.mark.parametrize("form", ["USD {}", "CHF {}.00", "A${}", "Rs. {}", "R$ {}"])
+def test_a_currency_may_stand_before_the_number(form, read):
+    column, notes, _ = read([form.format(amount) for amount in (1050, 7200, 30, 415)])
+    assert column.values.tolist() == [1050, 7200, 30, 415]
+    assert "without the unit" in notes[0]
+
+
+def test_two_currencies_or_another_word_in_front_make_levels(read):
+    for cells in (["USD 10", "USD 20", "USD 30", "EUR 40"], ["PC 10", "PC 20", "PC 30", "PC 40"]):
+        assert read(cells)[0].heading.kind == "category"
+
+
+def test_a_column_that_is_declared_categorical_loses_its_order():
+    X = {"c": pd.Categorical(["S", "M", "L"], ["S", "M", "L"], ordered=True)}
+    assert [source_of(X, categorical=given).columns()[0].heading.kind for given in (None, "c")] == [
+        "ordinal",
+        "category",
+    ]
 
 
 def test_intervals_are_the_same_levels_with_and_without_a_gap():
@@ -152,7 +174,7 @@ def test_declarations_by_name_or_position():
     assert "--numeric 'lines_of_code' (in Python, numeric=['lines_of_code'])" in notes[1]
     assert roles(numeric=["lines_of_code", 1, "size"], categorical=["name", -1]) == (list("nncnc"), set(), [])
     for wrong in ({"numeric": "idd"}, {"numeric": [5]}, {"numeric": [True]}, {"numeric": [1], "categorical": "id"}):
-        with pytest.raises(ValueError, match=r"neither the name nor the position|both numeric and categorical"):
+        with pytest.raises(ValueError, match=r"but the columns are|both numeric and categorical"):
             roles(**wrong)
     with pytest.raises(ValueError, match=r"reading\.date_order must be one of"):
         roles(reading={"date_order": "dym"})

@@ -208,3 +208,13 @@ def test_progress_is_drawn_on_a_terminal_only(terminal, monkeypatch):
     with ProgressBar("reading") as bar:
         bar.show(1, 2)
     assert ("reading" in stream.getvalue()) == terminal
+
+
+def test_skipped_lines_are_remembered_for_files_that_have_them(capsys):
+    rows = [["x", "y"], *([k % 4, (0, 0, 5, 9)[k % 4]] for k in range(40))]
+    write("titled.csv", [["Site", "Leeds"], ["Year", 2024], *rows])
+    write("plain.csv", rows)
+    assert main(["fit", "titled.csv", "--target", "y", "--skip", "2", "--cv", "2", "-o", "m.json"]) == 0
+    for name in ("titled.csv", "plain.csv"):
+        assert main(["predict", "m.json", name, "-o", "out.csv"]) == 0
+        np.testing.assert_allclose(np.loadtxt("out.csv", skiprows=1), [y for _, y in rows[1:]], atol=0.1)

@@ -91,6 +91,11 @@ def test_extreme_targets_are_dropped_aloud_or_kept():
     assert kept.predict(X).mean() == pytest.approx(y.mean())
 
 
+def test_masked_weights_are_refused():
+    with pytest.raises(ValueError, match=r"sample_weight.*masked"):
+        SafeRuleFitRegressor().fit([[0], [1], [2]], [0, 1, 2], np.ma.masked_equal([1, 9999, 1], 9999))
+
+
 def test_whole_weights_can_be_declared_no_counts():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.choice(list("pqr"), (400, 4))).add_prefix("c")
@@ -169,9 +174,10 @@ def test_cox_finds_the_hazard_ratios_of_lifelines(patients):
 def test_every_form_of_a_survival_target_gives_the_same_model(patients):
     X, y = (part[:200] for part in patients)
     structured = np.array(list(zip(y.died, y.days, strict=True)), dtype=[("died", bool), ("days", float)])
-    models = [SafeRuleFitRegressor(loss="cox", cv=2).fit(X, form) for form in (y, np.c_[y.days, y.died], structured)]
-    assert models[0].n_terms_ > 0
-    assert models[0].model_.terms == models[1].model_.terms == models[2].model_.terms
+    forms = np.c_[y.days, y.died], structured, pd.DataFrame({"event": y.died * 1, "time": y.days})
+    terms = SafeRuleFitRegressor(loss="cox", cv=2).fit(X, y).model_.terms
+    assert terms
+    assert [SafeRuleFitRegressor(loss="cox", cv=2).fit(X, form).model_.terms for form in forms] == [terms] * 3
 
 
 def test_cox_on_noise_is_the_empty_model(patients):

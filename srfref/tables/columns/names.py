@@ -1,8 +1,9 @@
-"""Column names: how repeated ones are told apart, and what a name says about the numbers under it."""
+"""Column names: telling repeated ones apart, finding one, and what a name says about the numbers under it."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from numbers import Integral
 
 RENAMED = "the column name {!r} is repeated, so a later one is called {!r}"
 COPY = "column {!r} occurs again with the same cells, and the copy is left out"
@@ -39,6 +40,16 @@ def distinct_names(labels: Sequence[str]) -> list[str]:
 def repeated_label(name: str) -> str | None:
     """The label that `distinct_names` would have turned into this name."""
     return match[1] if (match := re.fullmatch(r"(.*) \([0-9]+\)", name, re.DOTALL)) else None
+
+
+def column_name(given: object, names: Sequence[str], option: str) -> str:
+    """The column that an option means by a name or a position."""
+    if str(given) in names:
+        return str(given)
+    if isinstance(given, Integral) and not isinstance(given, bool) and -len(names) <= int(given) < len(names):
+        return names[int(given)]
+    listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
+    raise ValueError(f"{option} names {given!r:.60}, but the columns are {listed}")
 
 
 def names_a_code(name: str) -> bool:

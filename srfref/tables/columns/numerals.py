@@ -17,6 +17,9 @@ ANY_SIGN = re.compile(f"[{_SIGNS}%]")
 # A number or a word for none, and then a unit such as CC, °C, km/h or sq. ft.
 _WORD = r"(?![eE][+-]?[0-9])(?:[^\W\d_]|°)[\w°/^.]{0,15}(?: [^\W\d]{1,8}\.?)?"
 _WORDED = re.compile(rf"(.{{0,40}}?[0-9]|(?i:null|nan|na) )\s*+({_WORD})")
+# Only money has its unit in front, as in USD 5, R$ 5 and Rs. 5. Any other word there makes a code, as in PC 17599.
+_MONEY = "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SGD|HKD|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|KRW|AED"
+_PREFIXED = re.compile(rf"([+-]?)({_MONEY}|[A-Z]{{1,2}}\$|Rs\.?|Rp\.?|kr\.?)\s*([+-]?[0-9].{{0,40}})")
 FEW_LABELS = 3  # so few values such as 2WD and 4WD are names, and not amounts
 
 
@@ -45,7 +48,7 @@ def _bare(cell: str) -> str:
 
 
 def read_numerals(cells: Iterable[str], mark: str, *, worded: bool = False) -> dict[str, float]:
-    """The value of each cell that is a number when `mark` is the decimal mark. If `worded`, a unit may follow."""
+    """The value of each cell that is a number when `mark` is the decimal mark. If `worded`, it may have a unit."""
     pattern, cleaner, values = _PATTERNS[mark], _CLEANERS[mark], {}
     for cell in cells if worded else filterfalse(_LETTER.search, cells):
         numeral = without_word(cell) if worded else cell
@@ -54,14 +57,21 @@ def read_numerals(cells: Iterable[str], mark: str, *, worded: bool = False) -> d
     return values
 
 
+def _parted(cell: str) -> tuple[str, str]:
+    """The numeral, and the word for its unit, which may be empty."""
+    if match := _PREFIXED.fullmatch(cell):
+        return match[1] + match[3], match[2]
+    return (match[1].rstrip(), match[2]) if (match := _WORDED.fullmatch(cell)) else (cell, "")
+
+
 def without_word(cell: str) -> str:
-    return match[1].rstrip() if (match := _WORDED.fullmatch(cell)) else cell
+    return _parted(cell)[0]
 
 
-def unit_of(numeral: str) -> str:
+def unit_of(cell: str) -> str:
     """The signs and the word that a number has with it, if any."""
-    word = _WORDED.fullmatch(numeral)
-    return "".join(ANY_SIGN.findall(numeral)) + (word[2] if word else "")
+    numeral, word = _parted(cell)
+    return "".join(ANY_SIGN.findall(numeral)) + word
 
 
 def same_unit(one: str, other: str) -> bool:
@@ -74,9 +84,9 @@ def _plain_unit(unit: str) -> str:
 
 
 def usual_word(cells: Collection[str], *, sure: bool) -> bool:
-    """Whether most of these distinct cells end in one word. `sure` says that they are known to be numbers."""
+    """Whether most of these distinct cells have one word for a unit. `sure` says that they are known to be numbers."""
     sample = list(islice(cells, 100))
-    words = Counter(_plain_unit(match[2]) for cell in sample if (match := _WORDED.fullmatch(cell)))
+    words = Counter(_plain_unit(word) for _, word in map(_parted, sample) if word)
     labels = not sure and len(sample) <= FEW_LABELS and " " not in "".join(sample)
     return not labels and 2 * max(words.values(), default=0) >= max(len(sample), 1)
 

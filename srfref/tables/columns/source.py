@@ -1,7 +1,7 @@
 """Tables as named columns, from arrays, sparse matrices, data frames or dictionaries."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -15,7 +15,7 @@ from srfref.tables.columns.cells import column_of, is_null
 from srfref.tables.columns.column import Column, Heading, Kind
 from srfref.tables.columns.frames import cells_of, labelled_columns, plain_array, series_of
 from srfref.tables.columns.levels import as_category, recoded
-from srfref.tables.columns.names import RENAMED, distinct_names
+from srfref.tables.columns.names import RENAMED, column_name, distinct_names
 from srfref.tables.columns.reading import Reading, checked_choices
 from srfref.tables.columns.text_reader import TextReader
 
@@ -117,22 +117,16 @@ def source_of(X: Any, numeric: Any = None, categorical: Any = None, reading: Map
 
 
 def _declared_kinds(names: list[str], numeric: Any, categorical: Any) -> dict[int, Kind]:
-    """Levels are asked for as an ordinal, so that they keep their order if they have one."""
     kinds: dict[int, Kind] = dict.fromkeys(_positions(numeric, names, "numeric"), "number")
     for j in _positions(categorical, names, "categorical"):
-        if kinds.setdefault(j, "ordinal") == "number":
+        if kinds.setdefault(j, "category") == "number":
             raise ValueError(f"column {names[j]!r} cannot be both numeric and categorical")
     return kinds
 
 
-def _positions(columns: Any, names: list[str], parameter: str) -> Iterator[int]:
-    for column in () if columns is None else [columns] if isinstance(columns, str | Integral) else columns:
-        if isinstance(column, str) and column in names:
-            yield names.index(column)
-        elif isinstance(column, Integral) and not isinstance(column, bool) and -len(names) <= int(column) < len(names):
-            yield int(column) % len(names)
-        else:
-            raise ValueError(f"{parameter} has {column!r}, which is neither the name nor the position of a column")
+def _positions(columns: Any, names: list[str], option: str) -> list[int]:
+    listed = [] if columns is None else [columns] if isinstance(columns, str | Integral) else columns
+    return [names.index(column_name(column, names, option)) for column in listed]
 
 
 def _length(labels: list[Any], columns: list[Any]) -> int:

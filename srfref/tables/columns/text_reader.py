@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 
@@ -63,7 +64,7 @@ class TextReader:
 
     def column(self, name: str, texts: Sequence[str | None], codes: Index, kind: Kind | None) -> Column:
         """The column whose cells are `texts[codes]`, in this kind or else in the kind that they have."""
-        if kind not in ("category", "ordinal"):
+        if kind != "category":
             cells, present = [(text or "").strip() for text in texts], dict[str, int]()
             for cell, count in zip(cells, np.bincount(codes).tolist(), strict=True):
                 present[cell] = present.get(cell, 0) + count
@@ -225,6 +226,12 @@ class TextReader:
         if moments and usual and not order and (usual == "ymd" or (moments.ambiguous and self.may_recall)):
             recalled = read_times(cells, kind, usual, latest)
             return recalled if recalled and len(recalled.seconds) >= len(moments.seconds) else moments
+        if moments and usual and not order and moments.order not in (None, usual):
+            warnings.warn(
+                f"the dates in column {name!r} fit the order {moments.order} only, and are read so; in training it was "
+                f"{usual}. If a cell is mistyped, correct it",
+                stacklevel=2,
+            )
         return moments
 
     def _note_dates(self, heading: Heading, seconds: dict[str, float]) -> None:

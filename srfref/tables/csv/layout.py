@@ -40,7 +40,7 @@ def find_layout(path: PathLike, rows: list[Row], expected: Sequence[str], readin
         raise FormatError(f"{path}: the file is empty")
     widths = [len(row.cells) for row in rows]
     width = Counter(widths).most_common(1)[0][0]
-    start = 0 if "skip" in reading.given else _header_position(rows, width, expected)
+    start = 0 if "skip" in reading.given else _header_position(rows, width, expected, reading.recalled("skip"))
     has_header = reading.given.get("header")
     if has_header is None:
         has_header = reading.recalled("header", True) or _has_names(rows[start:], expected)
@@ -94,11 +94,14 @@ def _subheaders(rows: list[Row], reading: Reading) -> list[Row]:
     return rows[:n_rows]
 
 
-def _header_position(rows: list[Row], width: int, expected: Sequence[str]) -> int:
-    """The first row that is about as full as the rest. A title or a line of metadata is not."""
+def _header_position(rows: list[Row], width: int, expected: Sequence[str], skipped: int | None) -> int:
+    """Where the training file had it, after `skipped` lines. Or else the first row about as full as the rest."""
+    wanted = {loose(name) for name in expected}
+    usual = next((k for k, row in enumerate(rows) if row.line > (skipped or 0)), 0)
+    if skipped and wanted and wanted <= set(map(loose, rows[usual].cells)):
+        return usual
     sample = [sum(map(bool, row.cells)) for row in rows]
     full = [k for k, count in enumerate(sample) if count >= min(2, max(sample)) and 2 * count > max(sample)]
-    wanted = {loose(name) for name in expected}
     for k in full[:20]:
         cells = rows[k].cells
         if wanted & set(map(loose, cells)) and len(cells) >= width - 1:

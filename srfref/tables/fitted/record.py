@@ -76,9 +76,9 @@ class Record:
 
     def sentences(self) -> list[str]:
         """The lines under the table of terms."""
+        if self.edited:  # the notes too are about the model as it was, and may hold its scores
+            return [self.what_is_certified()]
         notes = [f"Note: {note}." for note in self.notes]
-        if self.edited:
-            return [self.what_is_certified(), *notes]
         lines = [self._how_good(), self._how_far_off(), self._constraints(), self._rule_space()]
         return [*filter(None, lines), self.what_is_certified(), *notes]
 

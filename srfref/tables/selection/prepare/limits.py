@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from numbers import Integral
 from typing import Any
 
 import attrs
@@ -13,6 +12,7 @@ from srfref.penalties import L1, Penalty, Terms, WithinGroups
 from srfref.support.arrays import Mask, Matrix, Vector
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition, RuleTerm, Term
+from srfref.tables.columns.names import column_name
 from srfref.tables.selection.settings import Settings
 from srfref.tables.selection.term_values import TermValues
 
@@ -109,16 +109,6 @@ def limits_of(settings: Settings, headings: Sequence[Heading], n_classes: int, a
     if settings.interaction_cst is not None:
         penalty = WithinGroups(penalty, _interaction_groups(settings.interaction_cst, names))
     return Limits(penalty, names, _monotone(settings.monotonic_cst, headings, n_classes), max_efs, settings.min_support)
-
-
-def column_name(given: Any, names: Sequence[str], option: str) -> str:
-    """The column that an option means by a name or a position."""
-    if str(given) in names:
-        return str(given)
-    if isinstance(given, Integral) and not isinstance(given, bool) and 0 <= int(given) < len(names):
-        return names[int(given)]
-    listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
-    raise ValueError(f"{option} names {given!r:.60}, but the columns are {listed}")
 
 
 def _interaction_groups(given: Any, names: Sequence[str]) -> list[list[int]]:

@@ -10,11 +10,12 @@ import numpy as np
 from srfref.support.arrays import Index, Mask, Vector
 from srfref.tables.columns.column import Column
 from srfref.tables.columns.conditions import Offset
+from srfref.tables.columns.names import column_name
 from srfref.tables.columns.roles import assign_roles
 from srfref.tables.columns.source import Source
 from srfref.tables.fitted.contents import Label
 from srfref.tables.selection.prepare.folds import Fold, Splits, dealt_folds, given_folds, grouped_splits
-from srfref.tables.selection.prepare.limits import column_name, limits_of
+from srfref.tables.selection.prepare.limits import limits_of
 from srfref.tables.selection.prepare.observations import count_observations
 from srfref.tables.selection.prepare.outliers import fences_of, singles_out, stray_targets
 from srfref.tables.selection.prepare.plan import Plan, standard_units
