@@ -81,6 +81,12 @@ class Risk:
         value = -float(self.sample_weight @ self.loss.conjugate(self.y, scaled / self._minus_weight))
         return value if self.offset is None else value - float(scaled @ self.offset)
 
+    def cancellation(self, f: Vector) -> float:
+        """The rounding in a joint loss's value that does not shrink with that value, since its shares cancel."""
+        if self._jointly is None:
+            return 0.0
+        return 16 * EPS * float(self.curvature(f) @ (1 + np.abs(self.with_offset(f))))
+
     def _tangent_bound(self, residual: Vector, f: Vector) -> float:
         """R(f) + f . residual, by Fenchel's equality. It bounds nothing unless this is the residual at f."""
         error = float(np.abs(residual - self.residual(f)).sum())
@@ -88,7 +94,7 @@ class Risk:
         sizes = float(np.abs(residual).sum()) + reach * float(self.curvature(f).sum())
         if not error <= 4 * (len(f) + 16) * EPS * sizes:
             return -np.inf
-        return self.value(f) + float(f @ residual) - error * reach
+        return self.value(f) + float(f @ residual) - error * reach - self.cancellation(f)
 
     def best_shift(self, f: Vector) -> tuple[float, Vector]:
         """The constant that minimises R(f + shift), and the residual there, which sums to zero.

@@ -82,7 +82,8 @@ class Judge(ABC):
         value = risk.value(f) + self.lam * price(self.problem, model).penalty
         sizes = abs(model.intercept) + np.abs(X[:, : len(model.linear)]) @ np.abs(model.linear) + np.abs(f)
         sizes += np.abs(risk.offset)
-        return value, 64 * EPS * value + 4 * EPS * float(np.abs(risk.residual(f)) @ sizes)
+        rounding = 64 * EPS * value + 4 * EPS * float(np.abs(risk.residual(f)) @ sizes)
+        return value, rounding + risk.cancellation(f)
 
     def _timeout(self) -> TimeoutError:
         limit = self.budget.time_limit

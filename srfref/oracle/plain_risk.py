@@ -14,7 +14,7 @@ class PlainRisk:
         kept = problem.sample_weight > 0
         self.loss, self.y, self.w = problem.loss, problem.y[kept], problem.sample_weight[kept]
         self.offset = np.zeros(len(self.w)) if problem.offset is None else problem.offset[kept]
-        self.f_sizes = problem.risk.f_sizes
+        self.f_sizes, self.cancellation = problem.risk.f_sizes, problem.risk.cancellation
         self.jointly = self.loss.prepare(self.y, self.w) if isinstance(self.loss, JointLoss) else None
 
     def value(self, f: Vector) -> float:
@@ -58,5 +58,5 @@ class PlainRisk:
         size = float(np.abs(residual).sum())
         # A residual that is all rounding has one sign, and balancing leaves nothing of it.
         share = min(float(np.abs(scaled).sum()) / size, 1.0) if size > len(f) * EPS * self.value(f) else 1.0
-        rounding += float(np.abs(scaled - share * residual).sum() * (1 + np.abs(f).max()))
+        rounding += float(np.abs(scaled - share * residual).sum() * (1 + np.abs(f).max())) + self.cancellation(f)
         return share * (self.value(f) + float(f @ residual)) - rounding

@@ -1,5 +1,6 @@
 """What can be said of a model without a search: its terms, their price, and whether the problem allows them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -36,12 +37,20 @@ class Priced:
         return np.asarray(values - values.mean(axis=0))
 
 
+def _total(weights: list[float]) -> float:
+    """The exact sum, rounded once, so that large weights which cancel hide no small one."""
+    try:
+        return math.fsum(weights)
+    except OverflowError:
+        return sum(weights)
+
+
 def merged(model: RuleModel) -> dict[Rule, float]:
     """A rule listed twice is one rule: splitting its weight must not dodge a penalty."""
-    weights: dict[Rule, float] = defaultdict(float)
+    parts: dict[Rule, list[float]] = defaultdict(list)
     for rule, weight in zip(model.rules, model.weights.tolist(), strict=True):
-        weights[rule] += weight
-    return {rule: weight for rule, weight in weights.items() if weight}
+        parts[rule].append(weight)
+    return {rule: weight for rule, some in parts.items() if (weight := _total(some))}
 
 
 def price(problem: BaseProblem, model: RuleModel) -> Priced:

@@ -216,7 +216,8 @@ def _resolution(problem: BaseProblem, model: RuleModel, f: Vector, tol: float) -
     """
     is_constant = has_constant_target(problem)
     precision = min(tol, 1e-12) if is_constant else EPS
-    sizes = np.minimum(np.abs(f), problem.risk.f_sizes) if problem.loss.link == "identity" else np.abs(f) + 1
+    sizes = np.minimum(np.abs(f), problem.risk.f_sizes)  # or huge fitted values would excuse themselves
+    sizes += problem.loss.link != "identity"
     per_row = problem.risk.curvature(f) * (precision * sizes) ** 2 / 2
     if is_constant and not model.n_terms:
         return float(per_row.sum())  # every row has the same error

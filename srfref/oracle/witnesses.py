@@ -105,7 +105,8 @@ def own_dual(problem: BaseProblem, lam: float, model: RuleModel) -> tuple[Vector
 def has_constant_target(problem: BaseProblem) -> bool:
     """Whether the intercept alone fits every row as well as it can be fitted."""
     y, offset = problem.risk.y, problem.risk.with_offset(np.zeros(len(problem.risk.y)))
-    per_row = y - offset if type(problem.loss) is Squared else np.column_stack([y, offset])
+    is_exact = type(problem.loss) is Squared and (y - offset + offset == y).all()  # a huge offset would swallow y
+    per_row = y - offset if is_exact else np.column_stack([y, offset])
     return not isinstance(problem.loss, JointLoss) and bool((per_row == per_row[0]).all())
 
 

@@ -211,7 +211,15 @@ MISTAKES = {
         "tight_scaling",
     ),
     "scale ignores tau_linear": ("initial=0) / p.tau_linear", "initial=0)", "tight_group_scaling"),
+    "scaled by rules on up to two features": (
+        "enumerate_rules(p, raw, 0)",
+        "[rule for rule in enumerate_rules(p, raw, 0) if len(rule.features) < 3]",
+        "tight_long",
+    ),
+    "radius 10% short for closed rules": (RADIUS, f"(0.9 if p.closed else 1) * {RADIUS}", "tight_options"),
     # The bounds
+    "SS 10% short on three features": (SS_REACH, f"(0.9 if len(features) > 2 else 1) * {SS_REACH}", "tight_long"),
+    "linear terms with a weighted norm": (LINEAR_REACH, "r * np.sqrt(p.w @ p.L**2)", "tight_options"),
     "SS without the radius": (SS_REACH, "0", "tight_sphere"),
     "SS without the absolute value": ("abs(score) +", "score +", "tight_sums"),
     "SS with a misplaced root": (SS_REACH, "r * np.sqrt(m) * (1 - m / n)", "tight_sphere"),
@@ -269,6 +277,11 @@ MISTAKES = {
     "radius over the last lambda": (RADIUS, "np.sqrt(2 * gap / gamma) / (start.lam or p.lam)", "tight_sphere"),
     "warm radius 10% short": (RADIUS, f"(0.9 if start.lam else 1) * {RADIUS}", "tight_sphere"),
     "no scaling after the first step": (SCALE, f"(1 if start.lam else {SCALE})", "tight_scaling"),
+    "scaled by the last step's rules": (
+        "enumerate_rules(p, raw, 0)",
+        "start.rules if start.lam else enumerate_rules(p, raw, 0)",
+        "tight_scaling-*-9 tight_scaling-*-10 tight_long-*-9 tight_long-*-10",
+    ),
     "gap without the penalty": (PENALTY, "0", PATHS),
     "gap without the linear terms": (PENALTY, "p.lam * penalty(p, 0, start.rules)", PATHS),
     "gap without the groups' norms": (" + (1 - p.tau) * of_groups", "", "tight_gap-*-[5-8]"),

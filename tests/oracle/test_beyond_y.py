@@ -183,3 +183,32 @@ def test_version_3_is_written_only_where_needed(tmp_path, register):
     ]:
         write_case(path := tmp_path / "p.json", Case(variant(**changes), 1.0))
         assert (json.loads(path.read_text())["version"], read_case(path).problem.penalty) == (version, penalty)
+
+
+def two_events():
+    """The objective is log(1 + exp(-w)) + lambda w, for the weight w of the rule that holds on the first row."""
+    return srfref.Problem([[1], [0]], [[1, 1], [2, 1]], srfref.losses.Cox(), linear=False), srfref.Rule([0.5], [np.inf])
+
+
+@pytest.mark.parametrize("intercept", [1e14, 1e17])
+def test_a_huge_intercept_excuses_no_cox_model(intercept):
+    problem, rule = two_events()
+    assert not srfref.verify(problem, 0.1, srfref.RuleModel(intercept, rules=[rule], weights=[2.0])).certified
+
+
+@pytest.mark.parametrize("lam", [1e-3, 1e-10, 1e-12])
+def test_the_cox_optimum_never_fails_for_rounding(lam):
+    problem, rule = two_events()
+    verdict = srfref.verify(problem, lam, srfref.RuleModel(rules=[rule], weights=[np.log((1 - lam) / lam)]))
+    assert verdict.status == ("pass" if lam == 1e-3 else "undecided")
+
+
+def test_a_huge_offset_makes_no_target_constant():
+    problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], offset=np.full(4, -1e17))
+    assert not srfref.verify(problem, 1.0, srfref.RuleModel(1e17 + 5e4)).certified
+
+
+def test_weights_that_cancel_hide_no_forbidden_rule():
+    problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer=srfref.discretizers.Given([[0.5]]))
+    model = srfref.RuleModel(rules=[srfref.Rule([1.5], [np.inf])] * 3, weights=[1e17, 3, -1e17])
+    assert not srfref.verify(problem, 1.0, model).in_space

@@ -28,6 +28,7 @@ PLANTED = TRAPS | TIGHT
 # A sphere is small, and so discards much, only near lambda_max or after a short step. A path has both.
 FIRST_STEP = 0.05  # its first lambda is this share of the way down from lambda_max, on a log scale
 LAST_STEP = 0.85  # its last lambda over the one before
+LEAPS = 2  # paths per tight family that go from lambda_max to the last lambda in one step, and so from no active rule
 PURPOSE = "purpose: "  # starts the tag that says what a case is for
 
 # Families of random data: lambda over lambda_max, and the settings that differ from the defaults of `_random`.
@@ -73,12 +74,12 @@ def names(monotone: bool = False) -> list[str]:
     """The names of the suite's cases, each of the form FAMILY-LOSS-NUMBER.
 
     A family's variants are numbered first. The next number has the features in reverse order. The rest are paths,
-    which also have the opposite sign in every feature and target.
+    which also have the opposite sign in every feature and target. A tight family ends with paths from lambda_max.
     """
     found = []
     for family, loss in product([*FAMILIES, *PLANTED], LOSSES):
         if monotone or not family.startswith("monotone"):
-            n_paths = _n_variants(family) if family in TIGHT else 1
+            n_paths = _n_variants(family) + LEAPS if family in TIGHT else 1
             found += [f"{family}-{loss}-{k}" for k in range(_n_variants(family) + 1 + n_paths)]
     return found
 
@@ -107,6 +108,8 @@ def task(name: str, seed: str = "") -> Task:
         problem = negated(problem)
         first = ratio**FIRST_STEP
         ratios = sorted({first, min(first, ratio / LAST_STEP), ratio}, reverse=True)
+    if number > 2 * n_variants:
+        ratios = [1.0, ratio]
     largest = api.lambda_max(problem)
     lambdas = tuple(largest if share == 1 else float(f"{share * largest:.6g}") for share in ratios)
     return Task(name, problem, lambdas, (family, loss, PURPOSE + purpose))

@@ -12,6 +12,7 @@ Under the logistic loss, gamma is tight only at probabilities of one half, so mo
 from itertools import product
 from typing import Any
 
+import attrs
 import numpy as np
 
 from srfref.oracle.suite.sketches import Array, Dice, Family, Sketch, filled
@@ -112,11 +113,15 @@ def _steep(dice: Dice, size: float, penalty: str = "l1") -> Sketch:
     return Sketch(np.column_stack([X, linear]), [*cuts, []], signal, {"penalty": penalty}, 0.975, noisy=False)
 
 
-def _two_cells(dice: Dice, first: int, second: int, ratio: float, penalty: str = "l1", sign: int = 1) -> Sketch:
+def _two_cells(
+    dice: Dice, first: int, second: int, ratio: float, penalty: str = "l1", sign: int = 1, n_features: int = 2
+) -> Sketch:
     """Two cells of these sizes stand out, and no box joins them well. As the first enters, the second's score rises."""
-    (a, b), X, cuts = _twins(dice, {(1, 1): first, (2, 2): second, (1, 2): 3, (2, 1): 3, (0, 0): 2, (3, 3): 2})
-    signal = sign * ((a == b) & (a % 3 > 0))
-    return Sketch(X, cuts, signal, {"penalty": penalty}, ratio, noisy=False)
+    rows_in = {(1,) * n_features: first, (2,) * n_features: second}
+    rows_in |= {cell: 3 for cell in product((1, 2), repeat=n_features) if cell not in rows_in}
+    bins, X, cuts = _twins(dice, rows_in | {(0,) * n_features: 2, (3,) * n_features: 2})
+    signal = sign * ((bins == bins[0]).all(axis=0) & (bins[0] % 3 > 0))
+    return Sketch(X, cuts, signal, {"penalty": penalty, "max_efs": n_features}, ratio, noisy=False)
 
 
 @tight
@@ -126,6 +131,24 @@ def tight_scaling(dice: Dice, k: int) -> Sketch:
     if k < 2:
         return _steep(dice, sign)
     return _two_cells(dice, 10, 9, 0.915, "l1" if k == 2 else "l1:length_cost=0.15", sign)
+
+
+@tight
+def tight_long(dice: Dice, k: int) -> Sketch:
+    """The rules that matter have three features. Check the radius, and the dual scale, at the full depth."""
+    if k >= 2:
+        return _two_cells(dice, 10, 9, 0.915, sign=(-1) ** k, n_features=3)
+    X, cuts, inside = _centre(dice, 26, 1, n_features=3)
+    return _with_decoy(X, cuts, inside, 4 if k else 1.25, max_efs=3)
+
+
+@tight
+def tight_options(dice: Dice, k: int) -> Sketch:
+    """The sphere is tight under closed rules, or under row weights below 1. Neither changes a column's norm."""
+    if k < 2:
+        return _with_decoy(*_centre(dice, 8, 1), 4 if k else 1.25, closed=True)
+    sketch = tight_sphere(dice, 0) if k == 2 else tight_linear(dice, 0)
+    return attrs.evolve(sketch, settings=sketch.settings | {"sample_weight": np.full(len(sketch.X), 0.25)})
 
 
 @tight
