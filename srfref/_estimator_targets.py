@@ -12,6 +12,7 @@ from srfref.losses import Loss
 from srfref.support.arrays import Index, Matrix, Vector, positive_number
 from srfref.tables.columns.frames import labelled_columns
 from srfref.tables.columns.source import vector_of
+from srfref.tables.selection.prepare.table import TrainingTable
 
 
 def one_target(y: Any) -> tuple[NDArray[Any], list[str]]:
@@ -75,14 +76,15 @@ def numbered(groups: Any, n_rows: int) -> Index | None:
     return np.asarray(np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)[1])
 
 
-def class_factors(class_weight: Any, classes: list[Any], totals: NDArray[Any]) -> list[float] | None:
-    """The factor on each class's row weights, whose sums are `totals`."""
+def class_factors(class_weight: Any, table: TrainingTable) -> list[float] | None:
+    """The factor on each class's row weights."""
     if class_weight is None:
         return None
     if isinstance(class_weight, str) and class_weight == "balanced":
-        return list(totals.sum() / (len(classes) * totals))
+        return table.balanced()
     if not isinstance(class_weight, Mapping):
         raise ValueError(f"class_weight must be a dictionary, 'balanced' or None, not {class_weight!r:.60}")
+    classes = list(table.classes)
     by_text = {str(label): factor for label, factor in class_weight.items()}
     factors = [class_weight.get(label, by_text.get(str(label))) for label in classes]
     if None in factors and len(factors) - factors.count(None) < len(class_weight):

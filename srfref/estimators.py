@@ -331,15 +331,15 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None) -> Self:
         """Fit the model, and return the estimator. The arguments are those of `SafeRuleFitRegressor.fit`."""
         table = self._table(X, y, sample_weight, groups)
-        labels, weights, kept = table.y, table.sample_weight, table.sample_weight > 0
+        labels, kept = table.y, table.sample_weight > 0
         check_classification_targets(labels)
         classes = np.unique(labels[kept])
         if len(classes) < 2:
             raise ValueError(f"y has only one class ({classes.tolist()[0]!r}), and a classifier needs two")
         position = np.searchsorted(classes, labels).clip(0, len(classes) - 1)  # a row of weight 0 may have any label
-        factors = class_factors(self.class_weight, classes.tolist(), np.bincount(position, weights))
         coded = position * 1.0 if len(classes) > 2 else position * 2.0 - 1.0
-        self._learn(X, attrs.evolve(table, y=coded, classes=tuple(classes.tolist()), class_weight=factors))
+        table = attrs.evolve(table, y=coded, classes=tuple(classes.tolist()))
+        self._learn(X, attrs.evolve(table, class_weight=class_factors(self.class_weight, table)))
         self.classes_ = classes
         return self
 

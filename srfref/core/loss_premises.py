@@ -6,10 +6,13 @@ import numpy as np
 
 from srfref.core.premises import refuse
 from srfref.core.risk import BUILT_IN_LOSSES, Risk
-from srfref.losses import JointLoss
-from srfref.support.arrays import EPS, Vector
+from srfref.losses import JointLoss, Loss
+from srfref.support.arrays import EPS, Mask, Vector
 
 STEP = 1e-4  # of a finite difference, as a share of a typical Newton step
+HALVINGS = 60  # of an interval, which leave two neighbouring floats
+CORNER_ROWS = 200  # that are searched for a corner
+CORNER = "the loss is not differentiable, so no dual point can be read off it; round the corner, as Huber's loss does"
 ALLOWED = 1e-4  # the error of a derivative, as a share of a typical one
 
 
@@ -18,6 +21,37 @@ def check_loss(risk: Risk) -> None:
     check_derivative(risk, risk.best_constant())
     if fault := conjugate_fault(risk):
         refuse(risk.loss, fault)
+
+
+def check_corners(risk: Risk) -> None:
+    """Raise ValueError if some of the rows have a corner near the best constant model. No fit would converge."""
+    if type(risk.loss) in BUILT_IN_LOSSES or isinstance(risk.loss, JointLoss):
+        return
+    rows = slice(None, None, 1 + len(risk.y) // CORNER_ROWS)
+    y, f, reach = risk.y[rows], risk.with_offset(risk.best_constant())[rows], 1 + risk.f_sizes[rows]
+    with np.errstate(all="ignore"):
+        at, jumps = corners(risk.loss, y, f - reach, f + reach)
+    for k in np.flatnonzero(jumps)[:1]:
+        refuse(risk.loss, f"its derivative jumps at y = {y[k].tolist()}, f = {at[k]:g}; {CORNER}")
+
+
+def corners(loss: Loss, y: Vector, low: Vector, high: Vector) -> tuple[Vector, Mask]:
+    """Halve each interval towards the change of the derivative that the curvature does not explain.
+
+    Return where that ends, and whether the derivative jumps there.
+    """
+
+    def jump(low: Vector, high: Vector) -> Vector:
+        explained = (high - low) * (loss.second_derivative(y, low) + loss.second_derivative(y, high)) / 2
+        return np.abs(loss.derivative(y, high) - loss.derivative(y, low) - explained)
+
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        in_lower = jump(low, middle) > jump(middle, high)
+        low, high = np.where(in_lower, low, middle), np.where(in_lower, middle, high)
+    sizes = 1 + np.abs(loss.derivative(y, low)) + np.abs(loss.derivative(y, high))
+    rounding = 64 * EPS * np.abs(high * loss.second_derivative(y, high))
+    return high, jump(low, high) > 1e-6 * sizes + rounding
 
 
 def conjugate_fault(risk: Risk) -> str | None:

@@ -4,6 +4,7 @@ Each check raises ValueError with the cause. Passing proves nothing about the ca
 """
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import NoReturn
 
 import numpy as np
@@ -89,10 +90,9 @@ def _samples(
     """The linear terms, and rules of each size up to three. Each rule comes twice, so that groups have company."""
     if len(linear):
         yield Terms.of(np.zeros((0, len(columns.names)), dtype=bool), columns.column_of[linear], columns.names)
-    size = 0
-    for sets in columns.sets(features, min(max_efs, 3)):
-        if size < (size := sets.shape[1]):
-            yield columns.rules_on(np.repeat(sets[rng.permutation(len(sets))[:200]], 2, axis=0))
+    for _, batches in groupby(columns.sets(features, min(max_efs, 3)), lambda sets: sets.shape[1]):
+        sets = next(batches)
+        yield columns.rules_on(np.repeat(sets[rng.permutation(len(sets))[:200]], 2, axis=0))
 
 
 def _check_value(penalty: Penalty, terms: Terms, weights: Vector) -> None:

@@ -25,7 +25,7 @@ def fit_of(fitted: Any) -> Fit:
     return fit
 
 
-def column_of(model: TableModel, feature: str | int) -> str:
+def feature_name(model: TableModel, feature: str | int) -> str:
     return column_name(feature, [heading.name for heading in model.headings], "the feature")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from srfref.plots.arguments import NEUTRAL, UP, axes_or_new, class_colour, column_of, model_of
+from srfref.plots.arguments import NEUTRAL, UP, axes_or_new, class_colour, feature_name, model_of
 from srfref.plots.lettering import Lettering
 from srfref.plots.scales import Ruler, Slots, has_levels
 from srfref.support.arrays import Matrix
@@ -54,7 +54,7 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
     'Effect of x0'
     """
     model = model_of(fitted)
-    name = column_of(model, feature)
+    name = feature_name(model, feature)
     columns, _ = model.read_columns(X, {name, *columns_of(model.terms)})
     return draw_effect(model, columns, name, axes_or_new(ax, (6, 3.8)))
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.patches import Rectangle
 
-from srfref.plots.arguments import axes_or_new, column_of, favoured, model_of, term_colour
+from srfref.plots.arguments import axes_or_new, favoured, feature_name, model_of, term_colour
 from srfref.plots.lettering import Lettering
 from srfref.plots.scales import MISSING, Ruler, Slots, has_levels
 from srfref.support.arrays import Mask, Vector
@@ -70,11 +70,11 @@ def pair(
     """
     model = model_of(fitted)
     if first is None or second is None:
-        given = {column_of(model, feature) for feature in (first, second) if feature is not None}
+        given = {feature_name(model, feature) for feature in (first, second) if feature is not None}
         if not (ranked := [names for names in ranked_pairs(model) if given <= set(names)]):
             raise ValueError("the model has no such rule on two features; name both features to draw")
         first, second = ranked[0]
-    names = column_of(model, first), column_of(model, second)
+    names = feature_name(model, first), feature_name(model, second)
     return draw_pair(model, model.read_columns(X, set(names))[0], names, axes_or_new(ax, (8, 6.5)), top)
 
 

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from srfref.core.loss_premises import CORNER
 from srfref.core.risk import Risk
 from srfref.support.arrays import Matrix, Vector
 from srfref.testing import losses
@@ -55,7 +56,7 @@ def differentiable(subject: Subject) -> Iterator[str]:
         way = np.sqrt(np.arange(1, len(f) + 1))
         far, near = (np.abs(risk.residual(f + h * way) - risk.residual(f - h * way)).max() for h in (1e-9, 1e-12))
         if near > max(far / 2, 1e-6 * (1 + np.abs(risk.residual(f)).max())):
-            yield f"{shown}: the gradient jumps by {near:.8g}; {losses.CORNER}"
+            yield f"{shown}: the gradient jumps by {near:.8g}; {CORNER}"
 
 
 def gradient(subject: Subject) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from srfref.core.loss_premises import CORNER, corners
 from srfref.core.risk import Risk
 from srfref.losses import JointLoss, Loss
 from srfref.losses.links import link_of
@@ -11,8 +12,6 @@ from srfref.support.arrays import EPS, Mask, Vector
 from srfref.testing.subject import TARGETS, Subject, spread_of
 
 PREDICTIONS = [0.0, *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1))]
-CORNER = "the loss is not differentiable, so no dual point can be read off it; round the corner, as Huber's loss does"
-HALVINGS = 60  # of an interval, which leave two neighbouring floats
 
 
 def _grid(subject: Subject) -> tuple[Loss, Vector, Vector]:
@@ -93,23 +92,11 @@ def nonnegative(subject: Subject) -> Iterator[str]:
 
 
 def differentiable(subject: Subject) -> Iterator[str]:
-    """Halve an interval around each f, towards the change of the derivative that the curvature does not explain."""
     loss, y, f = _grid(subject)
-
-    def jump(low: Vector, high: Vector) -> Vector:
-        explained = (high - low) * (loss.second_derivative(y, low) + loss.second_derivative(y, high)) / 2
-        return np.abs(loss.derivative(y, high) - loss.derivative(y, low) - explained)
-
     reach = np.abs(f) / 2 + 0.05  # so that the intervals overlap
-    low, high = f - reach, f + reach
-    for _ in range(HALVINGS):
-        middle = (low + high) / 2
-        in_lower = jump(low, middle) > jump(middle, high)
-        low, high = np.where(in_lower, low, middle), np.where(in_lower, middle, high)
-    left, right = loss.derivative(y, low), loss.derivative(y, high)
-    rounding = 64 * EPS * np.abs(high * loss.second_derivative(y, high))
-    jumps = jump(low, high) > 1e-6 * (1 + np.abs(left) + np.abs(right)) + rounding
-    for failure in _failures(~jumps, y=y, f=high.round(12), derivative_before=left, derivative_after=right):
+    at, jumps = corners(loss, y, f - reach, f + reach)
+    before, after = (loss.derivative(y, at + side * 1e-9) for side in (-1, 1))
+    for failure in _failures(~jumps, y=y, f=at.round(12), derivative_before=before, derivative_after=after):
         yield f"{failure}; {CORNER}"
 
 

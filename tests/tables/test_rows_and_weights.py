@@ -7,6 +7,7 @@ import pytest
 from lifelines import CoxPHFitter
 from lifelines.utils import concordance_index
 from scipy.stats import norm
+from sklearn.metrics import roc_auc_score
 
 import srfref
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
@@ -31,6 +32,24 @@ def test_equal_rows_of_a_coarse_table_are_separate_policies(policies):
     model = SafeRuleFitRegressor(loss="poisson").fit(X, claims / years, sample_weight=years)
     assert texts(model) == ["young is True"]
     assert model.model_.record.n_rows == 7000
+
+
+def test_the_weights_of_a_rate_are_exposures_in_any_unit(policies):
+    X, claims = policies
+    days = X.pop("years") * 360
+    model = SafeRuleFitRegressor(loss="poisson", min_support=50).fit(X, claims / days, sample_weight=days)
+    assert texts(model) == ["young is True"]
+    assert "taken as counts" not in str(model.model_)
+
+
+@pytest.mark.parametrize("with_flag", [False, True])
+def test_a_pile_of_rows_at_zero_is_no_pile_of_copies(with_flag):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"rain": rng.gamma(2, 5, 1000) * (rng.random(1000) < 0.3), "flag": rng.random(1000) < 0.5})
+    y = (X.rain > 0) & (rng.random(1000) < 0.7)
+    model = SafeRuleFitClassifier().fit(X if with_flag else X[["rain"]], y)
+    assert model.cv_score_ == pytest.approx(roc_auc_score(y, X.rain > 0), abs=0.02)
+    assert "copies" not in str(model.model_)
 
 
 @pytest.mark.parametrize("role", ["exposure", "offset"])
@@ -114,6 +133,23 @@ def test_class_weights_count_towards_no_support(settings):
     np.testing.assert_allclose([rule.support for rule in model.model_.rules], inside.mean(axis=0))
 
 
+def test_a_rule_on_nearly_all_rows_does_not_dodge_min_support():
+    X = np.random.default_rng(0).normal(size=(400, 2))
+    y = X[:, 0] > np.sort(X[:, 0])[-7]
+    model = SafeRuleFitClassifier(min_support=50, class_weight="balanced", linear=False).fit(X, y)
+    assert (1 - model.transform(X)).sum(axis=0).min() >= 50
+
+
+def test_class_weights_neither_flaw_a_model_of_noise_nor_count_as_rows():
+    flawed = 0
+    for rng in map(np.random.default_rng, range(8)):
+        X = pd.DataFrame(rng.integers(0, 8, (300, 3)), columns=list("abc"))
+        worst = SafeRuleFitClassifier(class_weight="balanced", cv=2).fit(X, rng.random(300) < 0.05).worst_rule_
+        flawed += worst.beyond_chance
+        assert worst.support == pytest.approx(X.eval(worst.text).mean())
+    assert flawed <= 2
+
+
 def test_class_weights_and_directions_are_printed_and_saved(tmp_path):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"dose": rng.normal(size=200)})
@@ -148,6 +184,22 @@ def test_a_loss_with_a_floor_sees_the_target_as_it_is():
     y = np.maximum(-1.0 + 3.0 * X[:, 0] + rng.normal(size=1500), 0)
     model = SafeRuleFitRegressor(loss=Tobit(), cv=2).fit(X, y)
     np.testing.assert_allclose(model.predict([[0], [1]]), [-1, 2], atol=0.15)
+
+
+def test_a_loss_with_a_corner_is_refused_at_once():
+    class Absolute(srfref.losses.Loss):
+        def value(self, y, f):
+            return np.abs(f - y)
+
+        def derivative(self, y, f):
+            return np.sign(f - y)
+
+        def second_derivative(self, y, f):
+            return np.zeros(len(f))
+
+    X = np.random.default_rng(0).normal(size=(200, 2))
+    with pytest.raises(ValueError, match="not differentiable"):
+        SafeRuleFitRegressor(loss=Absolute()).fit(X, X[:, 0])
 
 
 @pytest.fixture

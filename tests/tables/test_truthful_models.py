@@ -233,3 +233,21 @@ def test_rules_that_a_sample_found_keep_their_bounds_on_all_rows(monkeypatch):
     y = (X > 0).to_numpy() @ [8.0, 4.0, 0.6, 0.5] + rng.normal(0, 0.5, len(X))
     rules = SafeRuleFitRegressor(linear=False, max_efs=1, max_terms=4, cv=2).fit(X, y).model_.rules
     assert [rule.support for rule in rules] == pytest.approx([0.5] * 4, abs=0.03)
+
+
+def test_a_rule_that_a_penalty_forbids_is_not_blamed_on_the_size():
+    class Apart(L1):
+        def thresholds(self, terms):
+            return np.where(terms.uses("b") & terms.uses("c"), np.inf, 1.0)
+
+    worst = SafeRuleFitRegressor(penalty=Apart(), cv=2).fit(*two_rules()).worst_rule_
+    assert (worst.beyond_chance, worst.remedy) == (True, "looser constraints may help")
+
+
+def test_a_date_that_is_only_tested_for_being_there_is_no_trend():
+    rng = np.random.default_rng(0)
+    left = rng.random(300) < 0.3
+    X = pd.DataFrame({"left_on": pd.Series(pd.date_range("2020-01-01", periods=300)).where(left), "z": rng.random(300)})
+    printed = str(SafeRuleFitClassifier(cv=2).fit(X, left).model_)
+    assert "follows almost exactly from 'left_on'" in printed
+    assert "uses the time" not in printed

@@ -111,8 +111,7 @@ def class_factors(given: list[str], table: TrainingTable) -> list[float]:
     if not labels:
         raise ValueError("--class-weight is for classification")
     if given == ["balanced"]:
-        totals = np.bincount(table.class_of(table.y), table.sample_weight, len(labels))
-        return [totals.sum() / (np.count_nonzero(totals) * total) if total else 1.0 for total in totals]
+        return table.balanced()
     factors = [1.0] * len(labels)
     for text in given:
         label, _, digits = text.rpartition("=")

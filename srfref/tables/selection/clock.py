@@ -30,11 +30,11 @@ class Clock:
             self.tick()
         return now() >= self.deadline
 
-    def refuse_if_late(self) -> None:
-        """For work that cannot give a model if it is cut short."""
-        if now() > self.deadline + LATE:
+    def refuse_if_late(self, needed: float = 0.0) -> None:
+        """For work that cannot give a model if it is cut short. `needed` are the seconds that it will take."""
+        if now() + needed > self.deadline + LATE:
             raise TooLargeError(
-                "the time limit ran out while the table was being prepared; raise it, or use fewer columns"
+                "the time limit ran out while the table was being prepared; raise it, or use fewer columns or classes"
             )
 
     def share(self, fraction: float) -> "Clock":

@@ -64,8 +64,14 @@ class TermValues:
         return values
 
     def support(self, term: Term) -> float:
-        """The rows of a rule, as `min_support` counts them. It does not apply to a linear term."""
-        return float(self.rows.support @ self.of(term)) if isinstance(term, RuleTerm) else np.inf
+        """The rows of a rule, as `min_support` counts them, or the other rows if they are fewer.
+
+        Beside the intercept, a rule on all rows but five is a rule on those five. A linear term has no such limit.
+        """
+        if not isinstance(term, RuleTerm):
+            return np.inf
+        inside = float(self.rows.support @ self.of(term))
+        return min(inside, float(self.rows.support.sum()) - inside)
 
     def scale(self, term: Term) -> float:
         """Divided by this, a linear term varies as much as a rule that holds for half of the rows.

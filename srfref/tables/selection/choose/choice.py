@@ -18,11 +18,10 @@ from srfref.tables.selection.propose.paths import strengths
 Item = TypeVar("Item")
 Recipe: TypeAlias = Sequence[Tried]  # one way to make a model, with its result in each fold
 
-# A condition is charged this share of the loss that the best model leaves, or of the loss that it removes if that is
-# less. On a small table or a weak signal that is less than luck gains, so it pays at least this much of the noise.
-CHARGE, LEAST_CHARGE = 0.002, 0.75
-LASSO_DISCOUNT = 0.1  # the lasso needs many conditions to say one thing, so each of them has to be cheap
-MOST_BEHIND = 0.03  # of the same loss: how far a shorter model may trail the best, within one standard error
+# These are shares of the loss at stake: that which the best model leaves, or that which it removes if that is less.
+CHARGE = 0.002  # for each condition
+LASSO_CHARGE = CHARGE / 10  # the lasso needs many conditions to say one thing, so each of them has to be cheap
+AS_GOOD = 0.03  # how far a shorter model may trail the best
 # A model must beat the constant by so many standard errors, or by this share of its loss: where a few rows hold nearly
 # all the loss, the standard error is as large as any saving.
 STANDARD_ERRORS, CLEAR_SHARE = 1.8, 0.25
@@ -47,6 +46,7 @@ class Contest:
         self.results = results
         self.plan = plan
         self.objectives = [plan.objective(result.held_out) for result in results]
+        self.mass = sum(objective.sample_weight.sum() for objective in self.objectives)
         self.constant = [result.constant for result in results]
         self.lasso = list(zip(*_padded([result.lasso for result in results]), strict=True))
         self.path = [list(zip(*some, strict=True)) for some in zip(*_padded([r.path for r in results]), strict=True)]
@@ -54,19 +54,18 @@ class Contest:
 
     def winner(self) -> tuple[int, int] | None:
         """The waypoint and the strength, or None if they do not clearly beat the constant."""
-        waypoint, strength = self._shortest_as_good(self.path, self.plan.settings.condense)
+        waypoint, strength = self._shortest_as_good(self.path, CHARGE if self.plan.settings.condense else LASSO_CHARGE)
         return (waypoint, strength) if self._beats_chance(self.path[waypoint][strength]) else None
 
     def yardstick(self) -> int:
         """The step of the lasso that would be chosen with its own weights."""
-        return self._shortest_as_good([[recipe] for recipe in self.lasso], False)[0]
+        return self._shortest_as_good([[recipe] for recipe in self.lasso], LASSO_CHARGE)[0]
 
     def curve(self) -> Curve:
         shares, recipes = strengths(self.plan), self.path
         if self.plan.settings.condense:
             shares, recipes = np.zeros(1), [[recipe] for recipe in self.lasso]
-        mass = sum(objective.sample_weight.sum() for objective in self.objectives)
-        losses = np.array([list(map(loss, some)) for some in recipes]) / mass
+        losses = np.array([list(map(loss, some)) for some in recipes]) / self.mass
         return Curve(ratios(self.plan.settings), shares, losses, all(result.complete for result in self.results))
 
     def by_size(self) -> dict[int, Recipe]:
@@ -79,46 +78,30 @@ class Contest:
             best = within[n_terms(recipe)] = min(best, recipe, key=loss)
         return within
 
-    def _shortest_as_good(self, recipes: Sequence[Sequence[Recipe]], condensed: bool) -> tuple[int, int]:
+    def _shortest_as_good(self, recipes: Sequence[Sequence[Recipe]], charge: float) -> tuple[int, int]:
+        """The shortest waypoint whose charged loss is near the least, and the strength that has the least."""
         losses = np.array([list(map(loss, some)) for some in recipes])
-        at_stake = max(min(losses.min(), loss(self.constant) - losses.min()), 0.0)
         sizes = np.array([list(map(_n_conditions, some)) for some in recipes])
-        most_accurate = min((recipe for some in recipes for recipe in some), key=loss)
-        charge = max(CHARGE * at_stake, LEAST_CHARGE * self._noise(most_accurate))
-        charged = losses + (charge if condensed else LASSO_DISCOUNT * charge) * sizes
-        best, strength = divmod(int(charged.argmin()), charged.shape[1])
-        as_good = [
-            waypoint
-            for waypoint, behind in enumerate(charged[:, strength] - charged[best, strength])
-            if behind <= MOST_BEHIND * at_stake
-            and behind <= self._error(recipes[waypoint][strength], recipes[best][strength])
-        ]
-        # Where several are equally short, the first may have cheap terms for the right ones, and the last is on the
-        # verge of fitting noise.
-        fewest = min(sizes[as_good, strength], default=0)
-        shortest = [waypoint for waypoint in as_good if sizes[waypoint, strength] == fewest]
-        return statistics.median_low(shortest or [best]), strength
-
-    def _noise(self, recipe: Recipe) -> float:
-        """Twice the loss that a useless term removes from its training rows. A constant in the loss plays no part."""
-        error = curvature = 0.0
-        for result, objective, tried in zip(self.results, self.objectives, recipe, strict=True):
-            error += float((objective.derivatives(tried.outputs)[0] ** 2 / result.held_out.observations).sum())
-            curvature += float(objective.derivatives(result.constant.outputs)[1].sum())
-        return error / curvature
+        at_stake = max(min(losses.min(), loss(self.constant) - losses.min()), 0.0)
+        charged = losses + charge * at_stake * sizes
+        strength = int(charged.min(axis=0).argmin())
+        as_good = np.flatnonzero(charged[:, strength] <= charged.min() + AS_GOOD * at_stake)
+        shortest = as_good[sizes[as_good, strength] == sizes[as_good, strength].min()]
+        # Of equally short ones, the first may have cheap terms for the right ones, and the last is about to fit noise.
+        return int(statistics.median_low(shortest)), strength
 
     def _beats_chance(self, recipe: Recipe) -> bool:
         saving = loss(self.constant) - loss(recipe)
-        needed = min(STANDARD_ERRORS * self._error(self.constant, recipe), CLEAR_SHARE * loss(self.constant))
+        needed = min(STANDARD_ERRORS * self._error_of_saving(recipe, saving), CLEAR_SHARE * loss(self.constant))
         return bool(saving > needed and _n_conditions(recipe))
 
-    def _error(self, one: Recipe, other: Recipe) -> float:
-        """The standard error of the difference between two losses, from the pairs on each held-out row."""
-        mean = (loss(one) - loss(other)) / sum(objective.sample_weight.sum() for objective in self.objectives)
+    def _error_of_saving(self, recipe: Recipe, saving: float) -> float:
+        """Its standard error, from what is saved on each held-out row."""
+        mean = saving / self.mass
         variance = 0.0
-        for result, objective, first, second in zip(self.results, self.objectives, one, other, strict=True):
-            differences = objective.row_losses(first.outputs) - objective.row_losses(second.outputs)
-            variance += (result.held_out.independent_parts(objective.sample_weight * (differences - mean)) ** 2).sum()
+        for result, objective, tried in zip(self.results, self.objectives, recipe, strict=True):
+            saved = objective.row_losses(result.constant.outputs) - objective.row_losses(tried.outputs)
+            variance += (result.held_out.independent_parts(objective.sample_weight * (saved - mean)) ** 2).sum()
         return float(np.sqrt(variance))
 
 

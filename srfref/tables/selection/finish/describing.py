@@ -37,16 +37,11 @@ def table_model(
         weights[:, 0] = 0.0
     if classes != table.classes:
         weights, link = _with_all_classes(weights, link, [label in table.classes for label in classes], record.n_rows)
-    row_weights = rows.sample_weight
-    if table.class_weight is not None:  # a support is a share of the rows as they are
-        row_weights = row_weights / np.asarray(table.class_weight)[table.class_of(rows.y)]
     terms = []
     for term, weight, share in zip(draft.terms, weights.T[1:], _shares_of_folds(final, choice), strict=True):
         counted = values.of(term) if isinstance(term, RuleTerm) else ~np.isnan(rows.by_name[term.column].values)
         importance = float(np.abs(weight).max()) * _deviation(term, values)
-        terms.append(
-            WeightedTerm(term, _weight(weight), float(np.average(counted, weights=row_weights)), importance, share)
-        )
+        terms.append(WeightedTerm(term, _weight(weight), prepared.share(counted), importance, share))
     used = columns_of(terms)
     return TableModel(
         table.target,
@@ -77,22 +72,26 @@ def options_of(prepared: Prepared) -> dict[str, str]:
 
 
 def _shares_of_folds(final: Final, choice: Choice) -> list[float | None]:
-    """For each term, the share of the folds that have a close variant: on its columns, or on fewer or more."""
-    if choice.contest is None:
-        return [None] * len(final.draft.terms)
-    values = final.sample
-    by_fold = [(*tried.terms, *group_rules(tried.terms, values)) for tried in choice.recipe]
+    """For each term, the share of the folds that have a close variant: on its columns, or on fewer or more.
 
-    def is_variant(one: Term, other: Term) -> bool:
+    A fold's term speaks only for the term that it resembles most, or a step would vouch for a slope beside it.
+    """
+    terms, values = final.draft.terms, final.sample
+    if choice.contest is None or not terms:
+        return [None] * len(terms)
+
+    def likeness(one: Term, other: Term) -> float:
         if not (set(one.columns) <= set(other.columns) or set(one.columns) >= set(other.columns)):
-            return False
+            return 0.0
         covariance = np.cov(values.of(one), values.of(other), aweights=values.rows.sample_weight, ddof=0)
-        return bool(covariance[0, 1] ** 2 > CLOSE_VARIANT**2 * covariance[0, 0] * covariance[1, 1])
+        return float(abs(covariance[0, 1]) / (np.sqrt(covariance.diagonal()).prod() or 1.0))
 
-    return [
-        sum(any(is_variant(term, other) for other in some) for some in by_fold) / len(by_fold)
-        for term in final.draft.terms
-    ]
+    found = np.zeros((len(choice.recipe), len(terms)), dtype=bool)
+    for in_fold, tried in zip(found, choice.recipe, strict=True):
+        for other in (*tried.terms, *group_rules(tried.terms, values)):
+            likenesses = [likeness(term, other) for term in terms]
+            in_fold[np.argmax(likenesses)] |= max(likenesses) > CLOSE_VARIANT
+    return list(found.mean(axis=0).tolist())
 
 
 def traces(path: Sequence[Step], values: TermValues, plan: Plan) -> list[tuple[float, dict[Term, float]]]:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from srfref.tables.columns.conditions import Condition, LinearTerm
+from srfref.tables.fitted.effects import parts_on
 from srfref.tables.fitted.record import measure
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection.choose.choice import Choice, Contest, loss
@@ -66,9 +68,10 @@ def _drift(model: TableModel, choice: Choice, prepared: Prepared, clock: Clock) 
     """Random folds flatter a model that uses time, so it is also fitted on the earlier rows and tried on the latest."""
     rows, plan, importances = prepared.sample, prepared.plan, model.feature_importances()
     timed = [h for h in model.headings if h.kind == "date" or (h.kind == "number" and TIME_NAME.fullmatch(h.name))]
-    heading = max(timed, key=lambda heading: importances[heading.name], default=None)
-    if heading is None or not importances[heading.name]:
+    used = [heading for heading in timed if any(map(_reads_value, parts_on(model, heading.name)))]
+    if not used:
         return
+    heading = max(used, key=lambda heading: importances[heading.name])
     column = rows.by_name[heading.name]
     start = np.quantile(column.present, 1 - LATEST, method="higher")
     is_latest = np.where(column.values >= start, 1.0, 0.0)
@@ -88,6 +91,11 @@ def _drift(model: TableModel, choice: Choice, prepared: Prepared, clock: Clock) 
             f"{latest.value:z.3f} on the latest, from {heading.show(start)} on; to choose a model for later rows, "
             "use forward folds (--forward, or cv=TimeSeriesSplit() on sorted rows)"
         )
+
+
+def _reads_value(part: Condition | LinearTerm) -> bool:
+    """Whether it does more than test for a missing cell."""
+    return isinstance(part, LinearTerm) or part.levels is None
 
 
 def _negative_predictions(draft: Draft, values: TermValues, plan: Plan) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The fit on all rows: follow the path to the chosen place, certify the lasso, and polish the model."""
 
+import time
 from itertools import islice
 
 import attrs
@@ -21,6 +22,7 @@ from srfref.tables.selection.refit import constant_fit
 from srfref.tables.selection.term_values import Draft, TermValues
 
 REFIT_TOL = 1e-7
+SET_UPS = 4  # the least that the rest of a fit takes, in times the setting up of its lassos
 PATH_SHARE, LASSO_SHARE = 0.7, 0.9  # of the time that is left, so that some remains for the last refit
 
 
@@ -55,9 +57,10 @@ class FinalFit:
         clock.refuse_if_late()
         self._encodings = encodings_of(prepared.rows, plan, plain=True)
         clock.refuse_if_late()
+        started = time.perf_counter()
         self._lasso = TableLasso(prepared.rows, plan, self._encodings, clock.share(LASSO_SHARE), plan.settings.tol)
         self._lasso.runs[0].refuse_if_too_large()
-        clock.refuse_if_late()
+        clock.refuse_if_late(SET_UPS * (time.perf_counter() - started) * len(prepared.sample) / len(prepared.rows))
         self.n_rules = self._lasso.runs[0].search.problem.n_rules
 
     def run(self, choice: Choice) -> Final:

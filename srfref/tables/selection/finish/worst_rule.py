@@ -22,10 +22,12 @@ from srfref.tables.selection.finish.final_fit import Final
 from srfref.tables.selection.finish.rewording import reworded, unmistakable
 from srfref.tables.selection.prepare.plan import Plan
 from srfref.tables.selection.prepare.rows import Rows
-from srfref.tables.selection.prepare.table import Prepared
+from srfref.tables.selection.prepare.table import Prepared, TrainingTable
 from srfref.tables.selection.propose.lasso import counted, encoded_problem
 from srfref.tables.selection.term_values import Draft
 
+# Mammen's random signs, with their chances. Unlike 1 and -1 they keep an error's skew, as well as its variance.
+SIGNS, CHANCES = np.array([1 - 5**0.5, 1 + 5**0.5]) / 2, np.array([5 + 5**0.5, 5 - 5**0.5]) / 10
 DRAWS = 19  # of random errors; the true ones exceed them all by chance one time in twenty
 EXACT = 1e-3  # an error under this share of the target's deviation is the shrinkage of an exact fit
 
@@ -73,30 +75,41 @@ def worst_rule(final: Final, prepared: Prepared, clock: Clock) -> WorstRule | No
     (rule,) = reworded(Draft((rule,), np.zeros((1, 2))), values, unlimited).terms
     inside = weights * values.of(rule)
 
-    excess = abs(inside @ errors[output]) / np.linalg.norm(_sizes(fitted, values.rows, plan))
+    excess = abs(inside @ errors[output]) / np.linalg.norm(_sizes(fitted, values.rows, prepared))
     if sample is not values:
         search = _ErrorSearch(sample.rows, plan, encoding, clock)
         fitted = predictions(plan.objective(sample.rows), draft.outputs(sample), plan)
-    beyond_chance = not _reached_by_chance(excess, _sizes(fitted, sample.rows, plan), sample.rows, search)
+    beyond_chance = not _reached_by_chance(excess, _sizes(fitted, sample.rows, prepared), sample.rows, search)
     if clock.expired():
         return None
     return WorstRule(
         unmistakable(rule, values).text(full=False),
-        float(inside.sum() / weights.sum()),
+        prepared.share(values.of(rule)),
         float(inside @ errors[output] / inside.sum()),
         beyond_chance,
         str(prepared.table.classes[output if plan.n_classes > 2 else 1]) if plan.n_classes else None,
-        _remedy(draft, plan) if beyond_chance else "",
+        _remedy(rule, final, plan) if beyond_chance else "",
     )
 
 
-def _sizes(fitted: Predictions, rows: Rows, plan: Plan) -> Matrix:
-    """Outputs by rows: how large each row's weighted error would be by chance."""
-    sizes = fitted.observed - fitted.predicted
-    if plan.n_classes:  # confident and right predictions err in one direction only, and still by chance
-        sizes = np.copysign(np.sqrt(np.maximum(sizes**2, fitted.predicted * (1 - fitted.predicted))), sizes)
-    sizes = np.copysign(np.hypot(sizes, EXACT * plan.scale), sizes)
+def _sizes(fitted: Predictions, rows: Rows, prepared: Prepared) -> Matrix:
+    """Outputs by rows: how large each row's weighted error would be by chance, with the sign that it has."""
+    errors = fitted.observed - fitted.predicted
+    squares = errors**2
+    if prepared.plan.n_classes:  # confident and right predictions err in one direction only, and still by chance
+        expected = _expected_squares(fitted.predicted, prepared.table)
+        squares = np.maximum(squares, expected / prepared.table.factors(rows.y) ** 2)
+    sizes = np.copysign(np.sqrt(squares + (EXACT * prepared.plan.scale) ** 2), errors)
     return np.asarray(sizes * rows.sample_weight / (np.sqrt(rows.observations) if rows.groups is None else 1.0))
+
+
+def _expected_squares(predicted: Matrix, table: TrainingTable) -> Matrix:
+    """The mean square of an error times its class weight, if each row drew its class anew. Unweighted, p (1 - p)."""
+    p = np.vstack([1 - predicted, predicted]) if len(predicted) == 1 else predicted
+    factors = np.array(table.class_weight or [1.0] * len(p)).clip(1e-100)[:, None]
+    of_others = (p * factors).sum(axis=0) - p * factors
+    squares = (p * factors * (1 - p) ** 2 + of_others * p**2) / (p / factors).sum(axis=0)
+    return np.asarray(squares[-len(predicted) :])
 
 
 def _reached_by_chance(excess: float, sizes: Matrix, rows: Rows, search: _ErrorSearch) -> bool:
@@ -107,18 +120,18 @@ def _reached_by_chance(excess: float, sizes: Matrix, rows: Rows, search: _ErrorS
     rng = np.random.default_rng(0)
     for _ in range(DRAWS):
         for some in sizes / np.linalg.norm(sizes):
-            errors = some * rng.choice([-1.0, 1.0], units.max() + 1)[units] / rows.sample_weight
+            errors = some * rng.choice(SIGNS, units.max() + 1, p=CHANCES)[units] / rows.sample_weight
             if len(finder(search.theta(errors), Want.BEST, floor=excess, limit=1)) or finder.budget.expired():
                 return True
     return False
 
 
-def _remedy(draft: Draft, plan: Plan) -> str:
+def _remedy(rule: Term, final: Final, plan: Plan) -> str:
     settings = plan.settings
-    if len(draft.terms) == settings.max_terms:
+    if len(final.draft.terms) == settings.max_terms:
         return "more terms would help, so raise max_terms"
     if not settings.refit:
         return "refitting the lasso's weights, or more terms, would help"
-    if plan.limits.monotone or settings.interaction_cst is not None:
+    if plan.limits.monotone or not plan.limits.allowed([rule], final.values):
         return "looser constraints may help"
     return "more terms would fit those rows better, though they did not pay on held-out rows"

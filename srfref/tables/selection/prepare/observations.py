@@ -8,48 +8,63 @@ import math
 
 import numpy as np
 
-from srfref.support.arrays import Index, Vector
+from srfref.support.arrays import Index, Mask, Vector
+from srfref.tables.columns.slopes import deviation
 from srfref.tables.selection.prepare.rows import Rows, distinct, totals
+from srfref.tables.selection.settings import Settings
 
-FEW = 32  # up to this many distinct rows, or values in a column, repeats are no surprise
+# Repeats are no surprise in a row whose cells' shares of the table multiply to this, as in a pile of rows at zero.
+LIKELY = 0.01
 CROWDED = 4  # nor are they if the columns can form at most this many times as many rows as there are
+FEW_VALUES = 32  # a column with more is a measurement, which can form any number of rows
 AGREEMENT = 0.1  # rows with equal cells agree if their targets have under this share of the whole variance
 MANY_COPIES = 0.2  # the share of the rows from which copies get a note
 
 
-def count_observations(rows: Rows, place: Index, sample_weight: Vector, how: str, notes: list[str]) -> Vector:
-    """`place` and `sample_weight` are per row of the table, and `how` is the setting `observations`."""
+def count_observations(rows: Rows, place: Index, sample_weight: Vector, settings: Settings, notes: list[str]) -> Vector:
+    """`place` and `sample_weight` are per row of the table."""
+    how, n_rows = settings.observations, totals(place)
     whole = bool((sample_weight % 1 == 0).all()) and sample_weight.max() < 2**40
     if how == "weights" and not whole:
         raise ValueError("the row weights can count observations only if they are all whole numbers")
-    n_rows = totals(place)
-    repeats = totals(place, sample_weight) if whole and how != "rows" else n_rows
     if how != "auto":
-        return np.ones(len(rows)) if how == "distinct" else repeats
-    if (repeats > 1).any() and _look_like_copies(rows, repeats):
-        if len(rows) < (1 - MANY_COPIES) * n_rows.sum():
-            notes.append(
-                f"equal rows count as copies of one observation; if each is a case of its own, {_pass('rows')}"
-            )
-        return np.ones(len(rows))
-    if (repeats > n_rows).any():
+        return {"weights": totals(place, sample_weight), "rows": n_rows, "distinct": np.ones(len(rows))}[how]
+    # No single case has a fraction of a count, so such a target is a rate, and its weight is an exposure.
+    is_rate = (settings.loss.targets, settings.loss.link) == ("nonnegative", "log") and (rows.main_target % 1).any()
+    repeats = totals(place, sample_weight) if whole and not is_rate else n_rows
+    observations = np.where(_copied(rows, repeats), 1.0, repeats)
+    if (n_rows - observations).clip(0).sum() > MANY_COPIES * n_rows.sum():
+        notes.append(f"equal rows count as copies of one observation; if each is a case of its own, {_pass('rows')}")
+    if (observations > n_rows).any():
         notes.append(f"the row weights are taken as counts of observations; if they are not, {_pass('rows')}")
-    return repeats
+    return observations
 
 
 def _pass(how: str) -> str:
     return f"pass observations={how!r} or --observations {how}"
 
 
-def _look_like_copies(rows: Rows, repeats: Vector) -> bool:
-    """Whether the table has room for many more rows, and yet rows with equal cells nearly always share their target."""
-    if len(rows) <= FEW or _room(rows) <= math.log(CROWDED * len(rows)):
-        return False
-    first, cells = distinct((column.values for column in rows.columns), np.arange(len(rows)), len(rows))
-    y, n = rows.main_target, repeats.sum()
+def _copied(rows: Rows, repeats: Vector) -> Mask:
+    """The rows that chance would not repeat, if rows with such cells nearly always share their target."""
+    none = np.zeros(len(rows), dtype=bool)
+    if repeats.max() == 1 or _room(rows) <= math.log(CROWDED * len(rows)):
+        return none
+    chance = np.ones(len(rows))
+    for column in rows.columns:
+        value = np.unique(column.values, return_inverse=True)[1]
+        chance *= np.bincount(value, repeats)[value] / repeats.sum()
+    unlikely = chance < LIKELY
+    return unlikely if (repeats[unlikely] > 1).any() and _agree(rows, repeats, np.flatnonzero(unlikely)) else none
+
+
+def _agree(rows: Rows, repeats: Vector, which: Index) -> bool:
+    """Whether, among these rows, the cells all but fix the target."""
+    whole = deviation(rows.main_target, repeats) ** 2
+    first, cells = distinct((column.values for column in rows.columns), which, len(rows))
+    y, repeats, cells = rows.main_target[which], repeats[which], cells[which]
     means = np.bincount(cells, repeats * y) / np.bincount(cells, repeats)
-    within = repeats @ (y - means[cells]) ** 2 / (n - len(first))
-    return bool(within <= AGREEMENT * (repeats @ (y - repeats @ y / n) ** 2) / n)
+    within = repeats @ (y - means[cells]) ** 2 / (repeats.sum() - len(first))
+    return bool(within <= AGREEMENT * whole)
 
 
 def _room(rows: Rows) -> float:
@@ -57,7 +72,7 @@ def _room(rows: Rows) -> float:
     room = 0.0
     for column in rows.columns:
         n_values = len(np.unique(column.values))
-        if column.heading.ordered and n_values > FEW:
+        if column.heading.ordered and n_values > FEW_VALUES:
             return math.inf
         room += math.log(n_values)
     return room

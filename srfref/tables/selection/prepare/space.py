@@ -20,7 +20,7 @@ FEWEST_BINS = 4
 # What one search over all rules may take, by estimate: before bins are given up, and before columns per rule are.
 QUICK_SECONDS, SLOW_SECONDS = 0.1, 1.0
 SECONDS_PER_ROW = 2e-6  # a tall table gets longer, since every other step takes that long too
-SEARCHES = 15  # that must fit into a time limit
+SEARCHES = 15  # of each lasso, that must fit into a time limit
 GLIMPSE = 5000  # rows, which are enough to count a column's bins
 
 
@@ -32,7 +32,7 @@ class Space:
     max_efs: int | None = AUTO_EFS
 
 
-def rule_space(rows: Rows, settings: Settings, notes: list[str]) -> Space:
+def rule_space(rows: Rows, settings: Settings, n_lassos: int, notes: list[str]) -> Space:
     """Where max_efs is ours to choose, bins give way first to keep a search quick."""
     space = Space({}, settings.discretizer)
     if isinstance(settings.discretizer, Given):
@@ -49,11 +49,12 @@ def rule_space(rows: Rows, settings: Settings, notes: list[str]) -> Space:
     features = {
         bins: [count for shape in shapes for count in _bins(*shape, cuts, bins)] for bins in range(BINS, fewest - 1, -1)
     }
+    tall = SECONDS_PER_ROW * len(rows)
+    within_limit = (settings.time_limit or np.inf) / (SEARCHES * n_lassos)
     for max_efs in range(AUTO_EFS, 1, -1):
         for bins, counts in features.items():
-            tall = SECONDS_PER_ROW * len(rows)
             allowed = max(SLOW_SECONDS, tall) if bins == fewest else QUICK_SECONDS + tall
-            if search_seconds(counts, max_efs, len(rows)) <= min(allowed, (settings.time_limit or np.inf) / SEARCHES):
+            if search_seconds(counts, max_efs, len(rows)) <= min(allowed, within_limit):
                 return _narrowed(space, bins, max_efs, notes)
     return _narrowed(space, BINS, 1, notes)
 

@@ -7,6 +7,7 @@ from numbers import Integral
 import attrs
 import numpy as np
 
+from srfref.core.loss_premises import check_corners
 from srfref.support.arrays import Index, Mask, Vector
 from srfref.tables.columns.column import Column
 from srfref.tables.columns.conditions import Offset
@@ -39,12 +40,21 @@ class TrainingTable:
     target: str
     classes: tuple[Label, ...] = ()
     groups: Index | None = None  # a number from 0 up per row, equal for rows that must share a fold
-    class_weight: Sequence[float] | None = None
+    class_weight: Sequence[float] | None = None  # a factor for each class
     event: str = "event"  # the name of the second column of y, if it has one
 
     def class_of(self, y: Vector) -> Index:
         """The position of each target among the classes."""
         return y.astype(np.intp) if len(self.classes) > 2 else (y > 0).astype(np.intp)
+
+    def factors(self, y: Vector) -> Vector:
+        """What the class weights multiply the weights of rows with these targets by."""
+        return np.ones(len(y)) if self.class_weight is None else np.asarray(self.class_weight)[self.class_of(y)]
+
+    def balanced(self) -> list[float]:
+        """The class weights that give all classes the same total."""
+        totals = np.bincount(self.class_of(self.y), self.sample_weight, len(self.classes))
+        return [totals.sum() / (np.count_nonzero(totals) * total) if total else 1.0 for total in totals]
 
 
 @attrs.frozen(eq=False)
@@ -57,6 +67,10 @@ class Prepared:
     folds: list[Fold]  # of the sample
     unlearnable: bool  # whether some fold would have to do without a class
     notes: list[str]
+
+    def share(self, counted: Vector | Mask) -> float:
+        """The weighted share of `rows` that is counted. Class weights have no part in it."""
+        return float(np.average(counted, weights=self.rows.sample_weight / self.table.factors(self.rows.y)))
 
 
 def prepare(table: TrainingTable, settings: Settings, cv: int | Splits | None, seed: int) -> Prepared:
@@ -72,13 +86,11 @@ def prepare(table: TrainingTable, settings: Settings, cv: int | Splits | None, s
     if refit and not settings.keep_strays:
         table = _without_rare_classes(table, notes) if table.classes else _without_strays(table, columns, offset, notes)
 
-    weighted = table.sample_weight
-    if table.class_weight is not None:
-        weighted = weighted * np.asarray(table.class_weight)[table.class_of(table.y)]
+    weighted = table.sample_weight * table.factors(table.y)
     if not weighted.any():
         raise ValueError("every row has a weight of zero")
     rows, place = merge_rows(_blanked(columns, {o.column for o in offsets}), table.y, offset, weighted)
-    observations = count_observations(rows, place, table.sample_weight, settings.observations, notes)
+    observations = count_observations(rows, place, table.sample_weight, settings, notes)
     declared = table.source.declared | {o.column for o in offsets}
     columns, left_out, role_notes = assign_roles(rows.columns, declared, observations)
     notes += role_notes
@@ -88,13 +100,14 @@ def prepare(table: TrainingTable, settings: Settings, cv: int | Splits | None, s
         np.maximum.at(groups, place[place >= 0], table.groups[place >= 0])
         rows = attrs.evolve(rows, groups=groups)
 
-    space = rule_space(rows, settings, notes)
+    space = rule_space(rows, settings, len(table.classes) if len(table.classes) > 2 else 1, notes)
     limits = limits_of(settings, [column.heading for column in rows.columns], len(table.classes), AUTO_EFS)
     fences = fences_of(rows, place, notes)
     plan = Plan(settings, len(table.classes), *standard_units(rows, settings), fences, space, limits)
 
     shares = sample_shares(rows, SAMPLE, seed)
     sample = rows if shares.all() else rows.part(shares)
+    check_corners(plan.objective(sample).risks[0])
     splits = cv
     if isinstance(cv, Integral) and table.groups is not None:
         splits = grouped_splits(int(cv), table.groups, rows.main_target[place], weighted, seed)

@@ -59,7 +59,8 @@ class RuleFinder:
             if monotone.any():
                 some.keep_monotone(monotone)
             if self.limits.min_support > 1:
-                some.keep_support(some.block.sums((masks * self.values.rows.support).T), self.limits.min_support)
+                support, least = self.values.rows.support, self.limits.min_support
+                some.keep_support(some.block.sums((masks * support).T), least, support.sum() - least)
         choices = np.concatenate([some.gains.argmax(axis=0) for some in options]).T
         gains = np.concatenate([some.gains.max(axis=0) for some in options]).T - price * PER_TERM * self._thresholds**2
         by_block = {id(some.block): some for some in options}
@@ -132,10 +133,11 @@ class _Options:
         sides = np.where(np.arange(len(self.gains)) // (self.block.width - 1) % 2, 1, -1)
         self.gains[(sides[:, None] * monotone)[:, :, None] * self._scores[:, :, 0] < 0] = -np.inf
 
-    def keep_support(self, counts: Matrix, min_support: int) -> None:
+    def keep_support(self, counts: Matrix, least: float, most: float) -> None:
         if self._order is not None:
             counts = np.concatenate([np.take_along_axis(counts[:-1], self._order, axis=0), counts[-1:]])
-        self.gains[self._inside(counts) < min_support] = -np.inf
+        inside = self._inside(counts)
+        self.gains[(inside < least) | (inside > most)] = -np.inf
 
     def conditions(self, option: int, j: int, stem: int, both: bool) -> Iterator[Condition]:
         """The condition of an option on column j, and if `both`, its opposite."""
