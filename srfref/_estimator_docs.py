@@ -16,7 +16,7 @@ PARAMETERS = """max_terms : int or None, default=30
     max_efs : int, "auto" or None, default="auto"
         The most columns in a rule, or None for no limit. "auto" is 3, or less in the lasso of a very wide table.
     min_support : int, default=1
-        The fewest training rows in a rule.
+        The fewest training rows in a rule, and in a condensed model also outside it.
     closed : bool, default=False
         Whether the lasso uses closed rules only. The model is then not condensed.
     linear : bool, default=True

@@ -1,6 +1,5 @@
 """The values of terms on fixed rows, and a model as a list of terms with weights."""
 
-import math
 from collections.abc import Sequence
 from functools import reduce
 
@@ -74,17 +73,11 @@ class TermValues:
         return min(inside, float(self.rows.support.sum()) - inside)
 
     def scale(self, term: Term) -> float:
-        """Divided by this, a linear term varies as much as a rule that holds for half of the rows.
-
-        If it is clipped on most rows, it is measured against a rule on the others. Or a steep ramp would do the
-        work of a rare rule, and escape that rule's ridge.
-        """
+        """Divided by this, a linear term varies as much as a rule that holds for half of the rows."""
         if isinstance(term, RuleTerm):
             return 1.0
         if term not in self._scales:
-            w, x = self.rows.sample_weight, self.rows.by_name[term.column].values
-            flat = min(max(w @ (x <= term.lower) / w.sum(), w @ (x >= term.upper) / w.sum(), 0.5), 1 - 1e-6)
-            self._scales[term] = deviation(np.asarray(self.of(term), float), w) / math.sqrt(flat * (1 - flat)) or 1.0
+            self._scales[term] = 2 * deviation(np.asarray(self.of(term), float), self.rows.sample_weight) or 1.0
         return self._scales[term]
 
     def scaled_design(self, terms: Sequence[Term]) -> tuple[Matrix, Vector]:

@@ -11,17 +11,16 @@ from srfref.support.arrays import Matrix, Vector
 from srfref.tables.selection.choose.validation import FoldResult, Tried
 from srfref.tables.selection.prepare.plan import Plan
 from srfref.tables.selection.prepare.table import Prepared
-from srfref.tables.selection.propose.condensing import PRICES
+from srfref.tables.selection.propose.condensing import CHARGE, PRICES
 from srfref.tables.selection.propose.lasso import ratios
 from srfref.tables.selection.propose.paths import strengths
 
 Item = TypeVar("Item")
 Recipe: TypeAlias = Sequence[Tried]  # one way to make a model, with its result in each fold
 
-# These are shares of the loss at stake: that which the best model leaves, or that which it removes if that is less.
-CHARGE = 0.002  # for each condition
+# Like CHARGE, these are shares of the loss at stake: that which the best model leaves, or removes if that is less.
 LASSO_CHARGE = CHARGE / 10  # the lasso needs many conditions to say one thing, so each of them has to be cheap
-AS_GOOD = 0.03  # how far a shorter model may trail the best
+AS_GOOD = 0.02  # how far a shorter model may trail the best
 # A model must beat the constant by so many standard errors, or by this share of its loss: where a few rows hold nearly
 # all the loss, the standard error is as large as any saving.
 STANDARD_ERRORS, CLEAR_SHARE = 1.8, 0.25
@@ -79,16 +78,16 @@ class Contest:
         return within
 
     def _shortest_as_good(self, recipes: Sequence[Sequence[Recipe]], charge: float) -> tuple[int, int]:
-        """The shortest waypoint whose charged loss is near the least, and the strength that has the least."""
+        """The shortest waypoint whose charged loss is near the least. Each is taken at its best strength."""
         losses = np.array([list(map(loss, some)) for some in recipes])
-        sizes = np.array([list(map(_n_conditions, some)) for some in recipes])
-        at_stake = max(min(losses.min(), loss(self.constant) - losses.min()), 0.0)
-        charged = losses + charge * at_stake * sizes
-        strength = int(charged.min(axis=0).argmin())
-        as_good = np.flatnonzero(charged[:, strength] <= charged.min() + AS_GOOD * at_stake)
-        shortest = as_good[sizes[as_good, strength] == sizes[as_good, strength].min()]
+        strength, least = losses.argmin(axis=1), losses.min(axis=1)
+        sizes = np.array([_n_conditions(some[k]) for some, k in zip(recipes, strength, strict=True)])
+        at_stake = max(min(least.min(), loss(self.constant) - least.min()), 0.0)
+        charged = least + charge * at_stake * sizes
+        as_good = np.flatnonzero(charged <= charged.min() + AS_GOOD * at_stake)
         # Of equally short ones, the first may have cheap terms for the right ones, and the last is about to fit noise.
-        return int(statistics.median_low(shortest)), strength
+        waypoint = int(statistics.median_low(as_good[sizes[as_good] == sizes[as_good].min()]))
+        return waypoint, int(strength[waypoint])
 
     def _beats_chance(self, recipe: Recipe) -> bool:
         saving = loss(self.constant) - loss(recipe)

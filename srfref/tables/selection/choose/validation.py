@@ -63,11 +63,12 @@ def validate_fold(rows: Rows, fold: Fold, plan: Plan, clock: Clock, n_waypoints:
             break
 
     models: list[list[Tried]] = []
-    last = None
+    last_terms = None
     for k, waypoint in enumerate(islice(path.waypoints(), n_waypoints)):
-        if plan.settings.condense and last == (last := waypoint.draft.terms):
+        if plan.settings.condense and waypoint.draft.terms == last_terms:
             models.append(models[-1])
             continue
+        last_terms = waypoint.draft.terms
         models.append([tried(draft) for draft in waypoint.weighed(strengths(plan), training, plan, REFIT_TOL)])
         is_worse = min(one.loss for one in models[-1]) > min(one.loss for some in models for one in some)
         if plan.settings.condense and PRICES[k] < CHANCE_PRICE and is_worse:

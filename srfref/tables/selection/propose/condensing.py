@@ -25,9 +25,8 @@ from srfref.tables.selection.term_values import Draft, TermValues
 
 PRICES = 0.93 * 1.4 ** np.arange(25)[::-1]
 CHANCE_PRICE = 3.0  # under this, chance alone brings in terms
-SLIGHTEST = 0.0015  # the path also ends where the price is this share of the loss, which is under the choice's charge
-EXACT = 0.025  # or where this share of the least error is left, since further terms only share out the shrinkage
-KNEE_ROWS = 300  # beyond so many observations the knee falls with a standard error, since luck does
+CHARGE = 0.0015  # the share of the loss that the choice asks of each condition, so no lower price is worth trying
+EXACT = 0.025  # the path also ends at this share of the least error, since more terms only share out the shrinkage
 RIDGE, RIDGE_SHARE = 50.0, 0.2  # while nothing is explained: in observations, but at most this share of them all
 POOL = 100  # candidates besides the chosen terms
 ADDITIONS = 3  # the most between two searches for new candidates
@@ -49,7 +48,7 @@ class Temper:
 
 
 # Classes that can be told apart on the training rows still need finite weights, and a price above zero.
-FOR_NUMBERS, FOR_CLASSES = Temper(1e-4, 1.0, 0.3, 0.1), Temper(4.0, 0.6, 1.4, 0.5)
+FOR_NUMBERS, FOR_CLASSES = Temper(1e-4, 1.0, 0.2, 0.1), Temper(4.0, 0.6, 1.1, 0.5)
 
 
 class Condenser:
@@ -96,7 +95,7 @@ class Condenser:
             yield self._draft(), self.shrinkage
             at_stake = min(self.fit.loss, self._first_loss - self.fit.loss)
             is_exact = self._share_left() < EXACT * self._least_share
-            if clock.expired() or is_exact or price * self.noise < SLIGHTEST * at_stake:
+            if clock.expired() or is_exact or price * self.noise < CHARGE * at_stake:
                 return
 
     def _draft(self) -> Draft:
@@ -111,9 +110,9 @@ class Condenser:
 
     def _follow_noise(self) -> None:
         """`noise` is twice what a useless term gains on average. Less shrinkage leaves less of it, and so on."""
-        first_noise, n = self._first_error / self._first_curvature, self._observations.sum()
-        ridge = min(RIDGE, RIDGE_SHARE * n) * self._row_curvature
-        knee = self._temper.knee * math.sqrt(first_noise / self._row_curvature * min(1, KNEE_ROWS / n))
+        first_noise = self._first_error / self._first_curvature
+        ridge = min(RIDGE, RIDGE_SHARE * self._observations.sum()) * self._row_curvature
+        knee = self._temper.knee * math.sqrt(first_noise / self._row_curvature)
         last = math.inf
         while (share := self._share_left() + self._least_share) < SETTLED * last:
             last = share
