@@ -251,3 +251,11 @@ def test_a_date_that_is_only_tested_for_being_there_is_no_trend():
     printed = str(SafeRuleFitClassifier(cv=2).fit(X, left).model_)
     assert "follows almost exactly from 'left_on'" in printed
     assert "uses the time" not in printed
+
+
+def test_a_few_rows_at_the_end_of_a_column_get_a_rule_and_no_steep_slope():
+    rng = np.random.default_rng(0)
+    X = np.minimum(rng.uniform(0, 20.3, (1000, 1)).round(), 19)
+    X[:12] = 20
+    model = SafeRuleFitRegressor().fit(X, 2 * (X[:, 0] == 20) + rng.normal(0, 0.5, 1000))
+    assert model.predict([[30]]) == pytest.approx(2, abs=0.5)

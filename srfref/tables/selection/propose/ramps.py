@@ -12,6 +12,7 @@ from srfref.tables.columns.slopes import Slopes
 from srfref.tables.selection.propose.bins import Binned, BinnedColumns
 
 MOST_COLUMNS = 24  # on which all pairs of knots are tried at once
+THIN = 0.03  # a knot leaves at least this share of the rows on its sloping side
 
 
 class RampFinder:
@@ -27,6 +28,10 @@ class RampFinder:
             self._knots[:, j] = np.interp(np.arange(len(self._knots)), filled, total[filled] / mass[filled])
         middle = self._knots[len(self._knots) // 4]
         self._x = (self._knots - middle) / np.maximum(np.ptp(self._knots, axis=0), 1e-300)
+        # By lower knot, upper knot and column. A slope in a thin tail is a cheap rule on few rows, and wild beyond.
+        shares = self.block.sums(sample_weight)[:-1]
+        below = np.cumsum(shares, axis=0) / shares.sum(axis=0)
+        self._is_wide = (below[:, None] <= 1 - THIN) & (below - shares / shares.sum(axis=0) >= THIN)
         self._made: dict[tuple[int, int, int], list[LinearTerm]] = {}
 
     def best(self, residual: Matrix, curvature: Matrix, count: int, only: str | None = None) -> Iterator[LinearTerm]:
@@ -43,7 +48,7 @@ class RampFinder:
         centred = sums[:, :, :-1] - mass * (sums[:, :, :-1].sum(axis=0) / total)
         score, first, second = _clipped_sums(centred, x), _clipped_sums(mass, x), _clipped_sums(mass, x**2)
         gains = (score**2).sum(axis=-1) / (np.abs(second - first**2 / total) + 1e-9 * total)[..., 0]
-        gains *= (x[:, None] < x)[..., 0]
+        gains *= (x[:, None] < x)[..., 0] & self._is_wide[:, :, columns]
         gains = gains.reshape(-1, len(columns))
         for k in np.argsort(-gains.max(axis=0), kind="stable")[:count]:
             yield from self._ramps(int(columns[k]), *divmod(int(gains[:, k].argmax()), len(x)))
