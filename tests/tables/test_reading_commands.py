@@ -9,6 +9,7 @@ import sys
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import srfref
@@ -218,3 +219,15 @@ def test_skipped_lines_are_remembered_for_files_that_have_them(capsys):
     for name in ("titled.csv", "plain.csv"):
         assert main(["predict", "m.json", name, "-o", "out.csv"]) == 0
         np.testing.assert_allclose(np.loadtxt("out.csv", skiprows=1), [y for _, y in rows[1:]], atol=0.1)
+
+
+@pytest.mark.parametrize("levels", [("S", "M", "L"), (30, 10, 20)])
+@pytest.mark.parametrize("name", ["new.csv", "new.parquet", "new.xlsx"])
+def test_ordered_levels_are_predicted_from_any_kind_of_file(levels, name):
+    write("train.csv", [["size", "y"], *list(zip(levels, (0, 5, 5), strict=True)) * 20])
+    order = "size=" + ",".join(map(str, levels))
+    assert main(["fit", "train.csv", "--target", "y", "--task", "regression", "--ordered", order, "-o", "m.json"]) == 0
+    new = pd.DataFrame({"size": levels})
+    {"csv": new.to_csv, "parquet": new.to_parquet, "xlsx": new.to_excel}[name.split(".")[1]](name, index=False)
+    assert main(["predict", "m.json", name, "-o", "out.csv"]) == 0
+    np.testing.assert_allclose(np.loadtxt("out.csv", skiprows=1), [0, 5, 5], atol=0.1)

@@ -27,7 +27,7 @@ def is_null(cell: Any) -> bool:
 
 def column_of(name: str, cells: Any, kind: Kind | None, reader: TextReader) -> Column:
     """Convert a series, an array or a list. `reader` reads the cells that are text, and takes the notes."""
-    series, wants_levels = series_of(cells), kind == "category"
+    series, wants_levels = series_of(cells), kind in ("category", "ordinal")
     array = cells_of(series, exact=wants_levels)
     if array.ndim != 1:
         raise ValueError(f"column {name!r} must have one cell per row, but has shape {array.shape}")

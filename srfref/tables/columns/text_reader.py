@@ -64,7 +64,7 @@ class TextReader:
 
     def column(self, name: str, texts: Sequence[str | None], codes: Index, kind: Kind | None) -> Column:
         """The column whose cells are `texts[codes]`, in this kind or else in the kind that they have."""
-        if kind != "category":
+        if kind not in ("category", "ordinal"):
             cells, present = [(text or "").strip() for text in texts], dict[str, int]()
             for cell, count in zip(cells, np.bincount(codes).tolist(), strict=True):
                 present[cell] = present.get(cell, 0) + count
