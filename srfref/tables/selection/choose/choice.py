@@ -21,6 +21,7 @@ Recipe: TypeAlias = Sequence[Tried]  # one way to make a model, with its result 
 # Like CHARGE, these are shares of the loss at stake: that which the best model leaves, or removes if that is less.
 LASSO_CHARGE = CHARGE / 10  # the lasso needs many conditions to say one thing, so each of them has to be cheap
 AS_GOOD = 0.02  # how far a shorter model may trail the best
+LUCK = 3.0  # where little is at stake, it may trail by this much log-likelihood, which luck can gain
 # A model must beat the constant by so many standard errors, or by this share of its loss: where a few rows hold nearly
 # all the loss, the standard error is as large as any saving.
 STANDARD_ERRORS, CLEAR_SHARE = 1.8, 0.25
@@ -83,11 +84,20 @@ class Contest:
         strength, least = losses.argmin(axis=1), losses.min(axis=1)
         sizes = np.array([_n_conditions(some[k]) for some, k in zip(recipes, strength, strict=True)])
         at_stake = max(min(least.min(), loss(self.constant) - least.min()), 0.0)
+        best = recipes[int(least.argmin())][strength[least.argmin()]]
         charged = least + charge * at_stake * sizes
-        as_good = np.flatnonzero(charged <= charged.min() + AS_GOOD * at_stake)
+        as_good = np.flatnonzero(charged <= charged.min() + max(AS_GOOD * at_stake, LUCK * self._noise(best)))
         # Of equally short ones, the first may have cheap terms for the right ones, and the last is about to fit noise.
         waypoint = int(statistics.median_low(as_good[sizes[as_good] == sizes[as_good].min()]))
         return waypoint, int(strength[waypoint])
+
+    def _noise(self, recipe: Recipe) -> float:
+        """The loss that is worth one unit of log-likelihood, given the errors that the recipe leaves."""
+        error = curvature = 0.0
+        for result, objective, tried in zip(self.results, self.objectives, recipe, strict=True):
+            error += float((objective.derivatives(tried.outputs)[0] ** 2 / result.held_out.observations).sum())
+            curvature += float(objective.derivatives(result.constant.outputs)[1].sum())
+        return error / curvature
 
     def _beats_chance(self, recipe: Recipe) -> bool:
         saving = loss(self.constant) - loss(recipe)
