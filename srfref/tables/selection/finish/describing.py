@@ -80,17 +80,21 @@ def _shares_of_folds(final: Final, choice: Choice) -> list[float | None]:
     if choice.contest is None or not terms:
         return [None] * len(terms)
 
-    def likeness(one: Term, other: Term) -> float:
-        if not (set(one.columns) <= set(other.columns) or set(one.columns) >= set(other.columns)):
-            return 0.0
-        covariance = np.cov(values.of(one), values.of(other), aweights=values.rows.sample_weight, ddof=0)
-        return float(abs(covariance[0, 1]) / (np.sqrt(covariance.diagonal()).prod() or 1.0))
+    weights = values.rows.sample_weight / values.rows.sample_weight.sum()
 
+    def direction(term: Term) -> Vector:
+        """The product of two of these is the terms' correlation."""
+        centred = (values.of(term) - weights @ values.of(term)) * np.sqrt(weights)
+        return np.asarray(centred / (np.linalg.norm(centred) or 1.0))
+
+    directions = np.array(list(map(direction, terms)))
+    columns = [set(term.columns) for term in terms]
     found = np.zeros((len(choice.recipe), len(terms)), dtype=bool)
     for in_fold, tried in zip(found, choice.recipe, strict=True):
         for other in (*tried.terms, *group_rules(tried.terms, values)):
-            likenesses = [likeness(term, other) for term in terms]
-            in_fold[np.argmax(likenesses)] |= max(likenesses) > CLOSE_VARIANT
+            is_related = [some.issubset(other.columns) or some.issuperset(other.columns) for some in columns]
+            likenesses = np.abs(directions @ direction(other)) * is_related
+            in_fold[likenesses.argmax()] |= likenesses.max() > CLOSE_VARIANT
     return list(found.mean(axis=0).tolist())
 
 
