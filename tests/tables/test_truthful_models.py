@@ -43,6 +43,26 @@ def test_a_clean_step_is_one_rule(seed):
     np.testing.assert_array_equal(model.transform(X), X > 13)
 
 
+def ended_games():
+    """Each board on which a game of noughts and crosses can end, and whether the crosses have won."""
+    grid = np.arange(9).reshape(3, 3)
+    lines = np.array([*grid, *grid.T, grid.diagonal(), grid[::-1].diagonal()])
+    boards = np.array(list(itertools.product("xo-", repeat=9)))
+    x_wins, o_wins = ((boards[:, lines] == mark).all(axis=2).any(axis=1) for mark in "xo")
+    lead = (boards == "x").sum(axis=1) - (boards == "o").sum(axis=1)
+    x_ends = (lead == 1) & ~o_wins & (x_wins | (boards != "-").all(axis=1))
+    ended = x_ends | (lead == 0) & o_wins & ~x_wins
+    return pd.DataFrame(boards[ended]).add_prefix("square"), x_wins[ended]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_interactions_whose_parts_say_little_are_all_found(seed):
+    X, y = ended_games()
+    training = np.random.default_rng(seed).random(958) < 2 / 3
+    model = SafeRuleFitClassifier().fit(X[training], y[training])
+    assert np.abs(model.predict_proba(X[~training])[:, 1] - y[~training]).mean() < 0.01
+
+
 def test_the_seed_of_the_folds_hardly_moves_the_size():
     X, y = load_breast_cancer(return_X_y=True)
     assert np.ptp([SafeRuleFitClassifier(random_state=seed).fit(X[:, :10], y).n_terms_ for seed in range(3)]) <= 5

@@ -70,6 +70,7 @@ class FinalFit:
         *steps, start = list(islice(path.lasso(), choice.n_steps))[: choice.lasso_step + 1]
         waypoints = list(islice(path.waypoints(), choice.waypoint + 1))
         cut_short = path.clock.expired()
+        del path  # its lasso would add to the memory of the next
         steps.append(self._lasso.certified(start))
         del self._lasso  # on a tall table it holds most of the memory
 

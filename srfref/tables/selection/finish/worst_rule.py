@@ -23,7 +23,7 @@ from srfref.tables.selection.finish.rewording import reworded, unmistakable
 from srfref.tables.selection.prepare.plan import Plan
 from srfref.tables.selection.prepare.rows import Rows
 from srfref.tables.selection.prepare.table import Prepared, TrainingTable
-from srfref.tables.selection.propose.lasso import counted, encoded_problem
+from srfref.tables.selection.propose.lasso import counted, encoded_problem, spread
 from srfref.tables.selection.term_values import Draft
 
 # Mammen's random signs, with their chances. Unlike 1 and -1 they keep an error's skew, as well as its variance.
@@ -46,8 +46,7 @@ class _ErrorSearch:
     def theta(self, errors: Vector) -> Vector:
         """The weighted errors about their mean, spread over the problem's rows."""
         weights = self._rows.sample_weight
-        copies = np.bincount(np.arange(len(errors))[self._repeated])
-        return np.asarray((weights * (errors - np.average(errors, weights=weights)) / copies)[self._repeated])
+        return spread(weights * (errors - np.average(errors, weights=weights)), self._repeated)
 
 
 def worst_rule(final: Final, prepared: Prepared, clock: Clock) -> WorstRule | None:

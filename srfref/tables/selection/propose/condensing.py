@@ -5,7 +5,7 @@ without noise is fitted exactly, and nothing depends on the units of the target 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -23,15 +23,18 @@ from srfref.tables.selection.propose.shrinkage import Shrinkage
 from srfref.tables.selection.refit import Refitted, constant_fit, refit
 from srfref.tables.selection.term_values import Draft, TermValues
 
-PRICES = 0.93 * 1.4 ** np.arange(25)[::-1]
-CHANCE_PRICE = 3.0  # under this, chance alone brings in terms
-CHARGE = 0.0015  # the share of the loss that the choice asks of each condition, so no lower price is worth trying
+PRICES = 0.93 * 1.5 ** np.arange(21)[::-1]
+CHANCE_PRICE = 4.0  # under this, chance alone brings in terms
+CHARGE = 0.0015  # the share of the loss that the choice asks of each condition
+LEAST_PRICE = 2 * CHARGE  # as a share of the loss; a model that needs a lower price hardly ever wins
 EXACT = 0.025  # the path also ends at this share of the least error, since more terms only share out the shrinkage
 RIDGE, RIDGE_SHARE = 50.0, 0.2  # while nothing is explained: in observations, but at most this share of them all
-POOL = 100  # candidates besides the chosen terms
-ADDITIONS = 3  # the most between two searches for new candidates
+MOST_TERMS = 100  # if there is no max_terms
+POOL = 70  # candidates besides the chosen terms
+ADDITIONS = 4  # the most between two searches for new candidates
 REVISED = 2  # how many of the older terms get new variants in each search
 ROUNDS = 6  # the most searches at one price
+MUCH, LITTLE = 4.0, 0.04  # gains, in prices: one that calls for another search, and one not worth a refit
 SETTLED = 0.8  # the noise is estimated again until it keeps this share of itself
 ENOUGH = 2.0  # a refit ends with the first step that gains less log-likelihood than this
 TRIES = 4  # moves in a row whose estimate may turn out wrong
@@ -52,12 +55,20 @@ FOR_NUMBERS, FOR_CLASSES = Temper(1e-4, 1.0, 0.2, 0.1), Temper(4.0, 0.6, 1.1, 0.
 
 
 class Condenser:
-    """The search on one set of rows. `by_size` has the last model of each size on the way up."""
+    """The search on one set of rows. `by_size` has the last model of each size on the way up.
 
-    def __init__(self, values: TermValues, plan: Plan, seeds: Sequence[Term], max_terms: int) -> None:
+    `scout` looks through the whole rule space for rules that match a residual. It finds a pure interaction, whose
+    parts gain nothing alone, so that no change to a known term leads to it.
+    """
+
+    def __init__(
+        self, values: TermValues, plan: Plan, seeds: Sequence[Term], scout: Callable[[Matrix], list[Term]]
+    ) -> None:
+        max_terms = MOST_TERMS if plan.settings.max_terms is None else plan.settings.max_terms
         self.objective = plan.objective(values.rows)
         self.neighbours = Neighbours(values, plan, seeds)
         self.pool = Candidates(POOL + max_terms, values, plan.limits)
+        self.scout = scout
         self.max_terms = max_terms
         self.chosen: list[int] = []  # slots of the pool
         self.by_size: dict[int, Draft] = {}
@@ -83,19 +94,19 @@ class Condenser:
         self._follow_noise()
         self.pool.offer(self.neighbours.seeds[: POOL // 2], [])
         self._assess()
-        for _ in range(3):  # each search lets the best rules grow by a condition
-            self._search(PRICES[-1])
+        for turn in range(3):  # each search lets the best rules grow by a condition
+            self._search(PRICES[-1], scouting=turn == 0)
         for price in PRICES.tolist():
-            for _ in range(ROUNDS):
+            for turn in range(ROUNDS):
                 if self._fresh:
                     self._follow_noise()
-                    self._search(price)
+                    self._search(price, scouting=turn == 0)
                 if clock.expired() or not self._descend(price * self.noise):
                     break
             yield self._draft(), self.shrinkage
             at_stake = min(self.fit.loss, self._first_loss - self.fit.loss)
             is_exact = self._share_left() < EXACT * self._least_share
-            if clock.expired() or is_exact or price * self.noise < CHARGE * at_stake:
+            if clock.expired() or is_exact or price * self.noise < LEAST_PRICE * at_stake:
                 return
 
     def _draft(self) -> Draft:
@@ -121,7 +132,7 @@ class Condenser:
             self._accept(self.chosen, self._refit(self.chosen, self.fit.weights))
 
     def _descend(self, price: float) -> bool:
-        """Make the moves that lower the objective, the best first. Return whether they gained much."""
+        """Make the moves that lower the objective, the best first. Return whether to search again at this price."""
         size, value = len(self.chosen), self.fit.value
         for _ in range(4 * ADDITIONS):
             if len(self.chosen) == size + ADDITIONS or not self._move(price):
@@ -129,7 +140,7 @@ class Condenser:
             self._assess()
             if len(self.chosen) >= len(self.by_size):
                 self.by_size[len(self.chosen)] = self._draft()
-        return len(self.chosen) > size or value - self.fit.value > price
+        return len(self.chosen) == size + ADDITIONS or value - self.fit.value > MUCH * price
 
     def _move(self, price: float) -> bool:
         """Add, swap or drop one term, if the refitted model confirms the gain."""
@@ -137,7 +148,7 @@ class Condenser:
         net = self._gains_of_moves - costs + costs[[*self.chosen, -1], None]
         for _ in range(TRIES):
             place, slot = divmod(int(net.argmax()), net.shape[1])
-            if not net[place, slot] > price / 50:
+            if not net[place, slot] > LITTLE * price:
                 break
             chosen, start = self._moved(place, slot)
             fit = self._refit(chosen, start)
@@ -187,7 +198,7 @@ class Condenser:
         pool.promise[: len(pool)] = self.gains.of_adding
         pool.promise[self.chosen] = -1.0
 
-    def _search(self, price: float) -> None:
+    def _search(self, price: float, scouting: bool) -> None:
         """Offer new candidates, among them variants of the newest terms, and of some older ones in turn."""
         pool, curvature = self.pool, self.curvature
         self._turn += REVISED
@@ -202,6 +213,8 @@ class Condenser:
         found = self.neighbours.propose(
             promising, revised, self.residual, curvature, self.shrinkage.ridge, price * self.noise
         )
+        if scouting:
+            found += self.scout(self.residual)
         parts = parts_of_lists(found, (pool.terms[slot] for slot in self.chosen), pool.values)
         pool.offer([*found, *parts], self.chosen)
         self._assess()

@@ -11,8 +11,9 @@ import numpy as np
 from srfref import api
 from srfref.core.risk import Risk
 from srfref.discretizers import Given
+from srfref.enumerators.base import Want
 from srfref.path import Solution
-from srfref.support.arrays import Vector
+from srfref.support.arrays import Matrix, Vector
 from srfref.tables.columns.conditions import Term
 from srfref.tables.columns.encoding import Encoding
 from srfref.tables.selection.clock import Clock
@@ -23,6 +24,7 @@ from srfref.tables.selection.term_values import Draft
 
 # From one lambda to the next. Folds cannot tell closer ones apart, and a yardstick can be coarser still.
 STEP, YARDSTICK_STEP = 0.77, 0.55
+SCOUTED = 10  # the rules that `scout` returns
 ABSENT = -10.0  # the intercept of a class that the rows lack
 
 
@@ -62,6 +64,7 @@ class TableLasso:
         self.encodings = encodings
         self.clock = clock
         self.lambda_max = 1.0
+        self._repeated = counted(rows, plan.limits.min_support)[0]
         self._rule_term = {output: cache(encoding.rule_term) for output, encoding in encodings.items()}
         options: dict[str, Any] = {
             key: getattr(self.settings, key) for key in ("strategy", "enumerator", "solver", "bound")
@@ -87,6 +90,15 @@ class TableLasso:
             yield (last := step)
             if ratio < 1 and self.clock.expired():  # the empty model is certified at once, and would pass for a result
                 return
+
+    def scout(self, residual: Matrix) -> list[Term]:
+        """By the quick search, the rules on whose rows the residual has the largest sums, in its largest output."""
+        runs = dict(zip(self.encodings, self.runs, strict=True))
+        output = max(runs, key=lambda output: np.abs(residual[output]).sum())
+        space, quick = runs[output].problem.space, runs[output].strategy.quick
+        quick.scan.vary(space.no_boxes, thorough=False)
+        found = quick(spread(residual[output], self._repeated), Want.DISTINCT, floor=0.0, limit=SCOUTED)
+        return [self._rule_term[output](space.rule(box)) for box in found.boxes]
 
     def certified(self, start: Step) -> Step:
         """The optimum over all rules at the ratio of `start`, or at a slightly higher one if it has too many terms."""
@@ -170,3 +182,9 @@ def counted(rows: Rows, min_support: int) -> tuple[Any, Vector, int]:
     repeated = np.repeat(np.arange(len(rows)), copies)
     weights = (rows.sample_weight / copies)[repeated]
     return repeated, weights / weights.max(), needed
+
+
+def spread(per_row: Vector, repeated: Any) -> Vector:
+    """Each row's amount, shared among the copies that `counted` gives the core."""
+    copies = np.bincount(np.arange(len(per_row))[repeated])
+    return np.asarray((per_row / copies)[repeated])

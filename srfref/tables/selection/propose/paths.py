@@ -18,7 +18,6 @@ from srfref.tables.selection.term_values import Draft, TermValues
 
 UNCERTIFIED_TOL = 1e-3  # a finer solution would change no held-out loss
 YARDSTICK_TERMS = 30  # before condensing, the lasso ends beyond so many terms; with fewer, pure interactions are missed
-MOST_CONDENSED = 100  # terms, if there is no max_terms
 RIDGE_FACTORS = (1.0, 8.0, 1 / 8, 1 / 64)  # the folds choose among these multiples of the shrinkage
 # Refitting the lasso's terms takes a ridge too: per unit of row weight, to keep the weights finite where the terms
 # separate the classes, and in observations where each term gets a weight in every class.
@@ -70,16 +69,15 @@ class Path:
     def __init__(self, values: TermValues, plan: Plan, encodings: dict[int, Encoding], clock: Clock) -> None:
         self.values = values
         self.plan = plan
-        self.encodings = encodings
         self.clock = clock
         self.steps: list[Step] = []
         self.by_size: dict[int, Draft] = {}  # of a condensed model
+        for_lasso = clock.share(1 / 3) if plan.settings.condense else clock
+        self._lasso = TableLasso(values.rows, plan, encodings, for_lasso, max(plan.settings.tol, UNCERTIFIED_TOL))
 
     def lasso(self) -> Iterator[Step]:
         settings = self.plan.settings
-        clock = self.clock.share(1 / 3) if settings.condense else self.clock
-        lasso = TableLasso(self.values.rows, self.plan, self.encodings, clock, max(settings.tol, UNCERTIFIED_TOL))
-        for step in lasso.path(settings.max_terms, bisections=1 if settings.condense else 6):
+        for step in self._lasso.path(settings.max_terms, bisections=1 if settings.condense else 6):
             self.steps.append(step)
             yield step
             if settings.condense and len(step.draft.terms) > YARDSTICK_TERMS:
@@ -87,13 +85,10 @@ class Path:
 
     def waypoints(self) -> Iterator[Waypoint]:
         """The lasso's models, or the condensed ones by falling price. The lasso's terms are their first candidates."""
-        settings = self.plan.settings
-        if not settings.condense:
+        if not self.plan.settings.condense:
             yield from (Waypoint(step.draft) for step in self.steps)
             return
         seeds = list(dict.fromkeys(term for step in self.steps for term in step.draft.terms))
-        condenser = Condenser(
-            self.values, self.plan, seeds, MOST_CONDENSED if settings.max_terms is None else settings.max_terms
-        )
+        condenser = Condenser(self.values, self.plan, seeds, self._lasso.scout)
         self.by_size = condenser.by_size
         yield from (Waypoint(*model) for model in condenser.path(self.clock))

@@ -27,10 +27,7 @@ class Shrinkage:
 
     def best_weights(self, pulls: Matrix, curvature: Matrix) -> Matrix:
         """About the w that maximises pull w - curvature w^2 / 2, less the penalty."""
-        weights = pulls / curvature
-        for _ in range(2):
-            weights = pulls / (curvature + self.ridges(weights))
-        return weights
+        return pulls / (curvature + self.ridges(pulls / curvature))
 
     def _growth(self, weights: Matrix) -> Vector:
         return np.asarray(1 + (weights**2).sum(axis=0) / self.knee**2)
