@@ -208,6 +208,16 @@ def test_the_worst_rule_is_that_of_brute_force(max_terms):
     assert worst.beyond_chance == (max_terms == 1)
 
 
+def test_a_complete_model_is_doubted_about_one_time_in_twenty():
+    doubted = 0
+    for rng in map(np.random.default_rng, range(30)):
+        X = rng.normal(size=(1000, 10))
+        doubted += (
+            SafeRuleFitRegressor(cv=2).fit(X, 2 * (X[:, 0] > 0) + rng.normal(size=1000)).worst_rule_.beyond_chance
+        )
+    assert doubted <= 3
+
+
 def test_a_missing_rule_is_named_with_its_remedy():
     model = SafeRuleFitRegressor(max_terms=1).fit(*two_rules())
     assert model.worst_rule_.text == "b > 1 and c <= 1"

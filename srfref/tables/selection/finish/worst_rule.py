@@ -114,6 +114,8 @@ def _expected_squares(predicted: Matrix, table: TrainingTable) -> Matrix:
 def _reached_by_chance(excess: float, sizes: Matrix, rows: Rows, search: _ErrorSearch) -> bool:
     """Whether errors of these sizes with random signs sum to `excess` times their norm on some rule."""
     quick = QuickSearch(search.whole)
+    # The true errors had the whole search, so each rule that a draw misses makes a false alarm more likely.
+    quick.scan.vary(quick.problem.space.no_boxes, thorough=True)
     finder: Search = quick if quick.saving > 1 else search.whole
     units = np.arange(len(rows)) if rows.groups is None else rows.groups
     rng = np.random.default_rng(0)
