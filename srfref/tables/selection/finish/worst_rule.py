@@ -48,6 +48,14 @@ class _ErrorSearch:
         weights = self._rows.sample_weight
         return spread(weights * (errors - np.average(errors, weights=weights)), self._repeated)
 
+    def for_draws(self) -> Search:
+        """The quick search where it saves time. It is thorough, since a missed rule invites a false alarm."""
+        quick = QuickSearch(self.whole)
+        if quick.saving <= 1:
+            return self.whole
+        quick.scan.vary(quick.problem.space.no_boxes, thorough=True)
+        return quick
+
 
 def worst_rule(final: Final, prepared: Prepared, clock: Clock) -> WorstRule | None:
     """None if the loss does not aim at the mean, if there is no rule, or if time runs out."""
@@ -113,10 +121,7 @@ def _expected_squares(predicted: Matrix, table: TrainingTable) -> Matrix:
 
 def _reached_by_chance(excess: float, sizes: Matrix, rows: Rows, search: _ErrorSearch) -> bool:
     """Whether errors of these sizes with random signs sum to `excess` times their norm on some rule."""
-    quick = QuickSearch(search.whole)
-    # The true errors had the whole search, so each rule that a draw misses makes a false alarm more likely.
-    quick.scan.vary(quick.problem.space.no_boxes, thorough=True)
-    finder: Search = quick if quick.saving > 1 else search.whole
+    finder = search.for_draws()
     units = np.arange(len(rows)) if rows.groups is None else rows.groups
     rng = np.random.default_rng(0)
     for _ in range(DRAWS):

@@ -57,8 +57,8 @@ FOR_NUMBERS, FOR_CLASSES = Temper(1e-4, 1.0, 0.2, 0.1), Temper(4.0, 0.6, 1.1, 0.
 class Condenser:
     """The search on one set of rows. `by_size` has the last model of each size on the way up.
 
-    `scout` looks through the whole rule space for rules that match a residual. It finds a pure interaction, whose
-    parts gain nothing alone, so that no change to a known term leads to it.
+    `scout` is a quick search for rules that match a residual. It can find a pure interaction, whose parts gain
+    nothing alone, so that no change to a known term leads to it.
     """
 
     def __init__(
@@ -94,13 +94,13 @@ class Condenser:
         self._follow_noise()
         self.pool.offer(self.neighbours.seeds[: POOL // 2], [])
         self._assess()
-        for turn in range(3):  # each search lets the best rules grow by a condition
-            self._search(PRICES[-1], scouting=turn == 0)
+        for searches in range(3):  # each search lets the best rules grow by a condition
+            self._search(PRICES[-1], scouting=searches == 0)
         for price in PRICES.tolist():
-            for turn in range(ROUNDS):
+            for searches in range(ROUNDS):
                 if self._fresh:
                     self._follow_noise()
-                    self._search(price, scouting=turn == 0)
+                    self._search(price, scouting=searches == 0)
                 if clock.expired() or not self._descend(price * self.noise):
                     break
             yield self._draft(), self.shrinkage

@@ -96,7 +96,7 @@ class TableLasso:
         runs = dict(zip(self.encodings, self.runs, strict=True))
         output = max(runs, key=lambda output: np.abs(residual[output]).sum())
         space, quick = runs[output].problem.space, runs[output].strategy.quick
-        quick.scan.vary(space.no_boxes, thorough=False)
+        quick.scan.vary(space.no_boxes, thorough=False)  # the lasso's last rules no longer guide it
         found = quick(spread(residual[output], self._repeated), Want.DISTINCT, floor=0.0, limit=SCOUTED)
         return [self._rule_term[output](space.rule(box)) for box in found.boxes]
 
