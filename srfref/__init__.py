@@ -7,7 +7,7 @@ arXiv:1810.01683v2. Sections, equations and algorithms in this package's docstri
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from srfref import _moved, discretizers, enumerators, losses, penalties, plugins, screening, solvers
+from srfref import discretizers, enumerators, losses, penalties, plugins, screening, solvers
 from srfref.api import Problem, Progress, fit, fit_path, lambda_max
 from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
@@ -20,8 +20,6 @@ from srfref.support.limits import ConvergenceWarning, TooLargeError
 
 if TYPE_CHECKING:
     from srfref.tables import load
-
-_moved.keep_importing(tables=False)
 
 __version__ = "0.3.0"
 

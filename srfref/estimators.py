@@ -81,9 +81,6 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     ) -> None:
         _store(self, dict(locals()))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(vars(type(self)()) | state)  # an older pickle lacks the newer parameters
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True

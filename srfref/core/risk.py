@@ -10,13 +10,11 @@ import numpy as np
 from srfref.losses import Cox, JointLoss, Logistic, Loss, Poisson, Squared, SquaredHinge, Tweedie
 from srfref.losses.joint import Evaluator
 from srfref.support.arrays import EPS, Vector
-from srfref.support.pickles import unpickles_with_defaults
 
 BUILT_IN_LOSSES = (Squared, Logistic, SquaredHinge, Poisson, Cox, Tweedie)
 MAX_SHIFTS = 500
 
 
-@unpickles_with_defaults
 @attrs.frozen(eq=False)
 class Risk:
     """R(f) = sum_i w_i loss(y_i, offset_i + f_i), over rows of positive weight, or a `JointLoss` at offset + f.

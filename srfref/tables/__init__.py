@@ -1,9 +1,6 @@
 """The layer for analysts: named columns in their own units, categories, missing cells and saved models."""
 
-from srfref import _moved
 from srfref.tables.fitted.evaluation import Evaluation
 from srfref.tables.fitted.table_model import TableModel, load
-
-_moved.keep_importing(tables=True)
 
 __all__ = ["Evaluation", "TableModel", "load"]

@@ -11,7 +11,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[2] / "srfref"
 LAYERS = [
-    "support _moved",
+    "support",
     "discretizers losses penalties screening",
     "textbook",
     "core",

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from srfref.support.arrays import Mask, Vector
-from srfref.support.pickles import unpickles_with_defaults
 from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.levels import RARE
 from srfref.tables.columns.times import exact
@@ -19,7 +18,6 @@ SECONDS_IN = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 BRIEF_LEVELS, BRIEF_WIDTH = 8, 50  # a brief text names at most this many levels, in about this many characters
 
 
-@unpickles_with_defaults
 @attrs.frozen(cache_hash=True)
 class Condition:
     """A test of one column: `lower < x <= upper`, or else membership of `levels`.
@@ -143,7 +141,6 @@ class RuleTerm:
         return self.text()
 
 
-@unpickles_with_defaults
 @attrs.frozen
 class LinearTerm:
     """A column, held between `lower` and `upper`, less its centre. It is 0 where the cell is missing.
@@ -230,7 +227,6 @@ class Offset:
         return f"log({printable(self.column)})" if self.exposure else printable(self.column)
 
 
-@unpickles_with_defaults
 @attrs.frozen
 class WeightedTerm:
     """A term of a model, with its weight and its statistics on the training rows.

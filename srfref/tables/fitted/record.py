@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from srfref.support.pickles import unpickles_with_defaults
 from srfref.tables.fitted.scores import Score, SizeScore, WorstRule
 
 RULE_WIDTH = 110  # characters of the worst rule that are printed
@@ -14,7 +13,6 @@ DEVIANCES = ("Poisson(", "Tweedie(")  # the losses that are half a deviance
 STATED = ("class_weight", "monotonic_cst", "interaction_cst")  # the options that change how a model is to be read
 
 
-@unpickles_with_defaults
 @attrs.frozen(kw_only=True)
 class Record:
     """How a model was fitted.

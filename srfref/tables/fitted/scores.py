@@ -2,8 +2,6 @@
 
 import attrs
 
-from srfref.support.pickles import unpickles_with_defaults
-
 
 @attrs.frozen
 class Score:
@@ -37,7 +35,6 @@ class SizeScore:
     spread: float
 
 
-@unpickles_with_defaults
 @attrs.frozen
 class WorstRule:
     """Of all rules that a model may hold, the one on whose rows its error is the most standard errors from zero.

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from srfref.support.arrays import Matrix
 from srfref.support.files import PathLike
-from srfref.support.pickles import unpickles_with_defaults
 from srfref.tables.columns.column import Column
 from srfref.tables.columns.conditions import columns_of
 from srfref.tables.columns.source import Source, source_of
@@ -20,7 +19,6 @@ from srfref.tables.fitted.evaluation import Evaluation
 from srfref.tables.fitted.sql.expression import as_sql
 
 
-@unpickles_with_defaults
 @attrs.frozen(repr=False)
 class TableModel(Contents):
     """A fitted model: the score of a row is the intercept plus each term's weight times its value.

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import attrs
 
 from srfref.api import Solution
-from srfref.support.pickles import unpickles_with_defaults
 from srfref.tables.columns.conditions import Term
 from srfref.tables.columns.roles import is_about_codes
 from srfref.tables.fitted.table_model import TableModel
@@ -25,7 +24,6 @@ from srfref.tables.selection.prepare.table import TrainingTable
 from srfref.tables.selection.settings import Settings
 
 
-@unpickles_with_defaults
 @attrs.frozen(eq=False)
 class Fit:
     """A model, the certified lasso behind it, and how they were chosen."""
