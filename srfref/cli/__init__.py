@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import srfref
-from srfref.cli.analyst import evaluating, export, fitting, using
+from srfref.cli.analyst import demo, evaluating, export, fitting, using
 from srfref.cli.common import INTERRUPTED, UNUSABLE, say
 from srfref.cli.developer import backend, components, verifying
 
@@ -19,12 +19,13 @@ from srfref.cli.developer import backend, components, verifying
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="srfref",
-        description="Safe RuleFit: short rule models, certified optimal over all possible rules.",
+        description="Safe RuleFit: the lasso over all possible rules, certified optimal by a duality gap. "
+        "For a table, 'fit' gives a shorter model by default, which has no such certificate.",
         epilog="Start with 'srfref demo'. Each command has its own --help.",
     )
     parser.add_argument("--version", action="version", version=f"srfref {srfref.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fitting, using, evaluating, export, components, backend, verifying):
+    for module in (demo, fitting, using, evaluating, export, components, backend, verifying):
         module.add_commands(commands)
     return parser
 

@@ -1,12 +1,10 @@
-"""`srfref fit` and `srfref demo`."""
+"""`srfref fit`."""
 
 import argparse
 import warnings
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any
-
-import numpy as np
 
 from srfref.cli.analyst.files import check_outputs
 from srfref.cli.analyst.report import html_report
@@ -17,7 +15,6 @@ from srfref.losses import Loss
 from srfref.progress import ProgressBar
 from srfref.support.files import write_text
 from srfref.tables import load
-from srfref.tables.columns.source import source_of
 from srfref.tables.csv.layout import loose
 from srfref.tables.selection import clock
 from srfref.tables.selection import settings as defaults
@@ -26,13 +23,6 @@ from srfref.tables.selection.prepare.folds import forward_splits
 from srfref.tables.selection.prepare.prepared import prepare
 from srfref.tables.selection.prepare.targets import with_class_weights
 from srfref.tables.selection.settings import Settings
-
-DEMO_TRUTH = """The demo data has 1,000 generated rows. Their response is noise plus this model:
-
-    +3.0  age > 50 and dose <= 2.5
-    -2.0  smoker is True and pressure > 130
-    +0.5  per hour of exercise
-"""
 
 
 def add_commands(commands: Any) -> None:
@@ -44,12 +34,10 @@ def add_commands(commands: Any) -> None:
         "Example: 'srfref fit houses.csv --target price --output model.json'",
     )
     add_table_options(fit)
-    demo = add_command(commands, "demo", _demo, "fit generated data with planted rules")
-    for parser in (fit, demo):
-        _add_model_options(parser)
+    add_model_options(fit)
 
 
-def _add_model_options(parser: argparse.ArgumentParser) -> None:
+def add_model_options(parser: argparse.ArgumentParser) -> None:
     def count_or(*words: str) -> Any:
         def count(text: str) -> int | str | None:
             return int(text) if text.lower() not in words else None if text.lower() == "none" else text.lower()
@@ -145,37 +133,22 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _fit(options: argparse.Namespace) -> int:
-    _check_request(options, [options.file])
+    check_request(options, [options.file])
     if options.forward is not None and options.cv is None:
         raise ValueError("--forward needs folds, so it cannot go with --cv none")
     started, loss = clock.now(), named_loss(options)
-    return _learn(options, read_training_table(options, loss), loss, started)
+    return fit_and_print(options, read_training_table(options, loss), loss, started)
 
 
-def _demo(options: argparse.Namespace) -> int:
-    _check_request(options, [])
-    rng, n = np.random.default_rng(0), 1000
-    table: dict[str, Any] = {
-        "age": rng.integers(2, 9, n) * 10,
-        "dose": rng.integers(1, 9, n) / 2,
-        "smoker": rng.random(n) < 0.4,
-        "pressure": rng.integers(10, 17, n) * 10,
-        "exercise": rng.uniform(0, 6, n).round(1),
-        "region": rng.choice(["north", "south", "west"], n),
-    }
-    y = 3.0 * ((table["age"] > 50) & (table["dose"] <= 2.5)) - 2.0 * (table["smoker"] & (table["pressure"] > 130))
-    y += 0.5 * table["exercise"] + rng.normal(0, 0.7, n)
-    print(DEMO_TRUTH, flush=True)
-    return _learn(options, FileTable(source_of(table), y, np.ones(n), "response"), options.loss)
-
-
-def _check_request(options: argparse.Namespace, inputs: list[str]) -> None:
+def check_request(options: argparse.Namespace, inputs: list[str]) -> None:
     check_outputs([options.output, options.report], inputs)
     if options.jobs != 1 and find_spec("joblib") is None:
         raise ImportError("--jobs needs joblib: install srfref with its 'sklearn' extra")
 
 
-def _learn(options: argparse.Namespace, table: FileTable, loss: Loss | str | None, started: float | None = None) -> int:
+def fit_and_print(
+    options: argparse.Namespace, table: FileTable, loss: Loss | str | None, started: float | None = None
+) -> int:
     loss = loss or ("logistic" if table.classes else "squared")
     settings = Settings.of(vars(options) | {"loss": loss} | _settings_on_columns(options, table.source.names))
     cv = options.cv if table.times is None else forward_splits(options.cv, table.times)
