@@ -107,7 +107,25 @@ def test_names_and_links_exist(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in map(anchor_of, headings)
+
+
+def anchor_of(heading):
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
+def links_by_section(page, other):
+    """The anchors of the page `other` to which each section of `page` links."""
+    parts = re.split(r"^#{2,} (.*)", (ROOT / "docs" / page).read_text("utf-8"), flags=re.MULTILINE)
+    sections = zip(parts[1::2], parts[2::2], strict=True)
+    return {anchor_of(heading): re.findall(rf"\({other}#([^)]+)\)", text) for heading, text in sections}
+
+
+def test_every_result_and_its_place_in_the_guide_link_to_each_other():
+    guide, proofs = links_by_section("guide.md", "proofs.md"), links_by_section("proofs.md", "guide.md")
+    results = [anchor for anchor in proofs if anchor[0].isdigit()]
+    assert results
+    assert [result for result in results if not any(result in guide[place] for place in proofs[result])] == []
 
 
 def test_the_proofs_link_to_the_files_that_define_their_code():
