@@ -22,21 +22,21 @@ class Paper(Bound):
     """
 
     def radius(self, gap: float, lam: float, gamma: float) -> float:
-        r"""$r = \sqrt{2 (P - D) / \gamma} / \lambda$ (eq. 7).
+        """r = sqrt(2 (P - D) / gamma) / lambda (eq. 7).
 
-        At a distance $r$ from its optimum, the dual objective has fallen by at least $\gamma (\lambda r)^2 / 2$.
+        At a distance r from its optimum, the dual objective has fallen by at least gamma (lambda r)² / 2.
         """
         return math.sqrt(2 * gap / gamma) / lam
 
     def term(self, score: Vector, spread: Vector, radius: float) -> Vector:
-        r"""$|z \cdot \theta| + r \|z - \bar z\|$ (eq. 9 and 10).
+        """|z . theta| + r |z - mean(z)| (eq. 9 and 10).
 
         Dual points sum to zero, so a move between two of them cannot act on the mean of z.
         """
         return np.abs(score) + radius * spread
 
     def subtree(self, positive: Vector, negative: Vector, support: Vector, n: int, radius: float) -> Vector:
-        r"""$\eta + r \|z\|$ (the mSS theorem, section 3.1).
+        """eta + r |z| (the mSS theorem, section 3.1).
 
         A smaller box can only drop rows, so at best it keeps all rows of one sign.
         """

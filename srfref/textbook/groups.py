@@ -7,9 +7,9 @@ from srfref.support.arrays import finite_array, fraction
 
 
 def epsilon_norm(v: ArrayLike, epsilon: float) -> float:
-    r"""The $\nu \ge 0$ at which $\sum_i \max(|v_i| - (1 - \epsilon) \nu, 0)^2 = (\epsilon \nu)^2$ (eq. 24).
+    """The nu >= 0 at which the sum of max(|v| - (1 - epsilon) nu, 0)² is (epsilon nu)² (eq. 24).
 
-    As $\nu$ grows, the left side falls and the right side rises, so bisection finds where they meet.
+    As nu grows, the left side falls and the right side rises, so bisection finds where they meet.
     """
     sizes = np.abs(finite_array(v, "v", 1))
     epsilon = fraction(epsilon, "epsilon")

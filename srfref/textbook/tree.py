@@ -67,7 +67,7 @@ def within_limits(setting: Setting, node: Node) -> bool:
 
 
 def mss_ub(theta: Vector, instances: Index, radius: float) -> float:
-    r"""$\eta + r \sqrt{|B|}$, the mSS bound (section 3.1) of the box that holds the rows $B$, `instances`."""
+    """eta + r sqrt(|B|), the mSS bound (section 3.1) of the box that holds the rows B, `instances`."""
     inside = theta[instances]
     positive, negative = inside[inside > 0].sum(), -inside[inside < 0].sum()
     support = np.array(float(len(instances)))
@@ -75,7 +75,7 @@ def mss_ub(theta: Vector, instances: Index, radius: float) -> float:
 
 
 def ss_ub(theta: Vector, instances: Index, radius: float) -> float:
-    r"""$|z \cdot \theta| + r \|z - \bar z\|$, the SS bound (eq. 10) of the rule $z$ on the rows `instances`."""
+    """|z . theta| + r |z - mean(z)|, the SS bound (eq. 10) of the rule z on the rows `instances`."""
     spread = np.sqrt(len(instances) * (1 - len(instances) / len(theta)))  # |z - mean(z)|, for z of zeros and ones
     return float(PAPER.term(theta[instances].sum(), spread, radius))
 

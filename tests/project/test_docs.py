@@ -175,6 +175,7 @@ def test_the_guide_quotes_the_real_source():
     blocks = re.findall(r"^```py\n# (\S+)\n(.*?)\n```", guide, re.MULTILINE | re.DOTALL)
     assert len(blocks) == guide.count("```py\n") > 0
     for path, block in blocks:
+        assert "$" not in block, "a code block would show this LaTeX raw"
         names, real = re.findall(r"^(?:def|class) (\w+)", block, re.MULTILINE), definitions(ROOT / path)
         assert block == "\n\n\n".join(real[name] for name in names)
         quoted |= {name: real[name] for name in names}
