@@ -39,10 +39,23 @@ html_show_copyright = False
 html_static_path, html_css_files = ["_static"], ["manual.css"]
 
 
+def breakable_parts(latex):
+    """MathML does not wrap, so cut a formula after each wide space, or else before each relation, outside any group."""
+    parts = [""]
+    for piece in re.split(r"(?<=\\qquad)" if r"\qquad" in latex else r"(?=\s(?:=|\\le|\\ge)\s)", latex):
+        n_opened = len(re.findall(r"[{(]|\\left\b|\\begin", parts[-1]))
+        n_closed = len(re.findall(r"[})]|\\right\b|\\end", parts[-1]))
+        if parts[-1] and n_opened == n_closed:
+            parts.append("{}")  # so that a relation keeps its spaces
+        parts[-1] += piece
+    return parts
+
+
 def write_math(translator, node):
     """Typeset a formula as MathML, which browsers draw without a script. Bad LaTeX fails the build."""
     is_block = isinstance(node, nodes.math_block)
-    mathml = LatexToMathML().convert_with_local_state(node.astext(), displaystyle=is_block)
+    parts = breakable_parts(node.astext()) if is_block else [node.astext()]
+    mathml = "".join(LatexToMathML().convert_with_local_state(part, displaystyle=is_block) for part in parts)
     translator.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
@@ -85,6 +98,13 @@ def let_names_wrap(app, page, template, context, doctree):
         context["body"] = re.sub(r"<table.*?</table>", in_table, context["body"], flags=re.DOTALL)
 
 
+def link_back_from_source(app, page, template, context, doctree):
+    """viewcode assumes that all names of a file are on one page, but `verify` is on that of `srfref.oracle` too."""
+    if page.startswith("_modules/"):
+        link = r'(id="([\w.]+)">\s*<a class="viewcode-back" href="[./]*generated/([\w.]+)\.html#)[\w.]+'
+        context["body"] = re.sub(link, r"\1\3.\2", context["body"])
+
+
 def fill_in(app, page, source):
     """Put the slider in place of its still picture, and link the proofs to the source."""
     if page == "screening":
@@ -117,3 +137,4 @@ def setup(app):
     app.connect("autodoc-process-docstring", escape_prose, priority=400)  # before napoleon adds real markup
     app.connect("autodoc-skip-member", skip_foreign)
     app.connect("html-page-context", let_names_wrap)
+    app.connect("html-page-context", link_back_from_source)

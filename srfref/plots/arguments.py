@@ -1,11 +1,14 @@
 """What the pictures share: their arguments and their colours."""
 
+import base64
+import io
 import re
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from srfref.tables.columns.conditions import WeightedTerm
 from srfref.tables.columns.names import column_name
@@ -36,6 +39,18 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
         ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     return ax
+
+
+def page_axes(height: float = 3.8) -> Axes:
+    """Axes for a picture in a web page. At four inches wide, its labels can still be read on a phone."""
+    return Figure(figsize=(4, height), dpi=150, layout="constrained").add_subplot()
+
+
+def data_uri(ax: Axes) -> str:
+    """The whole picture as a PNG, for the `src` of an image."""
+    png = io.BytesIO()
+    ax.figure.figure.savefig(png, format="png", metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
 
 
 def short_text(rule: object) -> str:

@@ -1,20 +1,18 @@
 """The screening at work: the tree and the sphere of one step of `srfref.textbook.trace`, and a slider over steps."""
 
-import re
 from collections.abc import Sequence
+from typing import Any
 
+import jinja2
 import numpy as np
-from matplotlib import rc_context
-from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import StrMethodFormatter
 
 from srfref.core.rules import Rule
 from srfref.penalties.base import dual_scale
-from srfref.plots.arguments import axes_or_new, short_text
+from srfref.plots.arguments import axes_or_new, data_uri, page_axes, short_text
 from srfref.support.arrays import Matrix, Vector
 from srfref.support.limits import TooLargeError
 from srfref.textbook import Setting, Step, enumerate_rules, mss_ub
@@ -29,12 +27,10 @@ FATES = {  # each with its colour and its label
     "skipped": ("#bbbbbb", "never visited"),
 }
 FEASIBLE = "#dcefdc"
+LEGEND: dict[str, Any] = {"ncols": 2, "fontsize": 9, "frameon": False, "columnspacing": 1, "handletextpad": 0.4}
 MOST_BOXES = 20_000  # more would take long to draw, and could not be told apart
 MOST_NAMES = 60  # of boxes under the tree
 GRID = 71  # points on each side of the view at which feasibility is tested
-# Text for the slider's buttons, whose icons matplotlib would fetch from the web.
-BUTTONS = {"minus": "slower", "fast-backward": "first", "step-backward": "back", "play fa-flip-horizontal": "reverse"}
-BUTTONS |= {"pause": "pause", "play": "play", "step-forward": "next", "fast-forward": "last", "plus": "faster"}
 
 
 def tree(step: Step, *, ax: Axes | None = None) -> Axes:
@@ -82,14 +78,14 @@ def tree(step: Step, *, ax: Axes | None = None) -> Axes:
     ax.set_yscale("symlog", base=2, linthresh=2, linscale=1.5)
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.set_yticks([0, 1, *2 ** np.arange(1, np.log2(max(mss.max(), 1)) + 1)])
-    ax.set_ylabel("mSS (dot) and SS (dash), over the threshold")
-    ax.set_title(f"Algorithm 1 visits {len(visits):,} of {len(nodes):,} boxes at lambda = {step.lam:.3g}")
+    ax.set_ylabel("mSS (dot) and SS (dash) / threshold")
+    ax.set_title(f"Algorithm 1 visits {len(visits):,} of {len(nodes):,} boxes at lambda = {step.lam:.3g}", pad=48)
     if len(nodes) <= MOST_NAMES:
         names = [short_text(Rule(*setting.bounds(node.rule))) for node in nodes]
         ax.set_xticks(range(len(nodes)), names, rotation=90, fontsize=7)
     else:
         ax.set(xticks=[], xlabel="the boxes, in the order of the search")
-    ax.legend(loc="upper center", fontsize=8, ncols=2, markerscale=(36 / size) ** 0.5)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), markerscale=(36 / size) ** 0.5, **LEGEND)
     return ax
 
 
@@ -131,7 +127,7 @@ def sphere(step: Step, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=xs[[0, -1]], ylim=ys[[0, -1]], aspect=1, xticks=[], yticks=[])
     ax.set_title(f"A gap of {step.gap:.2g} gives the radius {step.radius:.2g}")
     handles = [Patch(color=FEASIBLE, label="the feasible region"), *ax.get_legend_handles_labels()[0]]
-    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, fontsize=8, frameon=False)
+    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), **LEGEND)
     return ax
 
 
@@ -143,7 +139,7 @@ class Html(str):
 
 
 def slider(steps: Sequence[Step]) -> str:
-    """The `tree` and the `sphere` of every step, with a slider to move between them.
+    """The `tree` and the `sphere` of every step and the boxes that mSS prunes, with a slider to move between steps.
 
     Parameters
     ----------
@@ -157,19 +153,31 @@ def slider(steps: Sequence[Step]) -> str:
     """
     if isinstance(steps, Step) or not len(steps):
         raise ValueError("a slider needs a list of steps from srfref.textbook.trace")
-    figure = Figure(figsize=(10, 5), dpi=80, layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    trees = [tree(step, ax=page_axes()) for step in steps]
+    tallest = max(trees, key=lambda ax: ax.get_ylim()[1])
+    frames = []
+    for step, ax in zip(steps, trees, strict=True):
+        summary = ax.get_title()
+        ax.set(title="", yticks=tallest.get_yticks(), ylim=tallest.get_ylim())  # one axis, so that the tree can rise
+        pictures = data_uri(ax), data_uri(sphere(step, ax=page_axes()))
+        frames.append((step, summary, pictures, _pruned(step)))
+    templates = jinja2.Environment(loader=jinja2.PackageLoader("srfref.plots", "."), autoescape=True)
+    return Html(templates.get_template("slider.html").render(frames=frames))
 
-    def draw(step: Step) -> list[Axes]:
-        left.clear()
-        right.clear()
-        return [tree(step, ax=left), sphere(step, ax=right)]
 
-    with rc_context({"animation.embed_limit": np.inf}):  # or matplotlib would drop the later frames
-        page = FuncAnimation(figure, draw, list(steps), init_func=list, interval=800, repeat=False).to_jshtml()
-    page = re.sub(r"<link [^>]*>", "", page)
-    page = re.sub(r'<i class="fa fa-([^"]*)"></i>', lambda icon: BUTTONS.get(icon[1], icon[1]), page)
-    return Html(page + "<style>.animation img {max-width: 100%} .anim-buttons button {width: auto}</style>")
+def _pruned(step: Step) -> list[tuple[str, float, int]]:
+    """Each pruned box, its mSS bound over its threshold, and the number of boxes below it in the tree."""
+    setting = step.setting
+    nodes, parents = _whole_tree(setting)
+    below = [0] * len(nodes)
+    for k in reversed(range(1, len(nodes))):
+        below[parents[k]] += 1 + below[k]
+    saved = {node.rule.tobytes(): count for node, count in zip(nodes, below, strict=True)}
+    return [
+        (short_text(Rule(*setting.bounds(rule))), mss / setting.threshold(rule), saved[rule.tobytes()])
+        for rule, fate, mss, _ in step.visits
+        if fate == "pruned"
+    ]
 
 
 def _setting_of(step: Step) -> Setting:

@@ -1,5 +1,6 @@
 """The trace of the textbook and its pictures, against bounds that are worked out here."""
 
+import html
 import re
 from itertools import combinations, product
 
@@ -107,8 +108,26 @@ def test_the_sphere_holds_the_optimum_and_meets_no_discarded_rule(kind):
 def test_the_slider_has_a_frame_per_step_and_needs_no_network():
     page = plots.slider(traced("lasso"))._repr_html_()
     frames = re.findall(r'"data:image/png;base64,([^"]*)"', page)
-    assert len(set(frames)) == 3
-    assert not re.search(r"https?:|<link|fa-", page)
+    assert len(set(frames)) == 2 * 3
+    assert not re.search(r"https?:|<link", page)
+
+
+def test_the_slider_names_each_pruned_box_and_accounts_for_all_skipped_ones():
+    step = traced("lasso")[1]
+    rows = re.findall(r"<tr><td>(.*)<td>(.*)<td>(\d+)", html.unescape(plots.slider([step])))
+    pruned = [srfref.Rule(*step.setting.bounds(visit.rule)) for visit in step.visits if visit.fate == "pruned"]
+    assert sorted(name for name, _, _ in rows) == sorted(map(str, pruned))
+    assert all(float(bound) < 1 for _, bound, _ in rows)
+    assert sum(int(skipped) for _, _, skipped in rows) == 10 * 10 - len(step.visits) > 0
+
+
+def test_the_trees_of_the_slider_share_their_axis(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(plots.screening, "data_uri", drawn.append)
+    plots.slider(traced("lasso", shares=(0.9, 0.1)))
+    first, last = drawn[::2]
+    assert first.get_ylim() == last.get_ylim()
+    assert last.get_ylim()[1] >= max(visit.mss for visit in traced("lasso", shares=(0.9, 0.1))[1].visits)
 
 
 def test_what_cannot_be_drawn_is_refused(monkeypatch):
