@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from srfref import discretizers, enumerators, losses, penalties, plugins, screening, solvers
-from srfref.api import Problem, Progress, fit, fit_path, lambda_max
+from srfref.api import Problem, Progress, best_rules, fit, fit_path, lambda_max
 from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
 from srfref.core.rules import Rule
@@ -33,6 +33,7 @@ __all__ = [
     "Solution",
     "TooLargeError",
     "audit",
+    "best_rules",
     "discretizers",
     "enumerators",
     "fit",

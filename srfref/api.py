@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from srfref import plugins
 from srfref.core.free_terms import FreeTermsError
 from srfref.core.loss_premises import check_corners
 from srfref.core.problem import BaseProblem
-from srfref.core.restricted import Restricted
 from srfref.core.risk import Risk
 from srfref.core.rules import Rule
 from srfref.core.support_factor import has_support_factor
@@ -32,6 +32,7 @@ __all__ = [
     "Risk",
     "Run",
     "Solution",
+    "best_rules",
     "check_corners",
     "fit",
     "fit_path",
@@ -39,7 +40,6 @@ __all__ = [
     "lambda_max",
     "make_search",
     "search_seconds",
-    "strongest_rules",
 ]
 
 
@@ -168,37 +168,57 @@ def lambda_max(problem: BaseProblem, *, exact: bool = True, enumerator: str | En
     return largest.lambda_max(make_search(problem, enumerator), exact=exact)
 
 
-def strongest_rules(problem: BaseProblem, count: int, time_limit: float | None = None) -> list[tuple[Rule, float]]:
-    """The search of `lambda_max` (section 3.3.1), for the rules that come closest to it.
+def best_rules(
+    problem: BaseProblem,
+    theta: ArrayLike,
+    count: int | None = None,
+    floor: float = 0.0,
+    *,
+    time_limit: float | None = None,
+) -> list[tuple[Rule, float]]:
+    """Search all rules for the highest scores (section 3.3.1). A rule's score is the sum of theta over its rows.
 
     Parameters
     ----------
     problem : Problem
-    count : int
-        The most rules to return. Of several rules on the same rows, one stands for all.
+        It gives the rules, their thresholds and their allowed signs. Its loss plays no part.
+    theta : array of shape (rows,)
+        Any numbers, such as a model's residuals. Those on rows of weight zero are ignored.
+    count : int, optional
+        The most rules to return. Of several rules on the same rows, the cheapest stands for all.
+    floor : float, default 0.0
+        Only rules whose score is over `floor` times their threshold in size are returned.
     time_limit : float, optional
         The seconds after which TimeoutError is raised.
 
     Returns
     -------
     list of (Rule, float)
-        Each rule with its score over its threshold under the intercept alone, the highest first.
+        Each rule with its score over its threshold, the largest in size first. A rule is left out if it may not
+        have a weight of its score's sign.
 
     Examples
     --------
     >>> import srfref
-    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 4, 4, 0], discretizer="midpoints", linear=False)
-    >>> [(str(rule), ratio) for rule, ratio in srfref.api.strongest_rules(problem, 1)]
-    [('0.5 < x0 <= 2.5', 4.0)]
+    >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 4, 4, 0], discretizer="midpoints")
+    >>> [(str(rule), ratio) for rule, ratio in srfref.best_rules(problem, [2, -2, -2, 2], count=1)]
+    [('0.5 < x0 <= 2.5', -4.0)]
     """
-    search = make_search(problem, budget=Budget(time_limit=time_limit))
-    residual = Restricted(problem).point().residual
-    if not residual.any():
+    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
+    search, per_row = make_search(problem, budget=budget), finite_array(theta, "theta", 1)
+    if len(per_row) != len(problem.y):
+        raise ValueError(f"theta has {len(per_row)} entries, but the problem has {len(problem.y)} rows")
+    limit = None if count is None else whole_number(count, "count", 1)
+    floor = positive_number(floor, "floor", or_zero=True)
+    if not per_row[problem.kept].any():
         return []
-    found = search(residual, Want.DISTINCT, floor=largest.noise_floor(problem, residual), limit=count)
+    search.by_rows_alone = True
+    found = search(per_row[problem.kept], Want.DISTINCT, floor=floor, limit=limit)
     if not found.finished:
         raise TimeoutError(f"the search over all rules did not end in {time_limit:g} s")
-    return [(problem.space.rule(box), ratio) for box, ratio in zip(found.boxes, found.ratios.tolist(), strict=True)]
+    found = found[found.ratios > floor]
+    ratios = np.copysign(found.ratios, found.scores).tolist()
+    return list(zip(map(problem.space.rule, found.boxes), ratios, strict=True))
 
 
 def fit(

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -20,8 +21,8 @@ from srfref.path.lambda_max import lambda_max
 from srfref.path.search import Search
 from srfref.path.shortfall import warn_if_uncertified
 from srfref.screening import Bound, Paper, Tight
-from srfref.solvers import CoordinateDescent, Solver
-from srfref.support.arrays import EPS, positive_number, whole_number
+from srfref.solvers import Auto, CoordinateDescent, Solver
+from srfref.support.arrays import EPS, Matrix, Vector, positive_number, whole_number
 from srfref.support.limits import Budget, Counts, caller_level
 
 
@@ -104,6 +105,8 @@ class Run:
         chosen: Solver = plugins.create("solver", solver)
         if reason := chosen.refusal(problem):
             raise ValueError(f"the solver {chosen!r} cannot solve this problem: {reason}")
+        if problem.risk.corners is not None and not isinstance(chosen, Auto):
+            raise ValueError(f"the solver {chosen!r} needs a loss without a corner; use the solver 'auto'")
         is_own = type(self.search.bound) not in (Paper, Tight)
         if is_own and strategy == "working_set" and not isinstance(chosen, CoordinateDescent):
             unused = f"the strategy 'working_set' never calls the bound {type(self.search.bound).__name__}"
@@ -167,10 +170,11 @@ class Run:
     def _as_returned(self, model: RuleModel, point: Point, lam: float, certificate: Certificate) -> Certificate:
         """The certificate of `model`, given that of the solver's `point`."""
         problem = self.problem
-        # Undoing the centring loses digits if a feature is far from zero.
-        centring = abs(point.intercept - problem.centre @ point.weights[: problem.n_linear])
-        if EPS * centring * np.abs(point.residual).sum() > 1e-3 * self.tol * certificate.primal:
-            loss = problem.risk.value(model.decision_function(problem.X[problem.kept]))
+        # The model's terms may be far larger than their sum, as when a feature is far from zero. It then lacks digits.
+        sizes = abs(model.intercept) + np.abs(model.linear) @ problem.feature_sizes
+        if EPS * sizes * np.abs(point.residual).sum() > 1e-3 * self.tol * certificate.primal:
+            X = problem.X[problem.kept]
+            loss = max(problem.risk.value(model.decision_function(X)), problem.risk.value(_unrounded(model, X)))
             certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)
         if self._dual_is_wrong:  # then it bounds nothing, even if it happens to meet the primal
             certificate = attrs.evolve(certificate, dual=-np.inf)
@@ -179,3 +183,11 @@ class Run:
     def _report(self) -> None:
         if self.progress is not None:
             self.progress(Progress(self.solved, self.total, self._nodes + self.search.counts.nodes))
+
+
+def _unrounded(model: RuleModel, X: Matrix) -> Vector:
+    """The model's values without the rounding of far features: a middle row is taken out in exact arithmetic."""
+    middle = np.median(X, axis=0)
+    products = (Fraction(weight) * Fraction(x) for weight, x in zip(model.linear, middle, strict=True))
+    rules = attrs.evolve(model, intercept=float(sum(products, Fraction(model.intercept))), linear=None)
+    return np.asarray(rules.decision_function(X) + (X - middle) @ model.linear)

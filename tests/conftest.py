@@ -12,7 +12,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import srfref
-from srfref.oracle import witnesses
 from srfref.oracle.suite import shrinking
 from srfref.path import search
 from srfref.support import limits
@@ -33,7 +32,7 @@ def steady_clock(monkeypatch):
         return start + next(readings) * 1e-5
 
     monkeypatch.setattr(clock, "now", now)
-    for module in (limits, search, shrinking, witnesses):
+    for module in (limits, search, shrinking):
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=now, time=now))
 
 

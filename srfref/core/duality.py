@@ -140,4 +140,7 @@ def padded_gap(
     fitted = np.abs(f) if problem.risk.offset is None else np.abs(f) + np.abs(problem.risk.offset)
     sizes = abs(primal) + abs(dual) + lam * float(np.abs(theta) @ fitted)
     error = 4 * (len(theta) + 16) * EPS * sizes + abs(primal) * score_margin(theta) * problem.leverage
+    if problem.free_terms is not None:
+        sizes = problem.free_terms.rounding_size(theta, lam * fitted + abs(primal) * problem.leverage)
+        error += 8 * (len(theta) + 16) * EPS * sizes
     return max(primal - dual, 0.0) + error * max(1.0, n_weights / (2 * len(theta)))

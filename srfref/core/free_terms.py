@@ -6,14 +6,17 @@ With F their columns, the loss becomes min over b of R(f + F b), and a dual poin
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
+from srfref.core.corners import typical_size
 from srfref.core.risk import Risk
+from srfref.core.separation import contrasts, endless_descent
 from srfref.losses import JointLoss
 from srfref.support.arrays import EPS, Index, Matrix, Vector
 
-MAX_STEPS = 100
-COLLINEAR = 1e-7  # the least singular value of the unit columns; the Hessian has its square
-FLAT = 1e-7  # a direction that keeps under this share of its curvature at the optimum has no finite weight
+MAX_STEPS = 200  # a row that lies 1e30 out takes about 140 to lose its curvature
+COLLINEAR = 1e-7  # the least singular value of the unit columns; the model's weights lose that share of their digits
+FLAT = 1e-7  # a direction that keeps under this share of its curvature at the optimum may have no finite weight
 STEP = 1e-5  # the change of f in a finite difference of the gradient
 
 
@@ -28,57 +31,66 @@ class FreeTermsError(ValueError):
 class FreeTerms:
     """The free terms of a problem.
 
-    The first row of `columns` is the intercept's ones. Each further row is a feature, less its `centre` and divided by
-    its entry of `sizes`.
+    The first row of `columns` is the intercept's ones. The further rows span the free features, and are nearly
+    orthogonal, so that no large weights cancel. Medians set the centres and the units, since a mean would let one far
+    cell take the digits of all others.
     """
 
     def __init__(self, risk: Risk, X: Matrix, features: Index, names: Sequence[str]) -> None:
         self.risk, self.features, self._names = risk, features, names
-        values = X[:, features].T
-        self.centre = np.clip(values.mean(axis=1), values.min(axis=1), values.max(axis=1))
-        centred = values - self.centre[:, None]
-        self.sizes = np.maximum(np.abs(centred).max(axis=1), 1e-300)
-        self.columns = np.vstack([np.ones(len(X)), centred / self.sizes[:, None]])
         self._moving = slice(0 if risk.loss.has_intercept else 1, None)
-
-        units = self.columns[1:] / np.maximum(np.linalg.norm(self.columns[1:], axis=1, keepdims=True), 1e-300)
-        self._refuse_if_flat(units @ units.T, COLLINEAR**2, "are collinear, or constant")
-        constant = risk.best_constant()
-        start = np.append(constant[0], np.zeros(len(features)))
-        self.start = self._newton(np.zeros(len(X)), start)  # the model of the free terms alone
-        first, last = (self._hessian(weights @ self.columns, with_residual=True) for weights in (start, self.start))
-        lengths = np.sqrt(np.maximum(first.diagonal(), 1e-300))
-        whiten = np.linalg.pinv(np.linalg.cholesky(first / np.outer(lengths, lengths) + 1e-15 * np.eye(len(first))))
-        whiten /= lengths
-        fault = (
-            "separate the classes" if risk.loss.targets == "binary" else "single out rows that need an infinite weight"
+        values = X[:, features].T
+        self._centre = np.array(
+            [np.quantile(x, 0.5, weights=risk.sample_weight, method="inverted_cdf") for x in values]
         )
-        self._refuse_if_flat(whiten @ last @ whiten.T, FLAT, fault, whiten.T)
+        centred = values - self._centre[:, None]
+        self._units = np.array([typical_size(x) for x in centred])
+        plain = np.vstack([np.ones(len(X)), centred / self._units[:, None]])
+        changes, signs = contrasts(risk, plain[self._moving].T)
+        self._refuse_if_collinear(changes)
+
+        row_sizes = np.abs(plain).max(axis=0)
+        triangle = np.linalg.qr((plain / row_sizes * np.sqrt(risk.sample_weight)).T, mode="r")
+        basis = solve_triangular(triangle, np.eye(len(plain))).T
+        self._basis = basis / np.abs(basis @ plain / row_sizes).max(axis=1, keepdims=True)
+        self._basis[0, 0] = 1.0
+        self.columns = self._basis @ plain
+        self._summands = np.abs(self._basis) @ np.abs(plain)  # what was added up to give each entry of `columns`
+        self._weight_bounds = np.abs(np.linalg.pinv(self.columns.T / row_sizes[:, None])) / row_sizes
+
+        constant = np.append(risk.best_constant()[0], np.zeros(len(features)))
+        self.start = self._minimise(np.zeros(len(X)), constant)  # the model of the free terms alone
+        if (flat := self._flat_direction(constant)) is not None:
+            self._refuse_if_separating(flat if signs is None else endless_descent(changes, signs))
 
     def best_weights(self, f: Vector, guess: Vector | None = None) -> Vector:
         """The b that minimises R(f + b @ columns). The search starts at `guess`, unless the usual start is better."""
         starts = [self.start - np.eye(len(self.start))[0] * f.mean(), *([] if guess is None else [guess])]
         with np.errstate(over="ignore", invalid="ignore"):
             values = [self.risk.value(f + start @ self.columns) for start in starts]
-        return self._newton(f, starts[int(np.argmin(np.nan_to_num(values, nan=np.inf)))])
+        return self._minimise(f, starts[int(np.argmin(np.nan_to_num(values, nan=np.inf)))])
+
+    def _minimise(self, f: Vector, start: Vector) -> Vector:
+        if self.risk.corners is None:
+            return self._newton(f, start)
+        zeros = np.zeros(len(start))
+        solved = self.risk.corners.solve(f + start @ self.columns, self.columns, zeros, zeros)
+        return start if solved is None else start + solved[0]
 
     def _newton(self, f: Vector, start: Vector) -> Vector:
         risk, columns, weights = self.risk, self.columns[self._moving], start.copy()
-        f = f + start @ self.columns
+        f, sizes = f + start @ self.columns, np.abs(columns)
         value = risk.value(f)
         for _ in range(MAX_STEPS):
             residual = risk.residual(f)
             scores = columns @ residual
-            if not np.abs(scores).max() > 32 * EPS * np.abs(residual).sum() or not np.isfinite(value):
+            if not (np.abs(scores) > 32 * EPS * (sizes @ np.abs(residual))).any() or not np.isfinite(value):
                 break
-            hessian = self._hessian(f)
-            step = np.linalg.solve(hessian + np.diag(1e-13 * hessian.diagonal() + 1e-300), scores)
-            move, rounding = (
-                step @ columns,
-                16 * EPS * (abs(value) + np.abs(residual) @ np.abs(f)) + risk.cancellation(f),
-            )
-            if np.abs(move).max() <= 4 * EPS * np.abs(f).max():
+            step = _solve(self._hessian(f), scores)
+            move = step @ columns
+            if (np.abs(move) <= 4 * EPS * (np.abs(f) + np.abs(weights[self._moving]) @ sizes)).all():
                 break
+            rounding = 16 * EPS * (abs(value) + np.abs(residual) @ np.abs(f)) + risk.cancellation(f)
             with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss
                 lengths = (0.5**halvings for halvings in range(100))
                 length = next(
@@ -91,39 +103,80 @@ class FreeTerms:
             value = risk.value(f)
         return weights
 
+    def residual(self, f: Vector) -> Vector:
+        """The residual at fitted values that hold the best free weights, made orthogonal to the free terms."""
+        zeros = np.zeros(len(self.columns))
+        solved = self.risk.corners and self.risk.corners.solve(f, self.columns, zeros, zeros)
+        return self.orthogonal(solved[1] if solved else self.risk.residual(f))
+
     def orthogonal(self, residual: Vector) -> Vector:
         """The residual with each entry shrunk, so that the intercept and every free term have the score zero.
 
         With D = diag(|r|), that is r - D F (F' D F)^-1 F' r, divided by the most that any entry grew.
         """
-        columns, unit = self.columns, np.abs(residual).max() or 1.0
-        gram = (columns * np.abs(residual / unit)) @ columns.T
-        lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-        change = np.linalg.lstsq(gram / np.outer(lengths, lengths), columns @ (residual / unit) / lengths)[0] / lengths
-        factors = 1 - np.sign(residual) * (change @ columns)
-        corrected = residual * np.maximum(factors, 0.0) / max(factors.max(), 1.0)
-        is_orthogonal = np.abs(columns @ corrected).max() <= 4 * (len(residual) + 16) * EPS * np.abs(corrected).sum()
-        return np.asarray(corrected) if is_orthogonal else np.zeros(len(residual))  # zero is always feasible
+        columns = self.columns
+        for _ in range(3):  # a further pass mends the rounding of the last
+            unit = np.abs(residual).max() or 1.0
+            change = _solve((columns * np.abs(residual / unit)) @ columns.T, columns @ (residual / unit))
+            factors = 1 - np.sign(residual) * (change @ columns)
+            residual = residual * np.maximum(factors, 0.0) / max(factors.max(), 1.0)
+            allowed = 4 * (len(residual) + 16) * EPS * (np.abs(columns) @ np.abs(residual))
+            if (np.abs(columns @ residual) <= allowed).all():
+                return np.asarray(residual)
+        return np.zeros(len(residual))  # which is always feasible
+
+    def rounding_size(self, theta: Vector, bound: Vector) -> float:
+        """Bound the sizes of all summands in theta . F b, for any b with |F b| <= `bound` in every row."""
+        return float((self._weight_bounds @ bound) @ (self._summands @ np.abs(theta)))
 
     def in_features(self, weights: Vector) -> tuple[float, Vector]:
         """Convert weights of `columns` to an intercept and a weight for each unscaled feature."""
-        slopes = weights[1:] / self.sizes
-        return float(weights[0] - slopes @ self.centre), slopes
+        of_plain = weights @ self._basis
+        slopes = of_plain[1:] / self._units
+        return float(of_plain[0] - slopes @ self._centre), slopes
 
     def _hessian(self, f: Vector, *, with_residual: bool = False) -> Matrix:
         risk, columns = self.risk, self.columns[self._moving]
         if isinstance(risk.loss, JointLoss):
-            changes = [risk.residual(f - STEP * column) - risk.residual(f + STEP * column) for column in columns]
-            hessian = columns @ np.transpose(changes) / (2 * STEP)
-            return np.asarray((hessian + hessian.T) / 2 + 1e-10 * (columns * risk.curvature(f)) @ columns.T)
+            curvature = risk.curvature(f)
+            diagonal = (columns * curvature) @ columns.T
+            steps = STEP / np.sqrt(np.maximum(diagonal.diagonal() / (curvature.sum() or 1.0), 1.0))[:, None]
+            changes = np.array([risk.residual(f - move) - risk.residual(f + move) for move in steps * columns])
+            hessian = columns @ (changes / (2 * steps)).T
+            return np.asarray((hessian + hessian.T) / 2 + 1e-10 * diagonal)
         # A row on a straight part of the loss has no curvature, but still holds its weight in place.
         share = 1.0 if with_residual else 1e-6 / (1 + risk.f_sizes.max())
         return np.asarray((columns * (risk.curvature(f) + share * np.abs(risk.residual(f)))) @ columns.T)
 
-    def _refuse_if_flat(self, matrix: Matrix, least: float, fault: str, back: Matrix | None = None) -> None:
-        values, directions = np.linalg.eigh(matrix)
-        if values[0] < least:
-            shares = np.abs(directions[:, 0] if back is None else back @ directions[:, 0])[-len(self.features) :]
-            positions = np.flatnonzero(shares > 0.01 * shares.max()).tolist()
-            names = ", ".join(repr(self._names[k]) for k in positions)
-            raise FreeTermsError(f"the free terms in {names} {fault}; leave one out of `free`", fault, positions)
+    def _flat_direction(self, constant: Vector) -> Vector | None:
+        """Weights of the features along which the loss has lost its curvature on the way from the `constant` model."""
+        first, last = (self._hessian(weights @ self.columns, with_residual=True) for weights in (constant, self.start))
+        lengths = np.sqrt(np.maximum(first.diagonal(), 1e-300))
+        values, directions = np.linalg.eigh(last / np.outer(lengths, lengths))
+        is_flat = values[0] < FLAT or self.risk.corners is not None  # such a loss has no curvature to tell by
+        return directions[:, 0] / lengths @ self._basis[self._moving] if is_flat else None
+
+    def _refuse_if_collinear(self, changes: Matrix) -> None:
+        units = changes / np.maximum(np.linalg.norm(changes, axis=0), 1e-300)
+        _, values, directions = np.linalg.svd(np.linalg.qr(units, mode="r"))
+        if len(values) < len(directions) or values[-1] < COLLINEAR:
+            self._refuse("are collinear, or constant", directions[-1])
+
+    def _refuse_if_separating(self, direction: Vector | None) -> None:
+        if direction is not None:
+            binary = self.risk.loss.targets == "binary"
+            self._refuse(
+                "separate the classes" if binary else "single out rows that need an infinite weight", direction
+            )
+
+    def _refuse(self, fault: str, direction: Vector) -> None:
+        shares = np.abs(direction[-len(self.features) :])
+        positions = np.flatnonzero(shares >= 0.01 * shares.max()).tolist()
+        names = ", ".join(repr(self._names[k]) for k in positions)
+        raise FreeTermsError(f"the free terms in {names} {fault}; leave one out of `free`", fault, positions)
+
+
+def _solve(matrix: Matrix, right: Vector) -> Vector:
+    """Least squares for a symmetric matrix, whose diagonal may span many orders of size."""
+    lengths = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-300))
+    return np.asarray(np.linalg.lstsq(matrix / lengths / lengths[:, None], right / lengths)[0] / lengths)

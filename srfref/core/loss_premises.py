@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from srfref.core.premises import refuse
-from srfref.core.risk import BUILT_IN_LOSSES, Risk
-from srfref.losses import JointLoss, Loss
+from srfref.core.risk import Risk, is_built_in
+from srfref.losses import JointLoss, Loss, PiecewiseLinear
 from srfref.support.arrays import EPS, Mask, Vector
 
 STEP = 1e-4  # of a finite difference, as a share of a typical Newton step
 HALVINGS = 60  # of an interval, which leave two neighbouring floats
 NEWTON_STEPS = 6  # towards the least loss of each row
 CORNER_ROWS = 200  # that are searched for a corner
-CORNER = "the loss is not differentiable, so no dual point can be read off it; round the corner, as Huber's loss does"
+CORNER = "the loss is not differentiable; derive it from PiecewiseLinear, or round the corner"
 ALLOWED = 1e-4  # the error of a derivative, as a share of a typical one
 
 
@@ -28,8 +28,10 @@ def check_loss(risk: Risk) -> None:
 def check_never_negative(risk: Risk) -> None:
     """Raise ValueError if the loss is negative on some row's way to its least value. Result 27 needs it not to be."""
     y, loss = risk.y, risk.loss
-    if type(loss) in BUILT_IN_LOSSES or isinstance(loss, JointLoss):
+    if is_built_in(loss) or isinstance(loss, JointLoss):
         return
+    if isinstance(loss, PiecewiseLinear):
+        return  # `Problem` has tested every row in full
     f, reach = risk.with_offset(risk.best_constant()), 1 + risk.f_sizes
     with np.errstate(all="ignore"):
         for _ in range(NEWTON_STEPS):
@@ -41,9 +43,24 @@ def check_never_negative(risk: Risk) -> None:
             f = f - np.clip(np.nan_to_num(slope / curvature), -reach, reach)
 
 
+def pieces_faults(loss: PiecewiseLinear, y: Vector) -> Iterator[str]:
+    """Describe the rows whose lines are not finite, or whose loss is negative somewhere."""
+    slopes, intercepts = loss.lines(y)
+    for k in np.flatnonzero(~np.isfinite(slopes + intercepts).all(axis=0)):
+        yield f"its pieces at y = {y[k].tolist()} are not finite"
+    for k in np.flatnonzero((slopes.min(axis=0) > 0) | (slopes.max(axis=0) < 0)):
+        yield f"a loss must never be negative, but all its slopes at y = {y[k].tolist()} have the same sign"
+    for f in loss.corners(y)[1]:
+        value = loss.value(y, f)
+        for k in np.flatnonzero(value < -16 * EPS * np.abs(intercepts).max(axis=0)):
+            yield f"a loss must never be negative, but its value at y = {y[k].tolist()}, f = {f[k]:g} is {value[k]:g}"
+    if not np.ptp(slopes, axis=0).any():
+        yield "it has no corner in any row"
+
+
 def check_corners(risk: Risk) -> None:
     """Raise ValueError if some of the rows have a corner near the best constant model. No fit would converge."""
-    if type(risk.loss) in BUILT_IN_LOSSES or isinstance(risk.loss, JointLoss):
+    if is_built_in(risk.loss) or isinstance(risk.loss, JointLoss | PiecewiseLinear):
         return
     rows = slice(None, None, 1 + len(risk.y) // CORNER_ROWS)
     y, f, reach = risk.y[rows], risk.with_offset(risk.best_constant())[rows], 1 + risk.f_sizes[rows]
@@ -76,7 +93,7 @@ def corners(loss: Loss, y: Vector, low: Vector, high: Vector) -> tuple[Vector, M
 def conjugate_fault(risk: Risk) -> str | None:
     """Describe a row whose conjugate is too low at the best constant model, if there is one."""
     y, loss = risk.y, risk.loss
-    if type(loss) in BUILT_IN_LOSSES or isinstance(loss, JointLoss):
+    if is_built_in(loss) or isinstance(loss, JointLoss):
         return None
     with np.errstate(all="ignore"):
         f = risk.with_offset(risk.best_constant())
@@ -94,7 +111,7 @@ def conjugate_fault(risk: Risk) -> str | None:
 
 def check_derivative(risk: Risk, f: Vector) -> None:
     """Raise ValueError if the derivative at f is seen not to be that of the value."""
-    if type(risk.loss) not in BUILT_IN_LOSSES:
+    if not is_built_in(risk.loss):
         with np.errstate(all="ignore"):
             fault = next(_derivative_faults(risk, f), None)
         if fault:

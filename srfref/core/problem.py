@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from srfref.core.allowed import allowed_sets
 from srfref.core.columns import FLAGS_AT_ONCE, UserColumns
 from srfref.core.free_terms import FreeTerms
-from srfref.core.loss_premises import check_loss
-from srfref.core.premises import check_penalty, check_threshold_order, positive_thresholds, usable_terms
-from srfref.core.risk import BUILT_IN_LOSSES, Risk
+from srfref.core.loss_premises import check_loss, pieces_faults
+from srfref.core.premises import check_penalty, check_threshold_order, positive_thresholds, refuse, usable_terms
+from srfref.core.risk import Risk, is_built_in
 from srfref.core.rules import count_rules, sum_over_feature_sets
 from srfref.core.signs import SignedPenalty, checked_monotone, sign_limits
 from srfref.core.space import Bits, Boxes, RuleSpace
 from srfref.core.support_factor import ScaledPenalty, SupportFactor, has_support_factor
 from srfref.discretizers.base import Discretizer, find_cuts
-from srfref.losses import Loss
+from srfref.losses import Loss, PiecewiseLinear
 from srfref.losses.targets import target_array
 from srfref.penalties.base import Penalty
 from srfref.penalties.confined import WithinGroups
@@ -34,14 +34,9 @@ LARGEST_VALUE = 1e100  # sums of squares must stay finite
 class BaseProblem:
     """Data, loss, penalty and rule space. `srfref.Problem` adds defaults, and components by name."""
 
-    # Problems that an earlier release pickled lack these.
-    offset: Vector | None = None
-    row_counts: Vector | None = None
     support_factor: SupportFactor | None = None
-    free: tuple[int, ...] = ()
     free_terms: FreeTerms | None = None
     _is_for_solvers = False
-    forbids_rules = False  # whether some rule was seen to have an infinite threshold
 
     def __init__(
         self,
@@ -86,6 +81,8 @@ class BaseProblem:
         kept = slice(None) if self.kept.all() else self.kept  # a slice copies nothing
         rows, targets, weights = self.X[kept], self.y[kept], self.sample_weight[kept]
         loss.check_targets(targets)
+        if isinstance(loss, PiecewiseLinear):
+            _check_pieces(loss, targets, penalty)
         self.risk = Risk(loss, targets, weights, None if self.offset is None else self.offset[kept])
         self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, self.risk.one_target()), d)
         max_efs = min(self.max_efs or d, d)
@@ -115,7 +112,7 @@ class BaseProblem:
         # Built-in components are known to keep their promises.
         inner = penalty.penalty if type(penalty) is WithinGroups else penalty
         self._penalty_holds = type(inner) in (L1, SparseGroup)
-        self.built_in = self._penalty_holds and type(loss) in BUILT_IN_LOSSES
+        self.built_in = self._penalty_holds and is_built_in(loss)
         self.forbids_rules = inner is not penalty if self._penalty_holds else self._finds_forbidden_rule()
         self._penalty_limits_signs = not self._penalty_holds and self._finds_sign_limit()
         self.one_sided = bool(self.monotone.any()) or self._penalty_limits_signs
@@ -131,6 +128,11 @@ class BaseProblem:
         rules = (usable_terms(self.penalty, rules) for rules in self._some_rules())
         domains = map(self.penalty.domain, chain([linear], rules))
         return any((lower >= 0).any() or (upper <= 0).any() for lower, upper in domains)
+
+    @cached_property
+    def feature_sizes(self) -> Vector:
+        """The largest absolute value of each feature."""
+        return np.asarray(np.maximum(self.X.max(axis=0), -self.X.min(axis=0)))
 
     @cached_property
     def allowed_sets(self) -> list[Index] | None:
@@ -245,6 +247,16 @@ def _check_sizes(X: Matrix, y: Vector, offset: Vector | None) -> None:
             raise ValueError(f"{name} has values beyond {LARGEST_VALUE:g} in size; rescale it")
     if 0 < np.ptp(y) < 1 / LARGEST_VALUE:
         raise ValueError(f"y varies by less than {1 / LARGEST_VALUE:g}; rescale it")
+
+
+def _check_pieces(loss: PiecewiseLinear, y: Vector, penalty: Penalty) -> None:
+    for fault in pieces_faults(loss, y):
+        refuse(loss, fault)
+    if not penalty.weighted_l1:
+        raise ValueError(
+            f"the loss {loss!r} has a corner, so it is fitted by linear programs, which cannot hold {penalty!r}; "
+            "use a weighted lasso such as 'l1', or the loss's method `smoothed`"
+        )
 
 
 def _checked_counts(row_counts: ArrayLike, n_rows: int) -> Vector:

@@ -144,7 +144,7 @@ class Restricted:
             f, shift = f - intercept, -intercept  # the free weights include the intercept
             free = self._last_free = free_terms.best_weights(f, self._last_free)
             f = f + free @ free_terms.columns
-            residual = free_terms.orthogonal(risk.residual(f))
+            residual = free_terms.residual(f)
         penalty = self.penalty(weights)
         return Point(weights, intercept + shift, f, risk.value(f), penalty, residual, self.correlate(residual), free)
 

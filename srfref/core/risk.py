@@ -7,12 +7,17 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from srfref.losses import Cox, JointLoss, Logistic, Loss, Poisson, Squared, SquaredHinge, Tweedie
+from srfref.core.corners import Corners
+from srfref.losses import JointLoss, Loss, PiecewiseLinear
 from srfref.losses.joint import Evaluator
 from srfref.support.arrays import EPS, Vector
 
-BUILT_IN_LOSSES = (Squared, Logistic, SquaredHinge, Poisson, Cox, Tweedie)
 MAX_SHIFTS = 500
+
+
+def is_built_in(loss: Loss) -> bool:
+    """Whether the loss is srfref's own, and so is known to keep its promises."""
+    return type(loss).__module__.startswith("srfref.losses.")
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +44,13 @@ class Risk:
         if self.loss.link != "identity":
             sizes = 1 + np.abs(np.log(np.where(sizes > 0, sizes, 1.0)))
         return sizes if self.offset is None else sizes + np.abs(self.offset)
+
+    @cached_property
+    def corners(self) -> Corners | None:
+        """The corners of a piecewise linear loss. `residual` is then only one of many subgradients."""
+        if isinstance(self.loss, PiecewiseLinear):
+            return Corners(self.loss, self.y, self.sample_weight, self.offset)
+        return None
 
     def with_offset(self, f: Vector) -> Vector:
         return f if self.offset is None else f + self.offset
@@ -100,6 +112,8 @@ class Risk:
         Newton's method on the sum of the residuals, kept inside a bracket of its root. Where its steps stop
         shrinking, as in the tail of an exponential, it doubles them until it has a bracket, and then bisects.
         """
+        if self.corners is not None:
+            return self.corners.best_shift(f)
         if not self.loss.has_intercept:
             residual = self.residual(f)
             is_rounding = np.abs(residual).sum() <= 32 * EPS * self.curvature(f).sum()

@@ -35,11 +35,11 @@ class SignedPenalty(Confined):
     """A penalty together with the `limits` of the terms. A solver is given this, and so needs no code for signs."""
 
     def __init__(self, penalty: Penalty) -> None:
-        self.penalty = self.unsigned = penalty  # released solvers may read the second name
+        self.penalty = penalty
 
     def __getattr__(self, name: str) -> Any:
         """The penalty's parameters."""
-        return getattr(object.__getattribute__(self, "unsigned"), name)
+        return getattr(object.__getattribute__(self, "penalty"), name)
 
     def __repr__(self) -> str:
         return repr(self.penalty)

@@ -25,4 +25,5 @@ def chi_square_bound(screen: Screen, factor: SupportFactor, scores: Matrix, mass
     statistic = factor.total * (np.einsum("i...,i...->...", scores, means) + scores.sum(axis=0) ** 2 / outside)
     # The spread of a rule's column over its factor is at most 1 / (least_share sqrt(n)).
     reach = screen.radius / (factor.least_share * np.sqrt(len(screen.theta)))
+    reach += abs(screen.theta.sum()) / np.sqrt(factor.least_share)  # zero for a dual point
     return np.asarray(np.sqrt(statistic) + reach + 2 * screen.margin / factor.least)

@@ -16,7 +16,6 @@ class Poisson(Loss):
     exposure as the row weight, has the same objective.
 
     The second derivative $e^f$ has no bound, so fits are certified but the strategy "safe_screening" is refused.
-    The name "poisson" gives way to a plugin's loss of that name; "srfref/poisson" always means this one.
 
     Examples
     --------

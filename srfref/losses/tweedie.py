@@ -12,7 +12,7 @@ class Tweedie(Loss):
     """Tweedie loss, for amounts that may be zero, such as the cost of claims. f is the log of the mean.
 
     The variance is taken to grow as the mean to the `power`. The second derivative has no bound, so fits are certified
-    but the strategy "safe_screening" is refused. The name "tweedie" gives way to a plugin's loss of that name.
+    but the strategy "safe_screening" is refused.
 
     Parameters
     ----------

@@ -98,6 +98,8 @@ def audit(
     (['x0 <= 0.5', 'x0 > 0.5'], [])
     """
     kept, d = list(kept), problem.X.shape[1]
+    if problem.risk.corners is not None:
+        raise ArithmeticError("cannot audit: under a loss with a corner, the dual optimum is not unique")
     if any(not isinstance(rule, Rule) or len(rule.lower) != d for rule in kept):
         raise ValueError(f"kept must hold srfref.Rule objects on {d} features")
     return with_best_judge(partial(_audit, kept=kept, strict=strict), problem, lam, time_limit, enumerator, exact)

@@ -8,16 +8,19 @@ from itertools import combinations, compress, product
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
 from srfref.core.rules import Rule
+from srfref.losses import PiecewiseLinear
 from srfref.oracle.allowed import cone, outside_space, required_signs, terms_of, thresholds_of
 from srfref.oracle.plain_risk import PlainRisk
 from srfref.penalties.base import dual_scale
-from srfref.support.arrays import Mask, Vector
+from srfref.support.arrays import Mask, Matrix, Vector
 from srfref.support.limits import TooLargeError
+from srfref.support.linear_programs import linear_program
 
 MAX_RULES = 2_000_000
 MAX_ENTRIES = 200_000_000
@@ -153,7 +156,10 @@ class BruteForce:
         """Accelerated proximal gradient descent on all columns, until the relative gap is at most `tol`.
 
         It starts from zero, or from the weights `start`: those of the linear terms, then of `rules`.
+        A piecewise linear loss is solved as a linear program instead.
         """
+        if isinstance(self.loss, PiecewiseLinear):
+            return self._solve_linear_program(lam, tol, *self.loss.lines(self.y))
         design, k = np.column_stack([self.free, self.Z]), self.free.shape[1]
         sizes = np.bincount(self.terms.group, (self.Z**2).sum(axis=0))[self.terms.group]
         steps = 1 / np.append([len(self.y)] * k, np.where(sizes > 0, sizes, 1.0))
@@ -184,6 +190,26 @@ class BruteForce:
             ahead = new + momentum / (momentum + 3) * (new - x)
             x, steps = new, steps * 1.03
         return self._optimum(x, Certificate(primal, dual, tol, self.per_row(theta)))
+
+    def _solve_linear_program(self, lam: float, tol: float, slopes: Matrix, intercepts: Matrix) -> Optimum:
+        """The variables are the free weights, the positive and the negative parts of the others, and each row's loss.
+
+        A row's loss lies above each of its lines. The multipliers of those constraints give the dual point.
+        """
+        (n, k), m = self.free.shape, len(self.terms)
+        design = sparse.csr_array(np.column_stack([self.free, self.Z, -self.Z]))
+        lines = sparse.vstack([sparse.hstack([design * slope[:, None], -sparse.eye_array(n)]) for slope in slopes])
+        bounds = np.tile([-np.inf, np.inf], (k + 2 * m + n, 1))
+        bounds[k:-n] = np.column_stack([np.zeros(2 * m), np.append(self._cone[1], -self._cone[0])])
+        costs = np.concatenate([np.zeros(k), lam * np.tile(self.thresholds, 2), self.w])
+        heights = (intercepts + slopes * self.risk.offset).ravel()
+        result = linear_program(costs, A_ub=lines, b_ub=-heights, bounds=bounds)
+        if not result.success:
+            raise ArithmeticError(f"the linear program over all rules failed: {result.message}")
+        weights = result.x[k : k + m] - result.x[k + m : -n]
+        primal = self.risk.value(design @ result.x[:-n]) + lam * self.penalty.value(weights, self.terms)
+        dual, theta = self.dual(lam, (result.ineqlin.marginals.reshape(-1, n) * slopes).sum(axis=0) / lam)
+        return self._optimum(np.append(result.x[:k], weights), Certificate(primal, dual, tol, self.per_row(theta)))
 
     def rule_ratios(self, theta: Vector) -> Vector:
         """Each rule's usable |score| over its threshold."""

@@ -10,7 +10,9 @@ import numpy as np
 
 from srfref import api, plugins
 from srfref.core.problem import BaseProblem
+from srfref.core.risk import is_built_in
 from srfref.discretizers import Given
+from srfref.losses import Cox
 from srfref.oracle.variants import has_names
 from srfref.penalties import L1, Penalty, SparseGroup, WithinGroups
 from srfref.support.arrays import Vector, positive_number
@@ -19,6 +21,7 @@ from srfref.support.files import Fields, FormatError, PathLike, dumps, read_docu
 # The keys that each version of a problem adds. Version 3 also allows several columns of y, and infinite parameters.
 NEW_KEYS = {2: ("monotone", "names", "column_of"), 3: ("offset", "interactions")}
 INFINITY = "$infinity"  # JSON has no such number, so an object with this key and the value 1 or -1 stands for it
+PLAIN_LOSSES = ("squared", "logistic", "squared_hinge")  # in a file, any other bare name means a plugin's loss first
 PROBLEM = ".problem.json"  # how a file's name ends
 
 
@@ -107,6 +110,8 @@ def split_penalty(penalty: Penalty) -> tuple[Penalty, list[list[int]] | None]:
 def problem_file(case: Case) -> tuple[int, dict[str, Any]]:
     """The first version that can hold the case, and the content of its file."""
     content = {"tags": list(case.tags), **problem_json(case.problem, case.lam), "X": case.problem.X.tolist()}
+    if is_built_in(case.problem.loss) and content["loss"]["name"] not in PLAIN_LOSSES:
+        content["loss"]["name"] = "srfref/" + content["loss"]["name"]
     content["reference"] = case.reference and attrs.asdict(case.reference)
     version = max((v for v, keys in NEW_KEYS.items() if content.keys() & keys), default=1)
     stand_ins = {"Infinity": {INFINITY: 1}, "-Infinity": {INFINITY: -1}, "NaN": math.nan}
@@ -226,7 +231,12 @@ def _component(kind: str, fields: Fields, version: int) -> Any:
     parameters = fields.get("parameters", dict, {})
     if version >= 3:
         parameters = {key: json.loads(json.dumps(value), object_hook=_infinite) for key, value in parameters.items()}
-    return plugins.create(kind, fields.get("name", str), **parameters)
+    name = fields.get("name", str)
+    if kind == "loss" and name not in PLAIN_LOSSES:
+        offers = [f"{c.origin}/{name}" for c in plugins.components(kind) if c.name == name and c.origin != "srfref"]
+        name = offers[0] if len(offers) == 1 else name
+    component = plugins.create(kind, name, **parameters)
+    return Cox("breslow") if type(component) is Cox and "ties" not in parameters else component
 
 
 def _infinite(value: dict[str, Any]) -> Any:

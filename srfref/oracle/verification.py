@@ -169,7 +169,7 @@ def _decide(judge: Judge, model: RuleModel, tol: float, offered: Vector | None) 
             return first
         if (mended := within_linear_limits(problem, own)) is not own:
             known.offer_dual(mended)
-        if not so_far().certified:
+        if not so_far().certified and problem.risk.corners is None:
             known.offer_model(known.descend(model, own, 30))
         for _ in chain([None], known.improve(tol)):
             if so_far().certified or is_beaten():
@@ -184,15 +184,17 @@ def _decide(judge: Judge, model: RuleModel, tol: float, offered: Vector | None) 
 def _failed(verdict: Verdict, known: Witnesses, model: RuleModel, own: Vector) -> Verdict:
     """Add the better model, and say what is wrong with this one at its own dual point."""
     problem, tol = known.problem, verdict.tol
+    summary = (
+        f"the relative gap is {verdict.relative_gap:.3g}, over tol = {tol:g}, and a model was found whose "
+        f"objective is lower by a share of {(verdict.primal - known.primal) / verdict.primal:.3g}"
+    )
+    if problem.risk.corners is not None:  # the model has many dual points, so a violation at one shows nothing
+        return attrs.evolve(verdict, reasons=(summary,), better=known.model)
     try:
         high = known.judge.highest(own, 1.0, 1 if problem.penalty.weighted_l1 else MAX_NAMED)
         worst = most_violated(problem, merged(model), high, own, tol)
     except TimeoutError:
         worst = None
-    summary = (
-        f"the relative gap is {verdict.relative_gap:.3g}, over tol = {tol:g}, and a model was found whose "
-        f"objective is lower by a share of {(verdict.primal - known.primal) / verdict.primal:.3g}"
-    )
     reasons = (*faults(problem, known.lam, model, worst, own, tol), summary)
     return attrs.evolve(verdict, reasons=reasons, most_violated=worst, better=known.model)
 

@@ -3,7 +3,6 @@
 Nothing found here is trusted. A judge evaluates each find, so a fault in the fit can only leave a verdict open.
 """
 
-import time
 from collections.abc import Iterator
 
 import attrs
@@ -79,8 +78,7 @@ class Witnesses:
         return BruteForce(problem, rules).solve(self.lam, -np.inf, min(steps, 2 * 10**9 // entries), start).model
 
     def _offer_fit(self, tol: float) -> None:
-        limit = self.budget.time_limit
-        left = None if limit is None else max(self.budget.started + limit - time.monotonic(), 0.0) / 2
+        left = None if self.budget.time_limit is None else self.budget.seconds_left / 2
         problem, centre = _centred(self.problem)
         enumerator = "auto" if self.judge.enumerator == BRUTE_FORCE else self.judge.enumerator
         try:

@@ -49,6 +49,8 @@ def certify(
         scale, dual = scaled_dual(problem, lam, theta, *scored_terms(problem, theta, found), found.level, f)
     feasible = theta / scale
     dual -= EPS * lam * float(np.abs(feasible) @ problem.risk.f_sizes)  # rounding, if y is far from zero
+    if problem.free_terms is not None:  # and if large free weights cancel
+        dual -= EPS * lam * problem.free_terms.rounding_size(feasible, problem.risk.f_sizes if f is None else np.abs(f))
     if len(theta) < len(problem.y):
         feasible = np.zeros(len(problem.y))
         feasible[problem.kept] = theta / scale

@@ -7,7 +7,12 @@ from srfref.core.restricted import Restricted
 from srfref.enumerators.base import Want
 from srfref.path.certify import scored_terms
 from srfref.path.search import Found, Search
+from srfref.path.working_set import WorkingSet
+from srfref.solvers.linear_program import LinearProgram
 from srfref.support.arrays import EPS, Vector
+
+FIRST_TRY = 0.9  # of the bound, which is exact unless several rows lie on a corner
+PRECISION = 1e-10  # of the linear programs
 
 
 def lambda_max(search: Search, *, exact: bool = True) -> float:
@@ -20,11 +25,13 @@ def lambda_max(search: Search, *, exact: bool = True) -> float:
     phi = Restricted(problem).point().residual  # eq. 16
     if not phi.any():
         return 0.0
-    best = search(phi, Want.BEST, floor=noise_floor(problem, phi), limit=1)
+    best = search(phi, Want.BEST, floor=_noise(phi) / problem.least_threshold, limit=1)
     scores, terms = scored_terms(problem, phi, best)
     sizes = np.concatenate([problem.linear_sizes, np.ones(len(best))])
     real = np.abs(scores) > _noise(phi) * sizes
     bound = float((np.abs(scores) / problem.scaled_penalty.thresholds(terms))[real].max(initial=0.0))
+    if exact and bound > 0 and problem.risk.corners is not None:
+        return _at_corners(search, bound)
     if not exact or bound == 0 or problem.penalty.weighted_l1:
         return bound
     lower = _least_lambda(problem, phi, best, bound)
@@ -33,9 +40,24 @@ def lambda_max(search: Search, *, exact: bool = True) -> float:
     return _least_lambda(problem, phi, search(phi, Want.EVERY, floor=lower), bound)
 
 
-def noise_floor(problem: BaseProblem, phi: Vector) -> float:
-    """A ratio under this may be rounding alone."""
-    return _noise(phi) / problem.least_threshold
+def _at_corners(search: Search, bound: float) -> float:
+    """Rows on a corner allow many phi, so one of them gives only an upper `bound` (result 30).
+
+    lambda_max is the most loss that any model saves per unit of its penalty. Lower lambda until a model saves some.
+    Then solve at that model's rate, for as long as this finds a higher one.
+    """
+    strategy = WorkingSet(search, LinearProgram())
+    empty, rate, lam = strategy.point, 0.0, bound * FIRST_TRY
+    while lam > bound * PRECISION:
+        strategy.solve(lam, PRECISION)
+        point = strategy.point
+        if point.objective(lam) < empty.loss * (1 - PRECISION):
+            lam = rate = (empty.loss - point.loss) / point.penalty
+        elif rate or search.budget.expired():
+            return rate or bound
+        else:
+            lam /= 2
+    return 0.0
 
 
 def _noise(phi: Vector) -> float:

@@ -52,6 +52,7 @@ class Search:
     """Searches one problem's rule space, any number of times."""
 
     exhaustive = True
+    by_rows_alone = False  # whether a list keeps only the best rule of each set of rows
 
     def __init__(self, problem: BaseProblem, enumerator: Enumerator, bound: Bound, budget: Budget) -> None:
         self.problem, self.enumerator, self.bound, self.budget = problem, enumerator, bound, budget
@@ -151,6 +152,8 @@ class Search:
         if bits.shape[1] > LONGEST_KEY:
             digests = b"".join(hashlib.sha256(cells.tobytes()).digest() for cells in bits)
             bits = np.frombuffer(digests, dtype=np.uint64).reshape(-1, 4)
+        if self.by_rows_alone:
+            return row_keys(bits)
         parts = [bits, thresholds.astype(np.float64).view(np.uint64)[:, None]]
         for sign in (1.0, -1.0) if self.problem.one_sided else ():
             parts.append(self.problem.usable_scores(boxes, np.full(len(boxes), sign))[:, None] != 0)

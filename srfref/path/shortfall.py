@@ -7,7 +7,7 @@ import numpy as np
 
 from srfref.core.duality import Certificate
 from srfref.core.problem import BaseProblem
-from srfref.core.risk import BUILT_IN_LOSSES
+from srfref.core.risk import is_built_in
 from srfref.path.solution import Solution
 from srfref.support.limits import ConvergenceWarning, caller_level
 
@@ -39,7 +39,7 @@ def _cause(certificate: Certificate, out_of_time: bool, problem: BaseProblem) ->
     if names := _nearly_collinear(problem):
         shown = ", ".join(map(repr, names[:MOST_NAMES])) + (", ..." if len(names) > MOST_NAMES else "")
         cause += f" (the linear terms in {shown} are nearly collinear: drop one, or use their small difference instead)"
-    elif type(problem.loss) not in BUILT_IN_LOSSES:
+    elif not is_built_in(problem.loss):
         cause += " (or a fault of the loss, such as a corner, which 'srfref check' would name)"
     return cause
 

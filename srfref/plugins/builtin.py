@@ -1,15 +1,18 @@
 """The built-in components, registered like those of any other plugin."""
 
+from collections.abc import Callable
+
 from srfref import discretizers, enumerators, losses, penalties, screening, solvers
 from srfref.plugins.hookspecs import hookimpl
 
-# Plugins may have used these names before they were built in, so a plugin's component of the same name goes first.
-# Every name that is added from now on belongs here.
-GIVE_WAY = {("loss", "poisson"), ("loss", "cox"), ("loss", "tweedie")}
+
+def gamma() -> losses.Tweedie:
+    """Gamma loss, for positive amounts whose spread grows with their mean: `tweedie` with the power 2."""
+    return losses.Tweedie(power=2.0)
 
 
 @hookimpl
-def srfref_losses() -> dict[str, type]:
+def srfref_losses() -> dict[str, Callable[..., losses.Loss]]:
     return {
         "squared": losses.Squared,
         "logistic": losses.Logistic,
@@ -17,6 +20,10 @@ def srfref_losses() -> dict[str, type]:
         "poisson": losses.Poisson,
         "cox": losses.Cox,
         "tweedie": losses.Tweedie,
+        "gamma": gamma,
+        "quantile": losses.Quantile,
+        "absolute": losses.Absolute,
+        "hinge": losses.Hinge,
     }
 
 

@@ -7,7 +7,6 @@ import warnings
 from typing import Any
 
 from srfref.losses.links import link_of
-from srfref.plugins.builtin import GIVE_WAY
 from srfref.plugins.registry import KINDS, Component, PluginWarning, components, failures
 
 
@@ -77,12 +76,7 @@ def build(kind: str, spec: object, parameters: dict[str, Any]) -> Any:
 
 def named(name: str, known: list[Component]) -> list[Component]:
     """The components that a name can mean. More than one is a clash."""
-    matches = [c for c in known if name in (c.name, f"{c.origin}/{c.name}")]
-    return [c for c in matches if not _gives_way(c)] or matches
-
-
-def _gives_way(component: Component) -> bool:
-    return component.origin == "srfref" and (component.kind, component.name) in GIVE_WAY
+    return [c for c in known if name in (c.name, f"{c.origin}/{c.name}")]
 
 
 def unknown(kind: str, name: str, known: list[Component]) -> str:
@@ -97,14 +91,11 @@ def unknown(kind: str, name: str, known: list[Component]) -> str:
 
 
 def describe(kind: str, component: object) -> tuple[str, dict[str, Any]]:
-    """The name and parameters from which `create` would build this component again.
-
-    A built-in name that a plugin may take comes with its origin, so that it means the same wherever it is read.
-    """
+    """The name and parameters from which `create` would build this component again."""
     for known in components(kind):
         if known.factory is type(component):
             rivals = named(known.name, components(kind))
-            is_plain = not _gives_way(known) and (rivals == [known] or known.origin == "srfref")
+            is_plain = rivals == [known] or known.origin == "srfref"
             name = known.name if is_plain else f"{known.origin}/{known.name}"
             return name, {key: getattr(component, key) for key in inspect.signature(known.factory).parameters}
     raise ValueError(f"the {kind} {component!r} has no name; register its class through a plugin first")

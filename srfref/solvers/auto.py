@@ -4,13 +4,14 @@ from srfref.core.problem import BaseProblem
 from srfref.core.restricted import Point, Restricted
 from srfref.solvers.active_set import ActiveSet
 from srfref.solvers.base import Goal, Solver
+from srfref.solvers.linear_program import LinearProgram
 from srfref.solvers.proximal_newton import ProximalNewton
 from srfref.support.components import component
 
 
 @component
 class Auto(Solver):
-    """`active_set` where it applies, and otherwise `proximal_newton`.
+    """`active_set` where it applies, and otherwise `proximal_newton`. For a loss with a corner, the simplex method.
 
     Examples
     --------
@@ -28,4 +29,6 @@ class Auto(Solver):
 
 
 def _choose(problem: BaseProblem) -> Solver:
+    if problem.risk.corners is not None:
+        return LinearProgram()
     return ProximalNewton() if ActiveSet().refusal(problem) else ActiveSet()

@@ -1,5 +1,6 @@
 """What bounds a fit in time and memory, and the tally of its work."""
 
+import math
 import sys
 import time
 import traceback
@@ -73,6 +74,10 @@ class Budget:
     time_limit: float | None = None
     heartbeat: Callable[[], None] | None = None
     started: float = attrs.field(factory=lambda: time.monotonic(), init=False)
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.time_limit is None else max(self.started + self.time_limit - time.monotonic(), 0.0)
 
     def expired(self) -> bool:
         if self.heartbeat is not None:

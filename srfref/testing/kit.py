@@ -3,6 +3,7 @@
 A property is a generator of counterexamples, smallest first. It holds if it yields none.
 """
 
+import inspect
 from collections.abc import Callable, Iterator
 
 import attrs
@@ -10,7 +11,7 @@ import numpy as np
 
 from srfref import plugins
 from srfref.core.problem import BaseProblem
-from srfref.losses import JointLoss
+from srfref.losses import JointLoss, PiecewiseLinear
 from srfref.plugins.naming import build, named
 from srfref.testing import discretizers, engine, joint, losses, penalties, whole
 from srfref.testing.subject import Subject
@@ -101,8 +102,11 @@ def outcomes(component: object, kind: str | None = None, *, problem: BaseProblem
 
 def outcomes_of(subject: Subject) -> list[Outcome]:
     alone, fitted = PROPERTIES[subject.kind]
-    stages = [joint.PROPERTIES if isinstance(subject.component, JointLoss) else alone, fitted]
-    stages.append(AT_SIZE.get(subject.kind, {}))
+    if isinstance(subject.component, JointLoss):
+        alone = joint.PROPERTIES
+    elif isinstance(subject.component, PiecewiseLinear):
+        alone = losses.OF_PIECES
+    stages = [alone, fitted, AT_SIZE.get(subject.kind, {})]
     if subject.given is not None:
         stages = [{"accepts your problem": whole.accepts_own}, *stages, {"solves your problem": whole.solves_own}]
     results: list[Outcome] = []
@@ -154,8 +158,9 @@ def check(component: object, kind: str | None = None, *, problem: BaseProblem | 
 
 def kind_of(component: object) -> str:
     if isinstance(component, str):
-        name, known = plugins.parse(component)[0], plugins.components()
-        kinds = sorted({c.kind for c in named(name, known)})
+        (name, parameters), known = plugins.parse(component), plugins.components()
+        fitting = [c for c in named(name, known) if parameters.keys() <= inspect.signature(c.factory).parameters.keys()]
+        kinds = sorted({c.kind for c in fitting or named(name, known)})
         if not kinds:
             raise ValueError(plugins.unknown("component", name, known))
     else:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from srfref.core.loss_premises import CORNER, corners
+from srfref.core.loss_premises import CORNER, corners, pieces_faults
 from srfref.core.risk import Risk
 from srfref.losses import JointLoss, Loss
 from srfref.losses.links import link_of
@@ -149,6 +149,16 @@ def fenchel_young_inequality(subject: Subject) -> Iterator[str]:
         yield from _failures(holds | ~np.isfinite(least), y=y, v=v, conjugate=claimed, must_be_at_least=least)
 
 
+def valid_pieces(subject: Subject) -> Iterator[str]:
+    """The lines of a piecewise linear loss are finite, leave it never negative, and depend on their own row alone."""
+    y = np.unique(_grid(subject)[1], axis=0)
+    yield from pieces_faults(subject.component, y)
+    together = np.array(subject.component.lines(y))
+    for k in range(len(y)):
+        if not np.allclose(subject.component.lines(y[k : k + 1]), together[..., k : k + 1]):
+            yield f"the pieces at y = {_shown(y[k])} change with the other rows"
+
+
 PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "non-negative values": nonnegative,
     "differentiability": differentiable,
@@ -158,6 +168,11 @@ PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "smoothness (gamma)": smoothness,
     "Fenchel-Young equality": fenchel_young_equality,
     "Fenchel-Young inequality": fenchel_young_inequality,
+    "known targets and link": declarations,
+    "held-out score": held_out_score,
+}
+OF_PIECES: dict[str, Callable[[Subject], Iterator[str]]] = {
+    "valid pieces": valid_pieces,
     "known targets and link": declarations,
     "held-out score": held_out_score,
 }

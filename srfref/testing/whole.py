@@ -11,6 +11,7 @@ from srfref import api, plugins
 from srfref.core.problem import BaseProblem
 from srfref.core.restricted import Restricted
 from srfref.enumerators import Want
+from srfref.losses import PiecewiseLinear
 from srfref.oracle import verify
 from srfref.oracle.brute_force import BruteForce, Optimum
 from srfref.screening import Tight
@@ -79,6 +80,8 @@ def _settings(subject: Subject, n: int, columns: list[int], rng: np.random.Gener
         settings |= {"loss": given.loss, "penalty": given.penalty}
     if subject.kind in settings:
         settings[subject.kind] = subject.component
+    if isinstance(settings["loss"], PiecewiseLinear) and settings["penalty"] == "sparse_group":
+        settings["penalty"] = "l1"
     return settings
 
 

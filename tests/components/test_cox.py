@@ -2,11 +2,14 @@
 
 import pickle
 from decimal import Decimal, localcontext
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from generators import written_out
+from lifelines import CoxPHFitter
 from lifelines.utils import concordance_index
 from scipy.special import expit
 from srfref_extras import ElasticNet
@@ -15,6 +18,7 @@ import srfref
 from srfref.core.restricted import Restricted
 from srfref.core.risk import Risk
 from srfref.losses import Cox, JointLoss, concordance
+from srfref.oracle import Case, read_case, write_case
 from srfref.testing import ConformanceError, check, joint
 from srfref.testing.subject import Subject
 
@@ -27,22 +31,30 @@ def survival(n=30, seed=0, strength=1.0):
     return X, np.c_[np.round(8 * rng.exponential(np.exp(-f))), rng.random(n) < 0.7], rng.uniform(0.5, 3, n)
 
 
-def breslow(y, weights, f):
-    """Minus the log of the partial likelihood, as cvxpy writes it."""
-    parts = (w * (cp.log_sum_exp((f + np.log(weights))[y[:, 0] >= y[i, 0]]) - f[i]) for i, w in enumerate(weights))
-    return sum(part for part, event in zip(parts, y[:, 1], strict=True) if event)
+def partial_likelihood(y, weights, f, ties):
+    """Minus its log, as cvxpy writes it. The kth of m tied events sees the others at 1 - k / m of their weight."""
+    total = 0
+    for t in np.unique(y[y[:, 1] > 0, 0]):
+        tied, at_risk = (y[:, 0] == t) & (y[:, 1] > 0), y[:, 0] >= t
+        for k in range(m := tied.sum()):
+            left = weights * (1 - tied * k / m * (ties == "efron"))
+            total += weights[tied].mean() * cp.log_sum_exp((f + np.log(left))[at_risk])
+    return total - (weights * y[:, 1]) @ f
 
 
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
 @pytest.mark.parametrize("penalty", ["l1", "sparse_group", ElasticNet(0.5)], ids=str)
-def test_the_cox_optimum_is_cvxpy_s(penalty):
+def test_the_cox_optimum_is_cvxpy_s(penalty, ties):
     (X, y, weights), offset = survival(20), np.linspace(-1, 1, 20)
-    problem = srfref.Problem(X, y, "cox", penalty, sample_weight=weights, offset=offset)
+    problem = srfref.Problem(X, y, Cox(ties), penalty, sample_weight=weights, offset=offset)
     (Z, terms), lam = written_out(problem), 0.2 * srfref.lambda_max(problem)
     w = cp.Variable(Z.shape[1])
     of_groups = sum(cp.norm2(w[group]) for group in terms.groups if terms.is_rule[group[0]])
     prices = {"l1": cp.norm1(w), "sparse_group": 0.8 * cp.norm1(w) + 0.2 * of_groups}
     price = prices.get(penalty, cp.norm1(w) / 2 + cp.sum_squares(w) / 4)
-    best = cp.Problem(cp.Minimize(breslow(y, weights, Z @ w + offset) + lam * price)).solve(cp.CLARABEL)
+    best = cp.Problem(cp.Minimize(partial_likelihood(y, weights, Z @ w + offset, ties) + lam * price)).solve(
+        cp.CLARABEL
+    )
     found = srfref.fit(problem, lam, tol=1e-9)
     assert found.certificate.certified
     assert found.certificate.primal == pytest.approx(best, rel=1e-7)
@@ -85,18 +97,56 @@ def test_cox_keeps_its_digits(spread):
         events = w * y[:, 1].astype(int)
         value = sum(d * (s.ln() - x) for d, s, x in zip(events, at_risk, exact, strict=True))
         residual = events - masses * np.array([(events / at_risk)[y[:, 0] <= t].sum() for t in y[:, 0]])
-    risk = Risk(Cox(), y, weights)
+    risk = Risk(Cox("breslow"), y, weights)
     assert risk.value(f) == weights @ risk.row_losses(f) == pytest.approx(float(value), rel=1e-12)
     np.testing.assert_allclose(risk.residual(f), residual.astype(float), atol=1e-13 * (10 + spread * 100))
 
 
-def test_whole_weights_are_copies_and_small_ones_only_change_lambda():
+@pytest.mark.filterwarnings("ignore:.*weights are not integers")
+@pytest.mark.parametrize("weighted", [False, True])
+def test_efron_s_rule_is_the_default_and_agrees_with_lifelines(weighted):
+    X, y, weights = survival(300)
+    y[:, 0], weights = np.minimum(y[:, 0] // 3, 4), weights if weighted else np.ones(300)
+    table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "time": y[:, 0], "event": y[:, 1], "w": weights})
+    peer = CoxPHFitter().fit(table, "time", "event", weights_col="w", fit_options={"precision": 1e-10})
+    found = srfref.fit(srfref.Problem(X, y, "cox", sample_weight=weights, free=[0, 1]), 1e4)
+    assert found.model.linear == pytest.approx(peer.params_.to_numpy(), rel=1e-4)
+    assert found.certificate.primal == pytest.approx(-peer.log_likelihood_, rel=1e-9)
+
+
+@pytest.mark.parametrize("spread", [1.0, 3000.0])
+def test_efron_s_rule_is_never_negative_and_keeps_its_digits(spread):
+    _, y, weights = survival()
+    f = 1e3 + spread * np.random.default_rng(0).normal(size=30)
+    expected = partial_likelihood(y, weights, cp.Constant(f), "efron").value
+    assert Risk(Cox(), y, weights).value(f) == pytest.approx(expected, rel=1e-11)
+    assert Risk(Cox(), np.ones((3, 2)), np.full(3, 0.5)).value(np.zeros(3)) == pytest.approx(0, abs=1e-15)
+
+
+def test_the_baseline_hazard_follows_the_rule_for_ties():
+    y, f = np.array([[1.0, 1], [1, 1], [2, 0], [3, 1], [0, 1]]), np.log([1.0, 3, 2, 4, 1])
+    weights = np.array([1.0, 1, 1, 1, 0])
+    for ties, first in [("breslow", 2 / 10), ("efron", 1 / 10 + 1 / 8)]:
+        times, hazards = Cox(ties).baseline_hazard(y, f, weights)
+        assert (times.tolist(), hazards) == ([1, 3], pytest.approx([first, first + 1 / 4]))
+
+
+def test_a_problem_file_that_names_no_rule_for_ties_means_breslow_s(tmp_path):
+    case = read_case(Path(__file__).parents[1] / "samples" / "v3" / "cox.problem.json")
+    assert repr(case.problem.loss) == "Cox(ties='breslow')"
+    write_case(tmp_path / "p.json", Case(srfref.Problem(*survival()[:2], "cox"), 1.0))
+    assert repr(read_case(tmp_path / "p.json").problem.loss) == "Cox(ties='efron')"
+    with pytest.raises(ValueError, match="'efron' or 'breslow'"):
+        Cox("exact")
+
+
+def test_under_breslow_s_rule_whole_weights_are_copies_and_small_ones_only_change_lambda():
     X, y, _ = survival()
     counts = np.arange(30) % 3
     problems = [
-        (srfref.Problem(X.repeat(counts, axis=0), y.repeat(counts, axis=0), "cox"), 1.0),
-        (srfref.Problem(X, y, "cox", sample_weight=counts), 1.0),
-        (pickle.loads(pickle.dumps(srfref.Problem(X, y, "cox", sample_weight=counts * 1e-6))), 1e-6),
+        (srfref.Problem(X.repeat(counts, axis=0), y.repeat(counts, axis=0), Cox("breslow")), 1.0),
+        (srfref.Problem(X, y, Cox("breslow"), sample_weight=counts), 1.0),
+        (pickle.loads(pickle.dumps(srfref.Problem(X, y, Cox("breslow"), sample_weight=counts * 1e-6))), 1e-6),
     ]
     copied, weighted, small = (srfref.fit(problem, lam, tol=1e-10) for problem, lam in problems)
     assert weighted.certificate.primal == pytest.approx(copied.certificate.primal, rel=1e-9)

@@ -30,10 +30,6 @@ HIGH, NOISE = (TABLE.dose > 50).to_numpy(), rng.normal(size=N)
 RARE = (TABLE.dose > 92).to_numpy()
 
 
-def predicts_the_upper_quartile(model, y):
-    assert np.mean(y <= model.predict(TABLE)) == pytest.approx(0.75, abs=0.05)
-
-
 def predicts_the_mean(model, y):
     predicted = model.predict(TABLE)
     assert [predicted[~HIGH].mean(), predicted[HIGH].mean()] == pytest.approx([200, 1000], rel=0.12)
@@ -61,8 +57,7 @@ def finds_the_step(model, y):
 
 
 CASES = {
-    "smooth_quantile": ("loss", ":tau=0.75,width=0.03", 50 + 30 * HIGH + 10 * NOISE, predicts_the_upper_quartile),
-    "gamma": ("loss", "", (200 + 800 * HIGH) * rng.gamma(5, 1 / 5, N), predicts_the_mean),
+    "gamma_deviance": ("loss", "", (200 + 800 * HIGH) * rng.gamma(5, 1 / 5, N), predicts_the_mean),
     "probit": ("loss", "", np.where(2 * HIGH - 1 + NOISE > 0, 1, -1), gives_normal_probabilities),
     "nonnegative_lasso": ("penalty", "", 3.0 * (TABLE.town == "a") - TABLE.dose / 20 + NOISE, has_no_negative_weight),
     "column_prices": ("penalty", ':prices={"biopsy":1000}', 4 * TABLE.biopsy + HIGH + NOISE, avoids_the_dear_column),
@@ -75,7 +70,7 @@ def small_problem(name, **settings):
     _, _, y, _ = CASES[name]
     y = np.asarray(y)[:40]
     X = TABLE[["dose", "biopsy"]][:40] / [30, 1]
-    return srfref.Problem(X, y if name in ("probit", "gamma") else y / y.std(), **settings)
+    return srfref.Problem(X, y if name in ("probit", "gamma_deviance") else y / y.std(), **settings)
 
 
 @each

@@ -229,8 +229,10 @@ def test_the_command_takes_a_table_or_a_problem_file(tmp_path, capsys):
     assert capsys.readouterr().out.count("ok    solves your problem") == 2
     assert main(["check", 'column_prices:prices={"sex":1}', "--problem", str(table), "--target", "cost"]) == 1
     assert "columns are 'age', 'town'" in capsys.readouterr().out
-    assert main(["check", "gamma", "--problem", str(table), "--target", "cost"]) == 1
-    assert main(["check", "gamma", "--problem", str(table)]) == main(["check", "gamma", "--target", "cost"]) == 2
+    assert main(["check", "gamma_deviance", "--problem", str(table), "--target", "cost"]) == 1
+    assert (
+        main(["check", "gamma_deviance", "--problem", str(table)]) == main(["check", "gamma", "--target", "cost"]) == 2
+    )
 
 
 def test_a_fit_that_a_corner_stops_points_to_the_kit():

@@ -8,7 +8,7 @@ from generators import seeded
 from scipy import stats
 from scipy.special import xlogy
 from sklearn.linear_model import PoissonRegressor
-from srfref_extras import Gamma, Huber, Probit, SmoothQuantile
+from srfref_extras import Gamma, Huber, Probit
 
 import srfref
 from srfref.losses import Logistic, Loss, Poisson, Squared, SquaredHinge, conjugate
@@ -70,7 +70,7 @@ def test_the_examples_conjugates_match_formulas_worked_out_by_hand():
     np.testing.assert_allclose(Gamma().conjugate(y, v), xlogy(1 - v, 1 - v) + v * (1 + np.log(y)), rtol=1e-12)
     y, p = np.linspace(-9, 9, 50), np.linspace(0, 1, 50)
     expected = (p - 0.75) * y + 0.01 * (xlogy(p, p) + xlogy(1 - p, 1 - p))
-    np.testing.assert_allclose(SmoothQuantile(0.75, 0.01).conjugate(y, p - 0.75), expected, atol=1e-12)
+    np.testing.assert_allclose(srfref.losses.Quantile(0.75).smoothed(0.01).conjugate(y, p - 0.75), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["squared", "logistic", "huber:delta=0.3"])

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from generators import seeded, written_out
 from scipy.special import expit, log_ndtr, xlogy
-from srfref_extras import BestSplits, Gamma, Huber, SmoothQuantile, Weibull
+from srfref_extras import BestSplits, Gamma, Huber, Weibull
 
 import srfref
-from srfref.losses import Cox, Logistic, Loss, Poisson, Squared, may_standardise
+from srfref.losses import Cox, Logistic, Loss, Poisson, Quantile, Squared, may_standardise
 from srfref.testing import losses
 from srfref.testing.subject import Subject
 
@@ -141,7 +141,7 @@ class Ordinal(Squared):
 @pytest.mark.parametrize("y", [[0, 0, 1, 2], [1, 2, 2, 1], [0, 1e9, 3e9, 7], [1e-9, 0, 0, 2e-9], [1e9, 1e9 + 1]])
 def test_only_a_loss_of_the_residual_alone_may_be_standardised(y):
     declines = type("Declines", (Squared,), {"standardise_y": False})()
-    assert all(may_standardise(loss, np.array(y, dtype=float)) for loss in (Squared(), Huber(), SmoothQuantile(0.9)))
+    assert all(may_standardise(loss, np.array(y, dtype=float)) for loss in (Squared(), Huber(), Quantile(0.9)))
     assert not any(may_standardise(loss, np.array(y, dtype=float)) for loss in (Tobit(), Ordinal(), declines, Gamma()))
     assert not may_standardise(Cox(), np.c_[y, y])
 

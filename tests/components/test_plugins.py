@@ -1,7 +1,6 @@
 import os
 import subprocess
 import sys
-import warnings
 from importlib import metadata
 
 import numpy as np
@@ -51,7 +50,7 @@ def test_the_example_elastic_net_is_scikit_learn_s():
     np.testing.assert_allclose(srfref.fit(problem, 1.0, 1e-12).model.decision_function(problem.X), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("loss", ["poisson", "srfref/poisson"])
+@pytest.mark.parametrize("loss", ["poisson", "poisson_deviance"])
 def test_poisson_is_certified_but_not_screened(loss):
     X = seeded().X
     problem = srfref.Problem(X, np.random.default_rng(0).poisson(np.exp(X[:, 0])), loss, discretizer="quantile:m=3")
@@ -120,7 +119,7 @@ def test_thresholds_may_depend_on_which_features_a_rule_uses():
     assert "mSS safety" in check(DearFirstFeature())
 
 
-TESTED_ON_A_PROBLEM = ("gamma", "probit", "nonnegative_lasso", "column_prices", "best_splits")
+TESTED_ON_A_PROBLEM = ("gamma_deviance", "probit", "nonnegative_lasso", "column_prices", "best_splits")
 
 
 @pytest.mark.parametrize(
@@ -219,23 +218,12 @@ def test_a_built_in_name_cannot_be_taken_over(register):
     assert seeded(loss="rival/squared").loss == Huber()
 
 
-def test_a_new_built_in_name_gives_way_to_a_plugin(tmp_path, monkeypatch, capsys):
-    ours, X, y = srfref.losses.Poisson(), [[0], [1]], [1, 2]
-    with warnings.catch_warnings(action="error"):
-        assert srfref.Problem(X, y, "poisson").loss == Poisson()
-        assert srfref.Problem(X, y, "srfref/poisson").loss == ours
-    for file, loss in (("theirs.json", Poisson()), ("ours.json", ours)):
-        write_case(tmp_path / file, Case(srfref.Problem(X, y, loss), 1.0))
-        assert read_case(tmp_path / file).problem.loss == loss
-    main(["plugins"])
-    listing = capsys.readouterr().out
-    assert "clash" not in listing
-    assert [line.split()[1:3] for line in listing.splitlines() if " poisson " in line] == [["poisson", "srfref-extras"]]
-
-    built_in = srfref.plugins.registry._Registry()
-    monkeypatch.setattr(srfref.plugins.registry, "_registry", lambda: built_in)
-    assert srfref.Problem(X, y, "poisson").loss == read_case(tmp_path / "ours.json").problem.loss == ours
-    assert srfref.plugins.describe("loss", ours) == ("srfref/poisson", {})
+def test_a_problem_file_keeps_a_plugin_s_loss_apart_from_a_built_in_one_of_that_name(tmp_path, register):
+    register(plugin(srfref_losses={"poisson": Poisson}), "rival")
+    write_case(path := tmp_path / "p.json", Case(srfref.Problem([[0], [1]], [1, 2], srfref.losses.Poisson()), 1.0))
+    assert read_case(path).problem.loss == srfref.losses.Poisson()
+    path.write_text(path.read_text().replace("srfref/poisson", "poisson"))
+    assert read_case(path).problem.loss == Poisson()
 
 
 def test_a_component_whose_name_is_taken_is_described_with_its_package(register):

@@ -178,7 +178,7 @@ def test_a_derivative_that_is_off_only_near_the_optimum_is_refused():
         srfref.fit(seeded(loss=OffLater()), 0.3)
 
 
-@pytest.mark.parametrize(("name", "unit"), [("srfref-extras/poisson", 1e9), ("huber", 1e7), ("smooth_quantile", 1e-6)])
+@pytest.mark.parametrize(("name", "unit"), [("poisson_deviance", 1e9), ("huber", 1e7), ("huber", 1e-6)])
 def test_rounding_in_a_right_loss_is_not_taken_for_a_wrong_derivative(name, unit):
     base = seeded()
     problem = srfref.Problem(base.X, unit * (1 + 1e-4 * base.y), name)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from generators import LOSSES, PENALTIES, objective, problems, seeded
 from hypothesis import given, settings
-from srfref_extras import ElasticNet, Gamma, Huber, NonNegativeLasso, Poisson, Probit, SmoothQuantile
+from srfref_extras import ElasticNet, Gamma, Huber, NonNegativeLasso, Poisson, Probit
 
 import srfref
 from srfref import textbook
@@ -75,7 +75,7 @@ def test_the_textbook_with_plugins(loss, penalty):
     assert (min(*result.rules.values(), *result.linear) >= 0) == isinstance(penalty, NonNegativeLasso)
 
 
-@pytest.mark.parametrize("loss", [Gamma(), Probit(), SmoothQuantile()], ids=repr)
+@pytest.mark.parametrize("loss", [Gamma(), Probit(), srfref.losses.Quantile().smoothed(0.1)], ids=repr)
 def test_the_textbook_with_more_plugin_losses(loss):
     base = seeded(n=12, d=2)
     y = np.sign(base.y - np.median(base.y)) if loss.targets == "binary" else np.exp(base.y / 2)

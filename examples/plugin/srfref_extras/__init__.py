@@ -4,12 +4,12 @@ import srfref
 from srfref_extras.best_splits import BestSplits
 from srfref_extras.column_prices import ColumnPrices
 from srfref_extras.elastic_net import ElasticNet
+from srfref_extras.epsilon_insensitive import EpsilonInsensitive
 from srfref_extras.gamma import Gamma
 from srfref_extras.huber import Huber
 from srfref_extras.nonnegative_lasso import NonNegativeLasso
 from srfref_extras.poisson import Poisson
 from srfref_extras.probit import Probit
-from srfref_extras.smooth_quantile import SmoothQuantile
 from srfref_extras.stratified_cox import StratifiedCox
 from srfref_extras.weibull import Weibull
 
@@ -18,9 +18,9 @@ from srfref_extras.weibull import Weibull
 def srfref_losses() -> dict[str, type]:
     return {
         "huber": Huber,
-        "poisson": Poisson,
-        "smooth_quantile": SmoothQuantile,
-        "gamma": Gamma,
+        "poisson_deviance": Poisson,
+        "epsilon_insensitive": EpsilonInsensitive,
+        "gamma_deviance": Gamma,
         "probit": Probit,
         "weibull": Weibull,
         "stratified_cox": StratifiedCox,

@@ -109,7 +109,8 @@ class RuleSearch:
         penalty = _by_standard_errors(self.plan.limits.penalty)
         problem = encoded_problem(self.values.rows, risk, self.plan, encoding, penalty=penalty, closed=False)
         self._refuse_if_late()
-        found = api.strongest_rules(problem, LISTED, self.clock.seconds_left)
+        theta = problem.risk.best_shift(np.zeros(len(residual)))[1]
+        found = api.best_rules(problem, theta, LISTED, time_limit=self.clock.seconds_left)
         return [encoding.rule_term(rule) for rule, _ in found], problem.n_allowed_rules
 
     def _closer_look(self, rules: list[RuleTerm], terms: Sequence[Term], r: Vector, v: Vector) -> dict[RuleTerm, float]:
