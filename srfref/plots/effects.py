@@ -1,5 +1,6 @@
 """What one column does to the score."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from srfref.plots.arguments import NEUTRAL, UP, axes_or_new, class_colour, feature_name, model_of
 from srfref.plots.lettering import Lettering
-from srfref.plots.scales import Ruler, Slots, has_levels
+from srfref.plots.scales import Ruler, Slots, has_levels, shown_range
 from srfref.support.arrays import Matrix
 from srfref.tables.columns.column import Column
 from srfref.tables.columns.conditions import Condition, columns_of
@@ -23,8 +24,9 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
     """Partial dependence: the mean score over the rows of X, had they all this value of the feature.
 
     With three or more classes each has a line, up to the ten on which the feature has most effect. If a feature has
-    more than 20 levels, those that the model treats alike share a place on the axis. Offsets are left out of the
-    score, so under an exposure it is the logarithm of the rate.
+    more than 20 levels, those that the model treats alike share a place on the axis. An axis of numbers leaves out
+    the farthest 1% of the rows at each end, unless a rule cuts there. Offsets are left out of the score, so under
+    an exposure it is the logarithm of the rate.
 
     Parameters
     ----------
@@ -63,13 +65,13 @@ def draw_effect(model: TableModel, columns: dict[str, Column], name: str, ax: Ax
     lettering = Lettering(ax)
     draw = _draw_levels if has_levels(columns[name].heading) else _draw_values
     entries = draw(model, columns, name, lettering)
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if model.multiclass else {}
-    lettering.legend(list(entries), [lettering(label, 20, 2) for label in entries.values()], **place)
     top = f" on {MAX_CLASSES} of the {len(model.classes)} classes" * (len(model.classes) > MAX_CLASSES)
     score = "score of the class" if model.multiclass else display.output_name(model)
     without = f", without {' and '.join(map(str, model.offsets))}" if model.offsets else ""
     ax.set_ylabel(lettering(f"mean {score}{without}", 28))
-    ax.set_title(lettering(f"Effect of {name}{top}", 45, 2))
+    ax.set_title(lettering(f"Effect of {name}{top}", 45))
+    legend = partial(lettering.legend_below, n_columns=2) if model.multiclass else lettering.legend
+    legend(list(entries), [lettering(label, 20, 2) for label in entries.values()])
     return lettering.finish()
 
 
@@ -77,8 +79,10 @@ def _draw_values(model: TableModel, columns: dict[str, Column], name: str, lette
     """A line over a column of numbers, dates, times or durations. Returns the entries of the legend."""
     column, ax = columns[name], lettering.ax
     present, ruler = column.present, Ruler.of(column)
-    ends = (present.min(), present.max()) if len(present) else ()
-    limits = [bound for part in parts_on(model, name) for bound in (part.lower, part.upper)]
+    parts = parts_on(model, name)
+    conditions = [part for part in parts if isinstance(part, Condition)]
+    ends = shown_range(present, conditions).clip(present.min(), present.max()).tolist() if len(present) else []
+    limits = [bound for part in parts for bound in (part.lower, part.upper)]
     cuts = [bound for bound in limits if ends and ends[0] <= bound < ends[1]]
     grid = np.unique([*ends, *cuts, *np.nextafter(cuts, np.inf)])
     scores = partial_dependence(model, columns, name, np.append(grid, np.nan))
@@ -92,10 +96,10 @@ def _draw_values(model: TableModel, columns: dict[str, Column], name: str, lette
     if missing:
         entries[Line2D([], [], color="0.3" if model.multiclass else UP, linestyle="--", linewidth=1)] = "if missing"
     if ends:
-        marks = ruler.place(np.quantile(present, np.linspace(0, 1, 101)))
-        ax.plot(marks, np.full(len(marks), 0.02), "|", color="0.3", alpha=0.4, transform=ax.get_xaxis_transform())
+        marks = ruler.place(np.quantile(present, np.arange(1, 10) / 10))
+        ax.plot(marks, np.full(len(marks), 0.02), "|", color="0.3", transform=ax.get_xaxis_transform())
         if ends[0] < ends[1]:
-            ax.set_xlim(*ruler.place(np.array(ends) + np.array([-0.04, 0.04]) * (ends[1] - ends[0])))
+            ax.set_xlim(*ruler.place(np.array(ends) + np.array([-0.02, 0.02]) * (ends[1] - ends[0])))
     ruler.mark(ax.xaxis, lettering)
     return entries
 

@@ -63,6 +63,7 @@ class Lettering:
         self._part_ticks()
         tallest = max((tick.get_window_extent().height for tick in self.ax.get_xticklabels()), default=0.0)
         room = 3.5 + tallest * 72 / self.ax.figure.dpi / 8  # in heights of the legend's font
+        room += 1.5 * self.ax.get_xlabel().count("\n")
         self.legend(handles, labels, ncols=n_columns, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=room)
 
     def finish(self) -> Axes:

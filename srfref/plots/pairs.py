@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 
 from srfref.plots.arguments import axes_or_new, favoured, feature_name, model_of, term_colour
 from srfref.plots.lettering import Lettering
-from srfref.plots.scales import MISSING, Ruler, Slots, has_levels
+from srfref.plots.scales import MISSING, Ruler, Slots, has_levels, shown_range
 from srfref.support.arrays import Mask, Vector
 from srfref.tables.columns.column import Column
 from srfref.tables.columns.conditions import Condition, RuleTerm, WeightedTerm
@@ -20,7 +20,6 @@ from srfref.tables.fitted.table_model import TableModel
 
 MAX_POINTS = 3000
 FEWEST_POINTS = 30  # that are drawn of each rule's rows, if it has as many
-FRINGE = 0.002  # the share of the rows that may lie beyond each end of an axis
 
 
 def pair(
@@ -150,11 +149,10 @@ class _Side:
     def _range(self, conditions: list[Condition], holds: list[Mask]) -> list[float]:
         """The limits of the axis. They omit a few far values, but show each cut and the middle of each rule."""
         present = self.column.present if len(self.column.present) else np.array([0.0, 1.0])
-        seen = [*np.quantile(present, [FRINGE, 1 - FRINGE])]
-        seen += [cut for c in conditions for cut in (c.lower, c.upper) if present.min() <= cut <= present.max()]
-        seen += [np.median(values) for rows in holds if len(values := self.column.values[rows & ~self.missing])]
-        room = 0.06 * (max(seen) - min(seen)) or (86400 if self.column.heading.kind == "date" else 0.5)
-        return [min(seen) - room, max(seen) + room]
+        middles = [np.median(values) for rows in holds if len(values := self.column.values[rows & ~self.missing])]
+        low, high = shown_range(present, conditions, middles)
+        room = 0 if low < high else 86400 if self.column.heading.kind == "date" else 0.5
+        return [low - room, high + room]
 
     def dots(self, rng: np.random.Generator) -> Vector:
         """The place of each row, or NaN if that is beyond the axis."""

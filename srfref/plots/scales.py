@@ -15,8 +15,10 @@ from srfref.tables.columns.conditions import SECONDS_IN, Condition
 
 DRAWABLE_DATES = (-62_100_000_000.0, 253_370_000_000.0)  # in seconds: matplotlib knows the years 1 to 9999
 MAX_GROUPS = 20
+LABEL_WIDTH = 36  # characters in a line of an axis's name, which fit a picture of four inches
 FEW_SLOTS = 6  # which have room for names of two lines
 MISSING = "(missing)"
+FRINGE, FEWEST_BEYOND = 0.01, 4  # the share of the rows that lie beyond each end of an axis, and their least number
 
 
 @attrs.frozen
@@ -41,7 +43,7 @@ class Ruler:
 
     def mark(self, axis: Axis, lettering: Lettering) -> None:
         kind, name = self.heading.kind, self.heading.name
-        axis.set_label_text(lettering(f"{name} ({self.unit})" if kind == "duration" else name, 50, 2))
+        axis.set_label_text(lettering(f"{name} ({self.unit})" if kind == "duration" else name, LABEL_WIDTH))
         if kind == "date":
             axis.axis_date("UTC")
             locator = dates.AutoDateLocator("UTC", minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
@@ -98,7 +100,7 @@ class Slots:
         lines = 2 if len(names) <= FEW_SLOTS else 1
         axis.set_ticks(range(len(names)), [lettering(name, 22, lines) for name in names], fontsize=8)
         note = f" ({self.n_left_out} rarer levels are left out)" * bool(self.n_left_out)
-        axis.set_label_text(lettering(self.heading.name + note, 50, 2))
+        axis.set_label_text(lettering(self.heading.name + note, LABEL_WIDTH))
 
     def _name(self, group: Index) -> str:
         first, last = (self.heading.levels[code] for code in (int(group[0]), int(group[-1])))
@@ -107,6 +109,20 @@ class Slots:
         if self.heading.kind == "ordinal":
             return f"{first} to {last}"
         return f"{first}, {last}" if len(group) == 2 else f"{first} and {len(group) - 1} more"
+
+
+def usual_range(values: Vector) -> Vector:
+    """The ends of the values without the farthest, which would squeeze the rest and could tell of single rows."""
+    n_beyond = min(max(int(FRINGE * len(values)), FEWEST_BEYOND), len(values) // 4)
+    return np.sort(values)[[n_beyond, -1 - n_beyond]]
+
+
+def shown_range(present: Vector, conditions: Sequence[Condition], also: Sequence[float] = ()) -> Vector:
+    """The limits of an axis: the usual range and each cut among the values, with some room on both sides."""
+    cuts = [cut for c in conditions for cut in (c.lower, c.upper) if present.min() <= cut <= present.max()]
+    seen = [*usual_range(present), *cuts, *also]
+    room = 0.06 * np.ptp(seen)
+    return np.array([min(seen) - room, max(seen) + room])
 
 
 def has_levels(heading: Heading) -> bool:

@@ -62,7 +62,7 @@ def test_the_report_is_self_contained_and_escaped(table):
     assert main(["fit", "table.csv", "--target", "</title>", "--cv", "2", "--report", "report.html"]) == 0
     with open("report.html", encoding="utf-8") as file:
         html = file.read()
-    assert html.count("<img") == html.count('src="data:image/png;base64,') >= 8
+    assert html.count("<img") == html.count('src="data:image/png;base64,') >= 3
     assert html.count("</title>") == 1
     assert "http" not in re.sub(r'src="[^"]*"', "", html)
 

@@ -61,6 +61,16 @@ def test_a_date_that_stands_for_never_can_be_drawn(ax):
     ax.figure.draw_without_rendering()
 
 
+@pytest.mark.parametrize("far", [[1e6], [-9999, -9999], [960] * 9 + [3600]])
+def test_far_values_do_not_squeeze_an_axis(far):
+    model = model_of([AGE, GRADE], {rule(above(AGE, 40), above(GRADE, 1)): 1.0})
+    ages = np.append(np.arange(1000) % 80, far)
+    table = {"age": ages, "grade": np.resize(["low", "top"], len(ages))}
+    for draw in (plots.effect, plots.pair):
+        low, high = draw(model, table, "age", ax=Figure().add_subplot()).get_xlim()
+        assert -15 < low < 5 < 75 < high < 95
+
+
 def test_times_and_durations_on_the_axes(ax):
     model = model_of([START, WAIT], {rule(above(START, 9 * 3600), above(WAIT, 600)): 1.0})
     plots.pair(model, {"start": ["06:00", "18:00"], "wait": np.array([0, 50], dtype="timedelta64[m]")}, ax=ax)
@@ -100,8 +110,8 @@ def test_text_that_no_font_has_is_replaced_and_explained(ax, monkeypatch):
     with pytest.warns(UserWarning, match=re.escape("[1] stands for 身高, [2] stands for 体重")):
         plots.importances(model, by="feature", ax=ax)
     assert texts(ax.get_yticklabels()) == ["[1] cm", "[2]"]
-    html = pictures.image("", (3, 2), lambda ax: plots.importances(model, by="feature", ax=ax))
-    assert "[1] stands for 身高" in html
+    _, (note,) = pictures.picture(lambda ax: plots.importances(model, by="feature", ax=ax))
+    assert "[1] stands for 身高" in str(note)
 
 
 def test_score_by_size(ax):
