@@ -1,4 +1,5 @@
 import io
+import math
 import re
 import runpy
 import subprocess
@@ -12,7 +13,7 @@ from generators import mixed_table
 
 import srfref
 from srfref.cli import main
-from srfref.cli.analyst import fitting
+from srfref.cli.analyst import demo, fitting
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 
 
@@ -28,13 +29,24 @@ def table(tmp_path, monkeypatch):
 def test_the_demo_finds_the_planted_rules(capsys):
     assert main(["demo"]) == 0
     out, err = capsys.readouterr()
-    model = out[out.index("Model for") :]
+    lasso, model = out.split("Model for")
+    n_rules = math.prod(n * (n + 1) // 2 for n in (7, 8, 2, 7, 61))  # eq. 1, for the distinct values of each column
+    assert f"allow {n_rules:,} rules" in lasso
+    assert 0 < int(re.search(r"visited ([\d,]+) boxes", lasso)[1].replace(",", "")) < n_rules / 1000
+    assert float(re.search(r"duality gap is (\S+),", lasso)[1]) < 1e-3
+    assert "confirms that the model is optimal" in lasso
     assert re.search(r"\+[23]\.\d+ .* age > 50 and dose <= 2.5\n", model)
     assert re.search(r"-[12]\.\d+ .* smoker is True and pressure > 130\n", model)
     assert re.search(r"\+0\.[45]\d+ .* linear: \(exercise - 3\)\n", model)
     assert "2 rules and 1 linear term," in model
     assert re.search(r"Searched all [\d,]+ rules.*Certified", model, re.DOTALL)
     assert err == ""  # which is no terminal here, and so gets no progress bar
+
+
+def test_the_demo_fails_if_the_checker_does_not_confirm_the_lasso(capsys, monkeypatch):
+    monkeypatch.setattr(demo, "fit", lambda problem, lam: srfref.fit(problem, 2 * lam))
+    assert main(["demo"]) == 1
+    assert "disagrees: " in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("classify", [False, True])
