@@ -25,7 +25,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"srfref {srfref.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, fitting, using, evaluating, export, components, backend, verifying):
+    for module in (fitting, demo, using, evaluating, export, components, backend, verifying):
         module.add_commands(commands)
     return parser
 
