@@ -20,9 +20,11 @@ import srfref
 from benchmarks import data
 from benchmarks.common import arguments, header, problem_of, row, timed
 from srfref.api import make_search
+from srfref.core.duality import padded_gap
 from srfref.enumerators import Want
 from srfref.path.certify import certify, violators
 from srfref.path.safe_screening import candidates
+from srfref.screening import Reference
 from srfref.support.limits import Budget
 
 SETUPS = {"M": "bins M (max_efs 3)", "d": "features d (M=3, no limit)", "max_efs": "max_efs (M=3)"}
@@ -81,7 +83,8 @@ def screen_from(search, previous, lam):
     penalty = np.abs(previous.model.linear).sum() + np.abs(previous.model.weights).sum()
     theta = problem.risk.best_shift(f)[1] / lam
     reference = certify(problem, lam, problem.risk.value(f) + lam * penalty, theta, violators(search, theta), 0.0)
-    return candidates(search, lam, reference, f, Want.EVERY)
+    gap = padded_gap(problem, lam, reference.primal, reference.dual, reference.theta, f)
+    return candidates(search, Reference(reference.theta, gap, lam, problem.risk.gamma, theta), Want.EVERY)
 
 
 def draw(results, names, path):

@@ -1,6 +1,6 @@
 """The functions that users call: check the arguments, look up the names, and hand over to the method."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,6 +84,9 @@ class Problem(BaseProblem):
     free : sequence of int, optional
         The positions of features whose linear terms have no penalty, whatever `linear` says. A ValueError names any
         that are collinear, or that separate the classes.
+    rule_factors : dict from Rule to float, optional
+        A factor on the price of a rule, and of every rule that holds on the same rows. An infinite one forbids them.
+        The rules' bounds must be cuts.
 
     Attributes
     ----------
@@ -121,6 +124,7 @@ class Problem(BaseProblem):
         offset: ArrayLike | None = None,
         row_counts: ArrayLike | None = None,
         free: Sequence[int] | None = None,
+        rule_factors: Mapping[Rule, float] | None = None,
     ) -> None:
         super().__init__(
             X,
@@ -139,6 +143,7 @@ class Problem(BaseProblem):
             offset=offset,
             row_counts=row_counts,
             free=free,
+            rule_factors=rule_factors,
         )
 
 

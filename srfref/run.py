@@ -22,7 +22,7 @@ from srfref.path.search import Search
 from srfref.path.shortfall import warn_if_uncertified
 from srfref.screening import Bound, Paper, Tight
 from srfref.solvers import Auto, CoordinateDescent, Solver
-from srfref.support.arrays import EPS, Matrix, Vector, positive_number, whole_number
+from srfref.support.arrays import EPS, Vector, positive_number, whole_number
 from srfref.support.limits import Budget, Counts, caller_level
 
 
@@ -174,8 +174,11 @@ class Run:
         sizes = abs(model.intercept) + np.abs(model.linear) @ problem.feature_sizes
         if EPS * sizes * np.abs(point.residual).sum() > 1e-3 * self.tol * certificate.primal:
             X = problem.X[problem.kept]
-            loss = max(problem.risk.value(model.decision_function(X)), problem.risk.value(_unrounded(model, X)))
+            loss = max(problem.risk.value(model.decision_function(X)), problem.risk.value(_unrounded(problem, model)))
             certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)
+        if problem.support_factor is not None and (error := problem.support_factor.error) > 1e-3 * self.tol:
+            primal, dual = certificate.primal + error * lam * point.penalty, certificate.dual / (1 + error)
+            certificate = attrs.evolve(certificate, primal=primal, dual=dual)
         if self._dual_is_wrong:  # then it bounds nothing, even if it happens to meet the primal
             certificate = attrs.evolve(certificate, dual=-np.inf)
         return certificate
@@ -185,9 +188,11 @@ class Run:
             self.progress(Progress(self.solved, self.total, self._nodes + self.search.counts.nodes))
 
 
-def _unrounded(model: RuleModel, X: Matrix) -> Vector:
+def _unrounded(problem: BaseProblem, model: RuleModel) -> Vector:
     """The model's values without the rounding of far features: a middle row is taken out in exact arithmetic."""
+    X = problem.X[problem.kept]
     middle = np.median(X, axis=0)
     products = (Fraction(weight) * Fraction(x) for weight, x in zip(model.linear, middle, strict=True))
-    rules = attrs.evolve(model, intercept=float(sum(products, Fraction(model.intercept))), linear=None)
+    intercept = float(sum(products, Fraction(model.intercept))) if problem.loss.has_intercept else 0.0
+    rules = attrs.evolve(model, intercept=intercept, linear=None)
     return np.asarray(rules.decision_function(X) + (X - middle) @ model.linear)

@@ -80,7 +80,7 @@ class FreeTerms:
     def _newton(self, f: Vector, start: Vector) -> Vector:
         risk, columns, weights = self.risk, self.columns[self._moving], start.copy()
         f, sizes = f + start @ self.columns, np.abs(columns)
-        value = risk.value(f)
+        value, promised = risk.value(f), np.inf
         for _ in range(MAX_STEPS):
             residual = risk.residual(f)
             scores = columns @ residual
@@ -91,12 +91,8 @@ class FreeTerms:
             if (np.abs(move) <= 4 * EPS * (np.abs(f) + np.abs(weights[self._moving]) @ sizes)).all():
                 break
             rounding = 16 * EPS * (abs(value) + np.abs(residual) @ np.abs(f)) + risk.cancellation(f)
-            with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss
-                lengths = (0.5**halvings for halvings in range(100))
-                length = next(
-                    (t for t in lengths if risk.value(f + t * move) <= value - 1e-4 * t * (step @ scores) + rounding), 0
-                )
-            if not length:
+            last, promised = promised, float(step @ scores)
+            if last <= promised <= rounding or not (length := _step_length(risk, f, move, promised, rounding)):
                 break
             weights[self._moving] += length * step
             f = f + length * move
@@ -153,7 +149,9 @@ class FreeTerms:
         first, last = (self._hessian(weights @ self.columns, with_residual=True) for weights in (constant, self.start))
         lengths = np.sqrt(np.maximum(first.diagonal(), 1e-300))
         values, directions = np.linalg.eigh(last / np.outer(lengths, lengths))
-        is_flat = values[0] < FLAT or self.risk.corners is not None  # such a loss has no curvature to tell by
+        # A hinge stops falling at a finite weight, where the last rows may still have curvature.
+        has_straight_rows = not self.risk.curvature(self.start @ self.columns).all()
+        is_flat = values[0] < FLAT or (has_straight_rows and not isinstance(self.risk.loss, JointLoss))
         return directions[:, 0] / lengths @ self._basis[self._moving] if is_flat else None
 
     def _refuse_if_collinear(self, changes: Matrix) -> None:
@@ -176,7 +174,23 @@ class FreeTerms:
         raise FreeTermsError(f"the free terms in {names} {fault}; leave one out of `free`", fault, positions)
 
 
+def _step_length(risk: Risk, f: Vector, move: Vector, promised: float, rounding: float) -> float:
+    """Halve the move until it meets Armijo's rule. Double a full one while that helps, as it does for a far row."""
+    before = risk.value(f)
+    with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss
+        for length in 0.5 ** np.arange(100):
+            if (value := risk.value(f + length * move)) <= before - 1e-4 * length * promised + rounding:
+                break
+        else:
+            return 0.0
+        while length >= 1 and (further := risk.value(f + 2 * length * move)) < value - rounding:
+            length, value = 2 * length, further
+    return float(length)
+
+
 def _solve(matrix: Matrix, right: Vector) -> Vector:
     """Least squares for a symmetric matrix, whose diagonal may span many orders of size."""
+    if not np.isfinite(matrix + right).all():  # a solver's trial step may overflow the loss
+        return np.zeros(len(right))
     lengths = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-300))
     return np.asarray(np.linalg.lstsq(matrix / lengths / lengths[:, None], right / lengths)[0] / lengths)

@@ -1,7 +1,7 @@
 """The learning problem (eq. 3 and 19): minimise sum_i w_i loss(y_i, f(x_i)) + lambda * penalty."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 
@@ -14,7 +14,8 @@ from srfref.core.free_terms import FreeTerms
 from srfref.core.loss_premises import check_loss, pieces_faults
 from srfref.core.premises import check_penalty, check_threshold_order, positive_thresholds, refuse, usable_terms
 from srfref.core.risk import Risk, is_built_in
-from srfref.core.rules import count_rules, sum_over_feature_sets
+from srfref.core.rule_factors import RuleFactors, check_rule_factors
+from srfref.core.rules import Rule, count_rules, sum_over_feature_sets
 from srfref.core.signs import SignedPenalty, checked_monotone, sign_limits
 from srfref.core.space import Bits, Boxes, RuleSpace
 from srfref.core.support_factor import ScaledPenalty, SupportFactor, has_support_factor
@@ -35,6 +36,7 @@ class BaseProblem:
     """Data, loss, penalty and rule space. `srfref.Problem` adds defaults, and components by name."""
 
     support_factor: SupportFactor | None = None
+    factors_by_rows: RuleFactors | None = None
     free_terms: FreeTerms | None = None
     _is_for_solvers = False
 
@@ -57,6 +59,7 @@ class BaseProblem:
         offset: ArrayLike | None = None,
         row_counts: ArrayLike | None = None,
         free: Sequence[int] | None = None,
+        rule_factors: Mapping[Rule, float] | None = None,
     ) -> None:
         self.X, self.y = finite_array(X, "X", 2), target_array(loss, y)
         self.offset = None if offset is None else finite_array(offset, "offset", 1)
@@ -106,6 +109,13 @@ class BaseProblem:
         if has_support_factor(penalty):
             self.support_factor = SupportFactor(penalty, weights)
             self.least_threshold *= self.support_factor.least
+        if not isinstance(rule_factors, Mapping | None):
+            raise ValueError(f"rule_factors must be a dictionary from rules to factors, not {rule_factors!r:.60}")
+        self.rule_factors = dict(rule_factors or {})
+        if self.rule_factors:
+            self.factors_by_rows = RuleFactors(self.rule_factors, self.space, self.rule_thresholds)
+            self.least_threshold *= self.factors_by_rows.least
+        self.has_factors = bool(self.support_factor or self.rule_factors)
         # The largest entry of any term's column over its threshold: how far an error in theta can move a ratio.
         self.leverage = float((self.linear_sizes / self.linear_thresholds).max(initial=1 / self.least_threshold))
 
@@ -116,6 +126,7 @@ class BaseProblem:
         self.forbids_rules = inner is not penalty if self._penalty_holds else self._finds_forbidden_rule()
         self._penalty_limits_signs = not self._penalty_holds and self._finds_sign_limit()
         self.one_sided = bool(self.monotone.any()) or self._penalty_limits_signs
+        check_rule_factors(self.rule_factors, penalty, self._penalty_limits_signs)
 
     def _some_rules(self) -> Iterator[Terms]:
         return map(self.columns.rules_on, self.columns.sets(np.flatnonzero(self.space.n_bins > 1), self.space.max_efs))
@@ -165,7 +176,7 @@ class BaseProblem:
         """
         linear = self.linear_features if linear is None else linear
         terms = self.terms_of(self.space.features(boxes), linear)
-        if self.support_factor is not None:
+        if self.has_factors:
             terms.factors = np.concatenate([np.ones(len(linear)), self._factors(self.space.bits(boxes))])
         if self.one_sided:
             up, down = self.space.directions(boxes)
@@ -186,22 +197,24 @@ class BaseProblem:
         return self.terms(boxes, self.linear_features[:0]).allowed(scores) if self.one_sided else scores
 
     def rule_thresholds(self, features: Mask) -> Vector:
-        """The thresholds of rules before any support factor, from a row of flags for the features of each."""
+        """The thresholds of rules before any factor, from a row of flags for the features of each."""
         return self.penalty.thresholds(self.terms_of(features))
 
     def box_thresholds(self, boxes: Boxes, bits: Bits) -> Vector:
-        """The thresholds of these rules, whose cells are `bits`, with any support factor."""
+        """The thresholds of these rules, whose cells are `bits`, with their factors."""
         thresholds = self.rule_thresholds(self.space.features(boxes))
-        return thresholds if self.support_factor is None else thresholds * self._factors(bits)
+        return thresholds * self._factors(bits) if self.has_factors else thresholds
 
     def _factors(self, bits: Bits) -> Vector:
-        assert self.support_factor is not None
-        return self.support_factor(self.space.sums(bits, self.space.cell_sums(self.support_factor.masses)))
+        factors = np.ones(len(bits)) if self.factors_by_rows is None else self.factors_by_rows(bits)
+        if self.support_factor is not None:
+            factors *= self.support_factor(self.space.sums(bits, self.space.cell_sums(self.support_factor.masses)))
+        return factors
 
     @property
     def scaled_penalty(self) -> Penalty:
-        """The penalty with any support factor applied, for terms that carry their `factors`."""
-        return self.penalty if self.support_factor is None or self._is_for_solvers else ScaledPenalty(self.penalty)
+        """The penalty with any factors applied, for terms that carry their `factors`."""
+        return ScaledPenalty(self.penalty) if self.has_factors and not self._is_for_solvers else self.penalty
 
     def set_thresholds(self, sets: Index) -> Vector:
         """Like `rule_thresholds`, but each rule is a row of feature positions, padded with the number of features."""
@@ -223,8 +236,8 @@ class BaseProblem:
             self._penalty_holds = True
 
     def for_solvers(self) -> "BaseProblem":
-        """The same problem, with a penalty that applies any support factor and keeps to the allowed signs."""
-        if self._is_for_solvers or not (self.one_sided or self.support_factor):
+        """The same problem, with a penalty that applies any factors and keeps to the allowed signs."""
+        if self._is_for_solvers or not (self.one_sided or self.has_factors):
             return self
         wrapped = copy.copy(self)
         wrapped.penalty = SignedPenalty(self.scaled_penalty) if self.one_sided else self.scaled_penalty

@@ -46,6 +46,7 @@ class SupportFactor:
         self.is_standardized = is_standardized(penalty)
         unit = 2.0 ** (math.frexp(sample_weight.sum())[1] - 52)
         self.masses = np.maximum(np.round(sample_weight / unit), 1.0)
+        self.error = unit / float(np.median(sample_weight))  # the share by which that moves a typical weight
         self.total = float(self.masses.sum())
         self.least_share = float(self.masses.min()) / self.total
 
@@ -79,7 +80,9 @@ class ScaledPenalty(Penalty):
     def __repr__(self) -> str:
         return repr(self.unscaled)
 
-    separable = True
+    @property
+    def separable(self) -> bool:  # type: ignore[override]
+        return self.unscaled.separable
 
     @property
     def weighted_l1(self) -> bool:  # type: ignore[override]

@@ -30,10 +30,13 @@ def required_signs(problem: BaseProblem, rules: Sequence[Rule], linear: Index | 
 def terms_of(problem: BaseProblem, rules: Sequence[Rule], linear: Index | None = None) -> Terms:
     """What `problem.scaled_penalty` needs to know of linear terms in the features `linear`, then of `rules`."""
     terms = problem.terms_of(feature_flags(rules, problem.X.shape[1]), linear)
-    if (factor := problem.support_factor) is not None:
+    if problem.has_factors:
         X = problem.X[problem.kept]
+        by_rows = {rule.holds(X).tobytes(): factor for rule, factor in problem.rule_factors.items()}
         terms.factors = np.ones(len(terms))
-        terms.factors[terms.is_rule] = factor(np.array([factor.masses @ rule.holds(X) for rule in rules]))
+        terms.factors[terms.is_rule] = [by_rows.get(rule.holds(X).tobytes(), 1.0) for rule in rules]
+        if (factor := problem.support_factor) is not None:
+            terms.factors[terms.is_rule] *= factor(np.array([factor.masses @ rule.holds(X) for rule in rules]))
     return terms
 
 

@@ -112,7 +112,7 @@ class BruteForce:
                     if not outside_space(self.problem, rule, inside):
                         rules.append(rule)
                         columns.append(inside)
-        if self.problem.support_factor is None:
+        if not self.problem.has_factors:
             return rules, columns
         allowed = thresholds_of(self.problem, rules) < np.inf
         return list(compress(rules, allowed)), list(compress(columns, allowed))

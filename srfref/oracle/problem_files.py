@@ -93,6 +93,8 @@ def beyond_files(problem: BaseProblem) -> str | None:
     """What the problem has that no file can hold. A backend would overlook it, and solve another problem."""
     if problem.support_factor is not None and type(split_penalty(problem.penalty)[0]) is L1:
         return "the support factor of L1(standardize=True)"
+    if problem.rule_factors:
+        return "rule_factors"
     if problem.free:
         return "free terms"
     return None if problem.row_counts is None else "row_counts"

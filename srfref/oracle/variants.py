@@ -15,7 +15,9 @@ from srfref.support.arrays import Index
 def changed(problem: BaseProblem, **changes: Any) -> BaseProblem:
     """A problem with the same statement, cuts included, but for these arguments of `Problem`."""
     same = "X y loss penalty max_efs min_support closed linear sample_weight monotone names column_of offset"
-    arguments: dict[str, Any] = {key: getattr(problem, key) for key in [*same.split(), "row_counts", "free"]}
+    arguments: dict[str, Any] = {
+        key: getattr(problem, key) for key in [*same.split(), "row_counts", "free", "rule_factors"]
+    }
     arguments["discretizer"] = Given(problem.cuts)
     return Problem(**(arguments | changes))
 

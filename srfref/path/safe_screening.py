@@ -6,28 +6,30 @@ It runs with any enumerator and solver, and ends each lambda with a certificate.
 
 import numpy as np
 
-from srfref.core.duality import Certificate, padded_gap
-from srfref.core.problem import BaseProblem
+from srfref.core.duality import Certificate, score_margin
 from srfref.core.restricted import Restricted
-from srfref.enumerators.base import Want
+from srfref.core.spheres import PrimalDual, safe_spheres, smoothness
+from srfref.enumerators.base import Screen, Want
 from srfref.path.certify import certify, violators
 from srfref.path.search import Found, Search
 from srfref.path.strategy import Strategy
+from srfref.screening import Reference
 from srfref.solvers.base import Solver
-from srfref.support.arrays import Vector
 
 
 class SafeScreening(Strategy):
-    """Solves on the rules that survive mSS in the safe sphere around the last lambda's dual point."""
+    """Solves on the rules that survive mSS in the bound's spheres, which start from the last lambda's solution."""
 
     def __init__(self, search: Search, solver: Solver) -> None:
         smoothness(search.problem)
         super().__init__(search, solver)
+        self._earlier: tuple[PrimalDual, ...] = ()
 
     def solve(self, lam: float, tol: float, whole: bool = True) -> Certificate:
         certificate = self._certificate(lam, tol)  # the last solution, and its dual point by dual scaling
-        n_weights = int(np.count_nonzero(self.point.weights))
-        found = candidates(self.search, lam, certificate, self.point.f, self.search.listing, n_weights)
+        pair = PrimalDual(self.problem, self.point, lam, certificate.theta[self.problem.kept], certificate.dual)
+        found = candidates(self.search, pair.reference(lam, self._earlier), self.search.listing)
+        self._earlier += (pair,)
         if self.search.budget.expired():
             return certificate
         self._restrict_to(found)
@@ -55,19 +57,14 @@ class SafeScreening(Strategy):
         search.counts.candidates += len(found)
 
 
-def candidates(search: Search, lam: float, reference: Certificate, f: Vector, want: Want, n_weights: int = 0) -> Found:
-    """Every rule that may be active at `lam`, given any model's fitted values `f` and its certificate."""
-    problem = search.problem
-    theta = reference.theta[problem.kept]
-    gap = padded_gap(problem, lam, reference.primal, reference.dual, theta, f, n_weights)
-    return search(theta, want, radius=search.bound.radius(gap, lam, smoothness(problem)))
-
-
-def smoothness(problem: BaseProblem) -> float:
-    """The gamma of eq. 7, or an error that says what to use for a loss that has none."""
-    if problem.risk.gamma is None:
-        raise ValueError(
-            f"safe screening cannot use {problem.loss!r}: it has no global smoothness constant, so no sphere "
-            "is known to hold the dual optimum; use strategy='working_set', which still gives a certificate"
-        )
-    return problem.risk.gamma
+def candidates(search: Search, reference: Reference, want: Want) -> Found:
+    """Every rule that may be active: those that survive mSS in the smallest sphere, and SS in all the others."""
+    (centre, radius), *others = safe_spheres(search.bound, reference)
+    found, space = search(centre, want, radius=radius), search.problem.space
+    for centre, radius in others:
+        if radius < np.inf:
+            screen, bits = Screen(centre, search.bound, radius, score_margin(centre)), space.bits(found.boxes)
+            scores = search.problem.usable_scores(found.boxes, space.sums(bits, space.cell_sums(centre)))
+            bounds = screen.rule_bound(scores, space.sums(bits, space.cell_sizes))
+            found = found[bounds >= search.problem.box_thresholds(found.boxes, bits)]
+    return found

@@ -3,6 +3,7 @@
 import hashlib
 import time
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -81,12 +82,17 @@ class Search:
         screen = Screen(theta, self.bound, radius, 2 * margin, floor, want)
         if self.problem.one_sided and not self.knows_signs:
             screen.want = Want.EVERY  # or it could drop a rule for one whose sign is forbidden
+        first: list[Boxes] = []
+        if self.problem.factors_by_rows is not None:
+            first.append(self.problem.factors_by_rows.discounted)
+            if screen.want is Want.BEST:
+                screen.want = Want.DISTINCT  # the rule that it takes for the best may be dear
         merge = want is not Want.EVERY
         cell_theta = self.problem.space.cell_sums(theta)
         self.counts.searches += 1
         batches: list[Found] = []
         held, finished, started = 0, True, time.monotonic()
-        for boxes in self.scan(screen):
+        for boxes in chain(first, self.scan(screen)):
             self.counts.nodes, screen.nodes = self.counts.nodes + screen.nodes, 0
             if len(boxes):
                 batches.append(self._test(boxes, screen, cell_theta, margin, merge))
@@ -163,7 +169,7 @@ class Search:
         """Join the batches without repeats, best first. A full list raises the floor (section 3.3.1)."""
         found = _joined(batches)
         order = (-found.ratios).argsort(kind="stable")
-        if merge:
+        if merge or self.problem.rule_factors:  # a discounted rule may come twice
             first: dict[bytes, int] = {}
             for key, position in zip(found.keys[order].tolist(), order.tolist(), strict=True):
                 first.setdefault(key, position)

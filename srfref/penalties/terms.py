@@ -31,7 +31,7 @@ class Terms:
         Set by a problem that restricts signs: a weight lies between the first, which is 0 or -inf, and the
         second, which is 0 or inf. srfref enforces them, so a penalty can ignore them.
     factors : array of shape (terms,), or 1.0
-        Set by a problem whose penalty has a `support_factor`. srfref applies them, so a penalty must not.
+        Set by a problem with a `support_factor` or `rule_factors`. srfref applies them, so a penalty must not.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """Screening bounds (sections 2.3, 3.1 and 4)."""
 
-from srfref.screening.base import Bound
+from srfref.screening.base import Bound, Reference
 from srfref.screening.paper import Paper
 from srfref.screening.tight import Tight
 
-__all__ = ["Bound", "Paper", "Tight"]
+__all__ = ["Bound", "Paper", "Reference", "Tight"]

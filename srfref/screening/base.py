@@ -1,8 +1,51 @@
 """The screening bound protocol."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import attrs
 
 from srfref.support.arrays import Matrix, Vector
+
+
+@attrs.frozen(eq=False)
+class Reference:
+    """What is known of the dual optimum at one lambda: a model, and the feasible dual point that it gives.
+
+    Attributes
+    ----------
+    theta : array of shape (rows,)
+        The feasible dual point, with one entry per row of positive weight.
+    gap : float
+        The duality gap of the model and `theta` at `lam`, with a margin for rounding.
+    lam, gamma : float
+        As for `Bound.radius`.
+    unscaled : array of shape (rows,)
+        `theta` before dual scaling: the model's residual over `lam`. It need not be feasible.
+    earlier : tuple of Reference
+        The references of the lambdas before, the oldest first. Each keeps its model and its `theta`, and has its
+        `gap` and `unscaled` at this lambda. A gap is infinite if that `theta` bounds nothing here.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from srfref.screening import Paper, Reference
+    >>> theta = np.array([0.5, -0.5])
+    >>> Paper().spheres(Reference(theta, gap=0.5, lam=4.0, gamma=1.0, unscaled=2 * theta))
+    [(array([ 0.5, -0.5]), 0.25)]
+    """
+
+    theta: Vector
+    gap: float
+    lam: float
+    gamma: float
+    unscaled: Vector
+    _find_earlier: Callable[[], Iterable["Reference"]] = attrs.field(default=tuple, repr=False)
+
+    @cached_property
+    def earlier(self) -> tuple["Reference", ...]:
+        return tuple(self._find_earlier())
 
 
 class Bound(ABC):
@@ -23,6 +66,13 @@ class Bound(ABC):
     >>> round(srfref.fit(problem, 1.0, strategy="safe_screening", bound=Cautious()).certificate.primal, 6)
     3.0
     """
+
+    def spheres(self, reference: Reference) -> Iterable[tuple[Vector, float]]:
+        """Pairs of a centre and a radius, each of which holds the dual optimum. The default is the sphere of eq. 7.
+
+        A centre need not be feasible. mSS searches the smallest sphere, and a rule must pass SS in all of them.
+        """
+        return [(reference.theta, self.radius(reference.gap, reference.lam, reference.gamma))]
 
     @abstractmethod
     def radius(self, gap: float, lam: float, gamma: float) -> float:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from srfref.core.duality import padded_gap
 from srfref.core.restricted import Point, Restricted
+from srfref.core.spheres import PrimalDual, safe_spheres
 from srfref.solvers.base import Goal, Solver
 from srfref.support.arrays import Index, Mask, Matrix
 from srfref.support.components import component
@@ -82,11 +82,10 @@ class BlockCoordinateDescent(CoordinateDescent):
 
 def screened(restricted: Restricted, Z: Matrix, point: Point, goal: Goal) -> Mask:
     """The terms that SS (eq. 11 and 22) or the group test (eq. 21) proves to be zero at the optimum."""
-    problem, lam, gamma = restricted.problem, goal.lam, restricted.problem.risk.gamma
-    if gamma is None:
-        return np.zeros(len(restricted.terms), dtype=bool)
-    scale, dual = restricted.dual(point, lam)
-    theta = point.residual / (lam * scale)
-    gap = padded_gap(problem, lam, point.objective(lam), dual, theta, point.f, int(np.count_nonzero(point.weights)))
-    radius = goal.bound.radius(gap, lam, gamma)
-    return descent.screened(problem.penalty, Z, restricted.terms, theta, radius, goal.bound)
+    problem, lam, zero = restricted.problem, goal.lam, np.zeros(len(restricted.terms), dtype=bool)
+    if problem.risk.gamma is not None:
+        scale, dual = restricted.dual(point, lam)
+        reference = PrimalDual(problem, point, lam, point.residual / (lam * scale), dual).reference(lam)
+        for centre, radius in safe_spheres(goal.bound, reference):
+            zero |= descent.screened(problem.penalty, Z, restricted.terms, centre, radius, goal.bound)
+    return zero

@@ -43,7 +43,7 @@ class Newton(Solver):
             last_gap, gap = gap, restricted.relative_gap(point, goal.lam, goal.tol)
             # Keep an old Hessian while it shrinks the gap quickly. A large one is dear to renew, so ask less of it.
             slow = gap > last_gap * min(0.3, len(target) / 1000)
-            stalls += gap > 0.9 * last_gap and point.objective(goal.lam) >= before * (1 - 8 * EPS)
+            stalls += gap >= 0.9 * last_gap and point.objective(goal.lam) >= before * (1 - 8 * EPS)
         return point
 
     def _hessian(self, restricted: Restricted, point: Point, refresh: bool, thorough: bool) -> Hessian:
@@ -83,10 +83,10 @@ def _damped_curvature(restricted: Restricted, point: Point) -> Vector:
     curvature: Vector = risk.curvature(point.f)
     # A row is as good as straight if a Newton step for it alone would leave the data far behind.
     curvature = np.where(curvature * (1e6 * (1 + risk.f_sizes.max())) < np.abs(point.residual), 0.0, curvature)
-    least = min(damping, 1e-10) * curvature.max()
-    if curvature.min() > least:
+    most = (np.max(curvature / risk.sample_weight) or 1.0) * risk.sample_weight
+    least, of_flat_rows = min(damping, 1e-10) * most, damping * most
+    if (curvature > least).all():
         return curvature
-    of_flat_rows = damping * (np.max(curvature / risk.sample_weight) or 1.0) * risk.sample_weight
     if (too_far := restricted.memory.pop("too_far", None)) is not None and risk.gamma is not None:
         of_flat_rows = np.fmax(of_flat_rows, risk.curvature(too_far))  # the rows whose kink stopped the last step
     return np.asarray(np.where(curvature > 0, np.maximum(curvature, least), of_flat_rows))

@@ -23,7 +23,7 @@ PROPERTIES: dict[str, tuple[dict[str, Property], dict[str, Property]]] = {
     "loss": (losses.PROPERTIES, whole.FITS),
     "penalty": (penalties.PROPERTIES, whole.FITS),
     "discretizer": ({"valid cuts": discretizers.valid_cuts}, {}),
-    "bound": ({"bounds dominate": whole.bounds_dominate}, whole.FITS),
+    "bound": ({"bounds dominate": whole.bounds_dominate, "spheres hold the optimum": whole.spheres_hold}, whole.FITS),
     "enumerator": ({"finds every rule": whole.finds_every_rule}, whole.FITS),
     "solver": ({}, {"optimum matches brute force": whole.optimum}),
 }

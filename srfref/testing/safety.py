@@ -1,21 +1,26 @@
 """The central claim, as a check: screening never discards a term that is active at the optimum."""
 
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 
 from srfref.api import make_search
-from srfref.core.restricted import Restricted
+from srfref.core.restricted import Point, Restricted
+from srfref.core.rules import boxes_of
+from srfref.core.spheres import PrimalDual, safe_spheres, smoothness
 from srfref.enumerators import Enumerator, Want
 from srfref.oracle.brute_force import BruteForce, Optimum
 from srfref.path import certify, safe_screening
-from srfref.screening import Bound
+from srfref.path.search import Search
+from srfref.screening import Bound, Paper, Reference
 from srfref.solvers import Goal
 from srfref.solvers.coordinate_descent import screened
-from srfref.support.arrays import Vector
+from srfref.support.arrays import EPS, Vector
 from srfref.support.limits import Budget
 
 DISTANCES = (0.0, 1e-6, 1e-2, 0.3, 3.0)
+OTHER_LAMBDAS = (1.5, 1.02, 0.8)  # of the earlier references, in units of the one that is screened
 
 
 class SafetyCheck:
@@ -26,12 +31,7 @@ class SafetyCheck:
         self.optimum = optimum or brute.solve(lam)
         if not self.optimum.certificate.relative_gap <= 1e-9:
             raise ArithmeticError(f"brute force reached a gap of only {self.optimum.certificate.relative_gap:.2g}")
-        space = self.problem.space
-        boxes = [
-            [[np.searchsorted(e, b) for e, b in zip(space.edges, side, strict=True)] for side in (r.lower, r.upper)]
-            for r in brute.rules
-        ]
-        self.restricted = Restricted(self.problem, np.array(boxes, dtype=np.int32).reshape(-1, 2, space.n_features))
+        self.restricted = Restricted(self.problem, boxes_of(brute.rules, self.problem.cuts))
 
     def references(self, distances: Sequence[float] = DISTANCES, seed: int = 0) -> list[Vector]:
         """The empty model, the optimum moved at random by each distance, and an overshoot.
@@ -49,21 +49,38 @@ class SafetyCheck:
         domain = self.restricted.problem.penalty.domain(self.restricted.terms)
         return [np.clip(weights, *domain) for weights in (0 * best, *around, overshoot)]
 
+    def along_a_path(self, references: list[Vector], search: Search) -> Iterator[Reference]:
+        """What a bound is told of each of these models. Those before it come as references of other lambdas."""
+        earlier: tuple[PrimalDual, ...] = ()
+        for weights, factor in zip(references, cycle(OTHER_LAMBDAS)):
+            point = self.restricted.point(weights)
+            yield self._pair(point, self.lam, search).reference(self.lam, earlier)
+            if type(search.bound).spheres is not Bound.spheres:
+                earlier += (self._pair(point, factor * self.lam, search),)
+
+    def _pair(self, point: Point, lam: float, search: Search) -> PrimalDual:
+        problem, theta = self.problem, point.residual / lam
+        found = certify.certify(
+            problem, lam, point.objective(lam), theta, certify.violators(search, theta), 0.0, point.f
+        )
+        return PrimalDual(problem, point, lam, found.theta[problem.kept], found.dual)
+
+    def missed_by_spheres(self, references: list[Vector], bound: str | Bound) -> Iterator[str]:
+        """Each sphere must hold the dual optimum, which brute force knows to within a small sphere of its own."""
+        search, best = make_search(self.problem, bound=bound), self.optimum.certificate
+        doubt = Paper().radius(best.gap + 64 * EPS * best.primal, self.lam, smoothness(self.problem))
+        for reference in self.along_a_path(references, search):
+            for centre, radius in safe_spheres(search.bound, reference):
+                if (distance := np.linalg.norm(centre - best.theta[self.problem.kept])) > radius + doubt:
+                    yield f"the dual optimum is {distance:.6g} from the centre of a sphere of radius {radius:.6g}"
+
     def lost_by_mss(self, references: list[Vector], enumerator: str | Enumerator, bound: str | Bound) -> Iterator[str]:
         """Algorithm 2 up to the enumeration, from each reference."""
-        problem, lam = self.problem, self.lam
-        search = make_search(problem, enumerator, bound)
-        for weights in references:
-            point = self.restricted.point(weights)
-            theta = point.residual / lam
-            found = certify.violators(search, theta)
-            reference = certify.certify(problem, lam, point.objective(lam), theta, found, 0.0, point.f)
-            kept = safe_screening.candidates(
-                search, lam, reference, point.f, Want.EVERY, int(np.count_nonzero(weights))
-            )
-            kept_boxes = {box.tobytes() for box in kept.boxes}
-            for k in np.flatnonzero(self.optimum.is_active[problem.n_linear :]):
-                if self.restricted.boxes[k].tobytes() not in kept_boxes:
+        search = make_search(self.problem, enumerator, bound)
+        for reference in self.along_a_path(references, search):
+            kept = {box.tobytes() for box in safe_screening.candidates(search, reference, Want.EVERY).boxes}
+            for k in np.flatnonzero(self.optimum.is_active[self.problem.n_linear :]):
+                if self.restricted.boxes[k].tobytes() not in kept:
                     yield f"the active rule '{self.brute.rules[k]}' is discarded at a gap of {reference.gap:.3g}"
 
     def lost_by_dynamic_screening(self, references: list[Vector], bound: Bound) -> Iterator[str]:

@@ -123,6 +123,15 @@ def mss_safety(subject: Subject) -> Iterator[str]:
         yield from (f"{lost}: {description}" for lost in safety.lost_by_dynamic_screening(references, bound))
 
 
+def spheres_hold(subject: Subject) -> Iterator[str]:
+    for brute, lam, best, description in subject.once(_solved):
+        if brute.problem.risk.gamma is not None:
+            safety = SafetyCheck(brute, lam, best)
+            yield from (
+                f"{miss}: {description}" for miss in safety.missed_by_spheres(safety.references(), subject.component)
+            )
+
+
 def optimum(subject: Subject) -> Iterator[str]:
     for brute, lam, best, description in subject.once(_solved):
         problem, expected = brute.problem, best.certificate.primal

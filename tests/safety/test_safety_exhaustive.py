@@ -5,7 +5,7 @@ differ by the order of rows or features, by mirroring a feature, by swapping the
 """
 
 from functools import cache
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement, pairwise, product
 
 import attrs
 import numpy as np
@@ -14,9 +14,11 @@ from generators import BOUNDS, ENUMERATORS, LOSSES, PENALTIES
 from hypothesis import settings
 
 import srfref
+from srfref.core import rule_factors
 from srfref.enumerators import grid
 from srfref.enumerators.chi_square import chi_square_bound
 from srfref.oracle import BruteForce
+from srfref.oracle.variants import changed
 from srfref.testing.safety import SafetyCheck
 from srfref.textbook import Setting, duality, path, tree
 
@@ -59,7 +61,8 @@ def check(rows, loss, penalty, closed, linear):
     for lam in (largest, largest / 4):
         safety = SafetyCheck(brute, lam)
         references = safety.references([0.0, 0.05])[lam == largest :]  # at lambda_max the optimum is empty too
-        for enumerator, bound in product(ENUMERATORS, BOUNDS):
+        assert not list(safety.missed_by_spheres(references, "halfway")), (rows, loss, penalty, closed, linear, lam)
+        for enumerator, bound in [*product(ENUMERATORS, BOUNDS), ("grid", "halfway")]:
             lost = list(safety.lost_by_mss(references, enumerator, bound))
             assert not lost, (rows, loss, penalty, closed, linear, lam, enumerator, bound)
         assert not list(lost_by_the_textbook(safety, references)), (rows, loss, penalty, closed, linear, lam)
@@ -150,3 +153,42 @@ def test_screening_with_a_free_term_never_discards_an_active_rule(loss, penalty)
             for enumerator in ENUMERATORS:
                 assert not list(safety.lost_by_mss(safety.references([0.0, 0.05]), enumerator, "tight")), rows
     assert n_checked > 20
+
+
+def check_rule_factors(rows, penalty, monotone):
+    """Each rule in turn is cheap while the next is forbidden."""
+    table = np.array(rows, dtype=float)
+    plain = srfref.Problem(table[:, :2], table[:, 2], "squared", penalty, "midpoints", linear=False, monotone=monotone)
+    longest = list({rule.holds(plain.X).tobytes(): rule for rule in BruteForce(plain).rules}.values())
+    for cheap, forbidden in pairwise(longest):
+        problem = changed(plain, rule_factors={cheap: 0.1, forbidden: np.inf})
+        brute, theta = BruteForce(problem), plain.y - plain.y.mean()
+        largest = brute.rule_ratios(theta).max()
+        for enumerator in ENUMERATORS:
+            assert srfref.lambda_max(problem, enumerator=enumerator) == pytest.approx(largest), (rows, cheap)
+        lam = largest / 2 or 1.0
+        found = srfref.fit(problem, lam, strategy="safe_screening").certificate
+        assert brute.dual(lam, found.theta)[0] == pytest.approx(found.primal, rel=2e-6), (rows, cheap)
+
+
+@pytest.mark.parametrize(("penalty", "monotone"), list(product(PENALTIES[:2], [None, [1, -1]])))
+def test_no_search_loses_a_discounted_rule(penalty, monotone):
+    for rows in data_sets(3) + data_sets(4)[::5]:
+        check_rule_factors(rows, penalty, monotone)
+
+
+def test_a_discounted_rule_in_a_dear_form_is_caught(monkeypatch):
+    monkeypatch.setattr(rule_factors, "_cheapest_cover", lambda shuts_out, *_: shuts_out.any(axis=0))
+    with pytest.raises(AssertionError):
+        for rows in data_sets(3):
+            check_rule_factors(rows, "l1:length_cost=0.5", None)
+
+
+@pytest.mark.parametrize("loss", ["hinge", "quantile:q=0.3"])
+def test_a_certificate_under_a_corner_covers_every_rule(loss):
+    for rows in data_sets(3) + data_sets(4):
+        table = np.array(rows, dtype=float)
+        problem = srfref.Problem(table[:, :2], table[:, 2], loss, discretizer="midpoints")
+        found, brute = srfref.fit(problem, 0.2).certificate, BruteForce(problem)
+        assert np.abs(found.theta @ brute.Z).max() <= 1 + 1e-12, rows
+        assert found.dual == pytest.approx(brute.solve(0.2).certificate.primal), rows

@@ -24,7 +24,7 @@ def test_mss_never_discards_an_active_rule(shard):
     @given(
         problems([*LOSSES, "huber"], ALL_PENALTIES + [NonNegative()] * signed, max_rows=8, monotone=signed),
         st.sampled_from(ENUMERATORS),
-        st.sampled_from(BOUNDS),
+        st.sampled_from([*BOUNDS, "halfway"]),
         st.sampled_from(DISTANCES[1:]),
     )
     def run(case, enumerator, bound_name, distance):

@@ -6,6 +6,7 @@ from srfref_extras.column_prices import ColumnPrices
 from srfref_extras.elastic_net import ElasticNet
 from srfref_extras.epsilon_insensitive import EpsilonInsensitive
 from srfref_extras.gamma import Gamma
+from srfref_extras.halfway import Halfway
 from srfref_extras.huber import Huber
 from srfref_extras.nonnegative_lasso import NonNegativeLasso
 from srfref_extras.poisson import Poisson
@@ -30,6 +31,11 @@ def srfref_losses() -> dict[str, type]:
 @srfref.hookimpl
 def srfref_penalties() -> dict[str, type]:
     return {"elastic_net": ElasticNet, "nonnegative_lasso": NonNegativeLasso, "column_prices": ColumnPrices}
+
+
+@srfref.hookimpl
+def srfref_bounds() -> dict[str, type]:
+    return {"halfway": Halfway}
 
 
 @srfref.hookimpl
