@@ -102,6 +102,8 @@ def conjugate_fault(risk: Risk) -> str | None:
         sizes = np.abs(y).reshape(len(y), -1).max(axis=1)
         slack = 1e-6 * (np.abs(v * f) + np.abs(value)).max() + 1e-10 * (1 + sizes * np.abs(f) + sizes)
     for k in np.flatnonzero(claimed < attained - slack)[:1]:
+        if type(loss).conjugate is Loss.conjugate:  # which srfref computes from the derivative
+            return f"its derivative is not that of its value somewhere, for y = {y[k].tolist()}"
         return (
             f"its conjugate at y = {y[k].tolist()}, v = {v[k]:g} is {claimed[k]:.9g}, "
             f"but v f - loss reaches {attained[k]:.9g} at f = {f[k]:g}"

@@ -1,10 +1,13 @@
 """The default enumerator."""
 
+import numpy as np
+
 from srfref.core.problem import BaseProblem
+from srfref.core.restricted import Restricted
 from srfref.enumerators.base import Enumerator, Scan, describe_search
 from srfref.enumerators.batch import strip_size
 from srfref.enumerators.grid import Grid, largest_shape, longest_rule
-from srfref.enumerators.sweep import Sweep
+from srfref.enumerators.sweep import Sweep, refuse_if_slow
 from srfref.support.components import component
 from srfref.support.limits import MAX_BYTES, TooLargeError
 
@@ -15,8 +18,8 @@ MAX_SWEEP_FEATURES = 64
 class Auto(Enumerator):
     """`grid` where scoring every box is cheap, and `sweep` where only pruning can help.
 
-    It takes `grid` for every penalty with a `support_factor`. It refuses long rules on more than 64 features, since
-    that search would not end.
+    It takes `grid` for every penalty with a `support_factor`. It refuses long rules on more than 64 features, and
+    wherever a sweep on targets of pure noise would take over an hour.
 
     Examples
     --------
@@ -42,4 +45,7 @@ class Auto(Enumerator):
                 f"{describe_search(problem)} on {usable} features would not end; "
                 f"lower max_efs to 3 or less, or use at most {MAX_SWEEP_FEATURES} features or fewer bins"
             )
-        return Sweep().prepare(problem)
+        scan = Sweep().prepare(problem)
+        # Once a fit has taken up the signal, its residual is noise, on which mSS prunes the least.
+        refuse_if_slow(problem, np.random.default_rng(0).permutation(Restricted(problem).point().residual))
+        return scan

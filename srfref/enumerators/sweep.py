@@ -13,14 +13,19 @@ import attrs
 import numpy as np
 
 from srfref.core.problem import BaseProblem
+from srfref.core.restricted import Restricted
 from srfref.core.space import Bits, Boxes, RuleSpace, overlap
 from srfref.enumerators.base import Enumerator, Scan, Screen, Want, by_falling_ratio, describe_search, intervals
+from srfref.enumerators.beam import Beam
 from srfref.enumerators.signs import interval_signs
+from srfref.screening import Tight
 from srfref.support.arrays import Index, Mask, Matrix, Vector, distinct_rows
 from srfref.support.components import component
-from srfref.support.limits import require_memory
+from srfref.support.limits import MAX_SEARCH_SECONDS, require_memory, require_time
 
 BLOCK_SIZE = 200_000  # numbers in the largest array of one block
+SAMPLE_SIZE = 2_000_000  # numbers per stage in the estimate of a search's time, which then takes under a second
+SECONDS_PER_SUM = 1e-8  # for one class of one node, on one core
 FEW_WORDS = 16  # up to this length of a bit set, testing closedness costs less than it saves
 
 
@@ -44,7 +49,20 @@ class Sweep(Enumerator):
         n_bytes = 8 * space.n_features * widest * (4 * widest + space.n_cells)
         require_memory(n_bytes, describe_search(problem), "use fewer bins or features")
         sweeper = cache(partial(Sweeper, problem))
+        refuse_if_slow(problem, Restricted(problem).point().residual)
         return lambda screen: sweeper(screen.want is not Want.EVERY).scan(screen)
+
+
+def refuse_if_slow(problem: BaseProblem, theta: Vector) -> None:
+    """Raise TooLargeError if the sweep would need too long to show that no rule beats the beam search's best."""
+    space, screen = problem.space, Screen(theta, Tight(), 0.0, 0.0, floor=0.0)
+    if problem.n_rules * space.n_cells < MAX_SEARCH_SECONDS / SECONDS_PER_SUM or not theta.any():
+        return  # it ends in time even without pruning
+    boxes = np.concatenate(list(Beam(problem)(screen)))
+    scores = space.sums(space.bits(boxes), space.cell_sums(theta))
+    screen.floor = float((np.abs(scores) / problem.rule_thresholds(space.features(boxes))).max(initial=0.0)) or 1.0
+    seconds = Sweeper(problem, problem.penalty.weighted_l1).estimated_seconds(screen)
+    require_time(seconds, describe_search(problem), "lower max_efs, or use fewer bins or features")
 
 
 @attrs.frozen
@@ -90,10 +108,29 @@ class Sweeper:
             classes = classes[first, 1:]
 
     def scan(self, screen: Screen) -> Iterator[Boxes]:
-        space, root = self.space, self.space.whole_boxes(1)
-        theta, threshold = space.cell_sums(screen.theta)[None], np.array([self.problem.least_threshold])
         if self.stages:
-            yield from self._descend(screen, 0, Nodes(theta, space.bits(root), root, threshold))
+            yield from self._descend(screen, 0, self._root(screen))
+
+    def estimated_seconds(self, screen: Screen) -> float:
+        """Knuth's estimate of the size of a search tree: go on from a sample of each stage's nodes, and scale up."""
+        nodes, stands_for, seconds, rng = self._root(screen), 1.0, 0.0, np.random.default_rng(0)
+        for depth, stage in enumerate(self.stages):
+            screen.nodes = 0
+            blocks = [attrs.astuple(children, recurse=False) for children, _, _ in self._children(screen, depth, nodes)]
+            seconds += stands_for * screen.nodes * stage.n_merged * SECONDS_PER_SUM
+            if not blocks:
+                break
+            nodes = Nodes(*map(np.concatenate, zip(*blocks, strict=True)))
+            growing = np.flatnonzero(self.space.features(nodes.boxes).sum(axis=1) < self.space.max_efs)
+            sample = rng.permutation(growing)[: 1 + SAMPLE_SIZE // (len(stage.above) ** 2 * self.space.n_cells)]
+            nodes, stands_for = nodes[sample], stands_for * len(growing) / max(len(sample), 1)
+        return seconds
+
+    def _root(self, screen: Screen) -> Nodes:
+        space, root = self.space, self.space.whole_boxes(1)
+        return Nodes(
+            space.cell_sums(screen.theta)[None], space.bits(root), root, np.array([self.problem.least_threshold])
+        )
 
     def _descend(self, screen: Screen, depth: int, nodes: Nodes) -> Iterator[Boxes]:
         stage = self.stages[depth]

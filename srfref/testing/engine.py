@@ -40,7 +40,7 @@ def finds_every_rule_at_size(subject: Subject) -> Iterator[str]:
         max_efs = 3 if len(bins) > MOST_FEATURES else None
         problem = api.Problem(X, rng.normal(size=n), discretizer="midpoints", max_efs=max_efs, linear=False)
         brute, search = BruteForce(problem), api.make_search(problem, subject.component)
-        if _refuses(subject, problem):
+        if refuses(subject, problem):
             continue
         theta = problem.y - problem.y.mean()
         spreads = np.linalg.norm(brute.Z, axis=0)
@@ -57,7 +57,7 @@ def finds_every_rule_at_size(subject: Subject) -> Iterator[str]:
                 yield f"with {name}, {want} finds {found}, not {best}"
 
 
-def _refuses(subject: Subject, problem: BaseProblem) -> bool:
+def refuses(subject: Subject, problem: BaseProblem) -> bool:
     """A solver or an enumerator may have limits, if it says so."""
     if subject.kind == "enumerator":
         try:
@@ -85,6 +85,7 @@ def _tasks(subject: Subject) -> Iterator[tuple[Task, str]]:
     """Of each family, one case for the working set and one path for safe screening. The losses take turns."""
     names = cases.names(monotone=subject.kind == "bound")
     families = list(dict.fromkeys(name.partition("-")[0] for name in names))
+    families = [family for family in families if family not in cases.LARGE]  # the kit has quicker tests of size
     if subject.kind == "solver":
         families.remove("tiny_lambda")  # a sound first-order solver can take minutes there
     for k, family in enumerate(families):
@@ -92,7 +93,7 @@ def _tasks(subject: Subject) -> Iterator[tuple[Task, str]]:
         for name, strategy in ((members[0], "working_set"), (members[-1], "safe_screening")):
             if (subject.kind, strategy) not in (("bound", "working_set"), ("solver", "safe_screening")):
                 task = cases.task(name)
-                if not _refuses(subject, task.problem):
+                if not refuses(subject, task.problem):
                     yield task, strategy
 
 

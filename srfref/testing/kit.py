@@ -13,26 +13,24 @@ from srfref import plugins
 from srfref.core.problem import BaseProblem
 from srfref.losses import JointLoss, PiecewiseLinear
 from srfref.plugins.naming import build, named
-from srfref.testing import discretizers, engine, joint, losses, penalties, whole
+from srfref.testing import bounds, discretizers, engine, joint, losses, penalties, state, whole
 from srfref.testing.subject import Subject
 
 Property = Callable[[Subject], Iterator[str]]
 
-# Per kind: the properties of the component alone, then those that need whole fits.
-PROPERTIES: dict[str, tuple[dict[str, Property], dict[str, Property]]] = {
-    "loss": (losses.PROPERTIES, whole.FITS),
-    "penalty": (penalties.PROPERTIES, whole.FITS),
-    "discretizer": ({"valid cuts": discretizers.valid_cuts}, {}),
-    "bound": ({"bounds dominate": whole.bounds_dominate, "spheres hold the optimum": whole.spheres_hold}, whole.FITS),
-    "enumerator": ({"finds every rule": whole.finds_every_rule}, whole.FITS),
-    "solver": ({}, {"optimum matches brute force": whole.optimum}),
-}
-# Per kind: the properties on larger problems, which are tried last.
 SUITE: dict[str, Property] = {"solves the oracle's cases": engine.solves_the_suite}
-AT_SIZE: dict[str, dict[str, Property]] = {
-    "bound": SUITE,
-    "enumerator": {"finds every rule of larger problems": engine.finds_every_rule_at_size} | SUITE,
-    "solver": SUITE,
+# The stages of each kind. A stage is tried only if all before it hold, so that a failure names the cause.
+STAGES: dict[str, list[dict[str, Property]]] = {
+    "loss": [losses.PROPERTIES, losses.OF_CONJUGATE, whole.FITS],
+    "penalty": [penalties.PROPERTIES, whole.FITS],
+    "discretizer": [{"valid cuts": discretizers.valid_cuts}],
+    "bound": [bounds.PROPERTIES | {"keeps no state": state.of_fits}, whole.FITS, SUITE],
+    "enumerator": [
+        {"keeps no state": state.of_enumerator, "finds every rule": whole.finds_every_rule},
+        {"keeps ties": whole.keeps_ties} | whole.FITS,
+        {"finds every rule of larger problems": engine.finds_every_rule_at_size} | SUITE,
+    ],
+    "solver": [{"keeps no state": state.of_fits, "optimum matches brute force": whole.optimum}, SUITE],
 }
 
 
@@ -101,12 +99,11 @@ def outcomes(component: object, kind: str | None = None, *, problem: BaseProblem
 
 
 def outcomes_of(subject: Subject) -> list[Outcome]:
-    alone, fitted = PROPERTIES[subject.kind]
+    stages = STAGES[subject.kind]
     if isinstance(subject.component, JointLoss):
-        alone = joint.PROPERTIES
+        stages = [joint.PROPERTIES, whole.FITS]
     elif isinstance(subject.component, PiecewiseLinear):
-        alone = losses.OF_PIECES
-    stages = [alone, fitted, AT_SIZE.get(subject.kind, {})]
+        stages = [losses.OF_PIECES, whole.FITS]
     if subject.given is not None:
         stages = [{"accepts your problem": whole.accepts_own}, *stages, {"solves your problem": whole.solves_own}]
     results: list[Outcome] = []

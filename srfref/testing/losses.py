@@ -7,11 +7,13 @@ import numpy as np
 from srfref.core.loss_premises import CORNER, corners, pieces_faults
 from srfref.core.risk import Risk
 from srfref.losses import JointLoss, Loss
-from srfref.losses.links import link_of
+from srfref.losses.links import MEANS, PROBABILITIES, link_of
 from srfref.support.arrays import EPS, Mask, Vector
-from srfref.testing.subject import TARGETS, Subject, spread_of
+from srfref.testing.subject import TARGETS, Subject, accepts, spread_of
 
 PREDICTIONS = [0.0, *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1))]
+LARGE = (1e2, 1e4, 1e7)  # factors on the targets, and distances of f from them
+MEANS_TRIED = (0.3, 0.8, 500.0)
 
 
 def _grid(subject: Subject) -> tuple[Loss, Vector, Vector]:
@@ -26,6 +28,20 @@ def _grid(subject: Subject) -> tuple[Loss, Vector, Vector]:
     own_y, own_f = _pairs(spread_of(risk.y, 9), centre + np.outer(units, PREDICTIONS).ravel())
     within_floats = ~(loss.value(own_y, own_f) > 1e200)
     return loss, np.concatenate([y, own_y[within_floats]]), np.append(f, own_f[within_floats])
+
+
+def _wide_grid(subject: Subject) -> tuple[Loss, Vector, Vector]:
+    """The grid, then large targets with predictions around them and around their logarithms, and far predictions."""
+    loss, y, f = _grid(subject)
+    targets, near = subject.targets(loss), np.array(PREDICTIONS)
+    is_flag = np.isin(list(loss.target_columns.values()) or loss.targets, ("flag", "event"))
+    parts = [_pairs(targets, np.outer(LARGE, [1.1, -1.1]).ravel())]
+    for size in LARGE:
+        if accepts(loss, large := targets * np.where(is_flag, 1.0, size)):
+            parts.append(_pairs(large, np.add.outer([np.log(size), size], near).ravel()))
+    wide_y, wide_f = map(np.concatenate, zip(*parts, strict=True))
+    within_floats = loss.value(wide_y, wide_f) < 1e100
+    return loss, np.concatenate([y, wide_y[within_floats]]), np.append(f, wide_f[within_floats])
 
 
 def _pairs(targets: Vector, predictions: Vector) -> tuple[Vector, Vector]:
@@ -66,9 +82,27 @@ def declarations(subject: Subject) -> Iterator[str]:
     if not loss.has_intercept and not isinstance(loss, JointLoss):
         yield "only a JointLoss can set has_intercept = False"
     try:
-        link_of(loss)
+        link = link_of(loss)
     except ValueError as error:
         yield str(error)
+    else:
+        yield from _wrong_link(loss, link)
+
+
+def _wrong_link(loss: Loss, link: str) -> Iterator[str]:
+    """A link is wrong if it takes the best constants away from the mean targets, and another link takes them there."""
+    binary = loss.targets == "binary"
+    samples = (
+        [np.where(np.arange(10) < k, 1.0, -1.0) for k in (3, 8)] if binary else np.outer(MEANS_TRIED, [0.999, 1.001])
+    )
+    if loss.target_columns or isinstance(loss, JointLoss) or not (samples := [y for y in samples if accepts(loss, y)]):
+        return
+    means = np.array([np.mean(y > 0 if binary else y) for y in samples])
+    best = np.array([Risk(loss, y, np.ones(len(y))).best_constant()[0] for y in samples])
+    predictions = {name: inverse(best) for name, inverse in (PROBABILITIES if binary else MEANS).items()}
+    fitting = [name for name, predicted in predictions.items() if np.allclose(predicted, means, rtol=0.002)]
+    if fitting and link not in fitting:
+        yield f"under the link {link!r} it predicts {predictions[link]} for means of {means}; set link = {fitting[0]!r}"
 
 
 def held_out_score(subject: Subject) -> Iterator[str]:
@@ -103,6 +137,15 @@ def differentiable(subject: Subject) -> Iterator[str]:
 def first_derivative(subject: Subject) -> Iterator[str]:
     loss, y, f = _grid(subject)
     yield from _slope_matches(loss.value, y, f, loss.derivative(y, f))
+    # Over a long step, a convex loss has a slope between the derivatives at the two ends, wherever they may be wrong.
+    loss, y, f = _wide_grid(subject)
+    to = f + 0.1 + np.abs(f) / 100
+    first, last, start = loss.derivative(y, f), loss.derivative(y, to), loss.value(y, f)
+    slope = (loss.value(y, to) - start) / (to - f)
+    slack = 1e-6 * (1 + np.abs(slope)) + 1e-12 * (start + np.abs(y).reshape(len(y), -1).max(axis=1))
+    holds = ~((slope < np.minimum(first, last) - slack) | (slope > np.maximum(first, last) + slack))
+    if not any(convex(subject)):
+        yield from _failures(holds, y=y, f=f, claimed=first, slope_of_the_value_just_after=slope)
 
 
 def second_derivative(subject: Subject) -> Iterator[str]:
@@ -119,7 +162,7 @@ def convex(subject: Subject) -> Iterator[str]:
 
 
 def smoothness(subject: Subject) -> Iterator[str]:
-    loss, y, f = _grid(subject)
+    loss, y, f = _wide_grid(subject)
     if loss.gamma is None:
         return
     if not 0 < loss.gamma < np.inf:
@@ -166,10 +209,12 @@ PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "second derivative": second_derivative,
     "convexity": convex,
     "smoothness (gamma)": smoothness,
-    "Fenchel-Young equality": fenchel_young_equality,
-    "Fenchel-Young inequality": fenchel_young_inequality,
     "known targets and link": declarations,
     "held-out score": held_out_score,
+}
+OF_CONJUGATE: dict[str, Callable[[Subject], Iterator[str]]] = {
+    "Fenchel-Young equality": fenchel_young_equality,
+    "Fenchel-Young inequality": fenchel_young_inequality,
 }
 OF_PIECES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "valid pieces": valid_pieces,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from srfref import api, plugins
+from srfref.core.duality import score_margin
 from srfref.core.problem import BaseProblem
 from srfref.core.restricted import Restricted
 from srfref.enumerators import Want
@@ -85,7 +86,7 @@ def _settings(subject: Subject, n: int, columns: list[int], rng: np.random.Gener
     return settings
 
 
-def _solved(subject: Subject) -> Iterator[tuple[BruteForce, float, Optimum, str]]:
+def solved(subject: Subject) -> Iterator[tuple[BruteForce, float, Optimum, str]]:
     """The small problems with their optima. Brute force is a plain method, so it may miss a few, but not most."""
     problems, missed = subject.once(_problems), []
     for problem, lam, description in problems:
@@ -113,7 +114,7 @@ def mss_safety(subject: Subject) -> Iterator[str]:
         return  # such a loss is never screened
     bound = subject.component if subject.kind == "bound" else Tight()
     enumerators = cycle([subject.component] if subject.kind == "enumerator" else ["tree", "grid", "sweep"])
-    for brute, lam, best, description in subject.once(_solved):
+    for brute, lam, best, description in subject.once(solved):
         if brute.problem.risk.gamma is None:
             continue
         safety = SafetyCheck(brute, lam, best)
@@ -123,17 +124,8 @@ def mss_safety(subject: Subject) -> Iterator[str]:
         yield from (f"{lost}: {description}" for lost in safety.lost_by_dynamic_screening(references, bound))
 
 
-def spheres_hold(subject: Subject) -> Iterator[str]:
-    for brute, lam, best, description in subject.once(_solved):
-        if brute.problem.risk.gamma is not None:
-            safety = SafetyCheck(brute, lam, best)
-            yield from (
-                f"{miss}: {description}" for miss in safety.missed_by_spheres(safety.references(), subject.component)
-            )
-
-
 def optimum(subject: Subject) -> Iterator[str]:
-    for brute, lam, best, description in subject.once(_solved):
+    for brute, lam, best, description in subject.once(solved):
         problem, expected = brute.problem, best.certificate.primal
         if subject.kind == "solver" and subject.component.refusal(problem):
             continue
@@ -189,23 +181,23 @@ def finds_every_rule(subject: Subject) -> Iterator[str]:
                 yield f"{want} finds {best}, not {ratios.max()}, at theta = {theta.tolist()}: {description}"
 
 
-def bounds_dominate(subject: Subject) -> Iterator[str]:
-    """Each bound is at least the worst case that the sphere allows."""
-    bound = subject.component
-    for gap, lam, gamma in product((0.5, 8.0), (0.1, 3.0), (0.5, 1.0, 4.0)):
-        if not (radius := bound.radius(gap, lam, gamma)) >= (needed := (2 * gap / gamma) ** 0.5 / lam) * (1 - 1e-12):
-            yield f"radius(gap={gap}, lam={lam}, gamma={gamma}) = {radius}, but the optimum can be {needed} away"
-    n = 6
-    for positive, negative, support, radius in product((0.0, 1.0), (0.0, 2.0), range(1, n + 1), (0.0, 0.5)):
-        claimed = bound.subtree(np.array([positive]), np.array([negative]), np.array([float(support)]), n, radius)[0]
-        for score, inner in product((positive, -negative), range(1, support + 1)):
-            spread = (inner * (1 - inner / n)) ** 0.5
-            term = bound.term(np.array([score]), np.array([spread]), radius)[0]
-            if not claimed + 1e-12 >= term >= abs(score) + radius * spread - 1e-12:
-                yield (
-                    f"a rule on {inner} of {n} rows with score {score} and radius {radius} gets {term}, "
-                    f"and a box of {support} rows around it {claimed}"
-                )
+def keeps_ties(subject: Subject) -> Iterator[str]:
+    """At the optimum every active rule ties with its threshold. Rounding may put it under by less than the margin."""
+    rng = np.random.default_rng(0)
+    problem = api.Problem(rng.normal(size=(40, 2)), rng.normal(size=40), discretizer="quantile:m=3", linear=False)
+    brute, search, theta = (
+        BruteForce(problem),
+        api.make_search(problem, subject.component),
+        problem.y - problem.y.mean(),
+    )
+    for radius, k in product((0.0, 0.1), range(0, len(brute.rules), 3)):
+        bound = abs(theta @ brute.matrix[:, k]) + radius * np.linalg.norm(brute.Z[:, k])
+        found = search(theta, Want.EVERY, radius=radius, floor=bound + score_margin(theta) / 8)
+        if brute.rules[k] not in map(problem.space.rule, found.boxes):
+            yield (
+                f"it loses '{brute.rules[k]}', which ties with the floor but for rounding; "
+                "add `screen.margin` to every bound, and keep theta in double precision"
+            )
 
 
 FITS: dict[str, Callable[[Subject], Iterator[str]]] = {

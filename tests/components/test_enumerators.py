@@ -90,3 +90,13 @@ def test_mss_prunes_most_of_the_space(enumerator):
     problem = seeded(n=60, d=6, max_efs=None)
     solution = srfref.fit(problem, srfref.lambda_max(problem) * 0.8, enumerator=enumerator)
     assert 0 < solution.counts.nodes / solution.counts.searches < problem.n_rules / 20
+
+
+@pytest.mark.parametrize(("enumerator", "signal"), [("auto", 0), ("auto", 3), ("sweep", 0)])
+def test_a_sweep_that_would_take_hours_is_refused(enumerator, signal):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1000, 40))
+    y = signal * (X[:, 0] > 0) + rng.normal(size=1000)
+    with pytest.raises(srfref.TooLargeError, match=r"hours.*lower max_efs"):
+        srfref.api.Run(srfref.Problem(X, y, max_efs=None), enumerator=enumerator).refuse_if_too_large()
+    srfref.api.Run(srfref.Problem(X[:, :14], y, max_efs=None), enumerator=enumerator).refuse_if_too_large()

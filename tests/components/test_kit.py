@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import pytest
 from generators import seeded
+from scipy.special import expit
 from srfref_extras import ColumnPrices, Gamma, Huber, NonNegativeLasso
 
 import srfref
@@ -15,11 +16,12 @@ from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator, Grid, Tree, Want
 from srfref.losses import Loss, Poisson, Squared
 from srfref.oracle.problem_files import Case, write_case
+from srfref.oracle.variants import changed
 from srfref.penalties import L1, Penalty, Terms, soft_threshold
 from srfref.screening import Paper
 from srfref.solvers import ProximalNewton
-from srfref.testing import ConformanceError, check, engine
-from srfref.testing.kit import PROPERTIES
+from srfref.testing import ConformanceError, check, engine, state
+from srfref.testing.kit import STAGES
 from srfref.testing.subject import Subject
 
 
@@ -31,7 +33,7 @@ def simple_failures(kind, component, problem=None):
     """The counterexamples to the properties that need no fit."""
     subject = Subject(kind, component, problem)
     with np.errstate(all="ignore"):
-        return [example for examples in PROPERTIES[kind][0].values() for example in examples(subject)]
+        return [example for examples in STAGES[kind][0].values() for example in examples(subject)]
 
 
 @pytest.mark.parametrize(
@@ -183,7 +185,7 @@ def test_targets_that_the_kit_cannot_guess_come_from_the_problem():
 def test_a_fault_at_the_user_s_targets_is_caught_on_that_problem():
     class Capped(Poisson):
         def derivative(self, y, f):
-            return np.exp(f) - np.minimum(y, 1000)
+            return np.exp(f) - np.where(y == 2e6, 1000, y)
 
     problem = srfref.Problem([[0], [1], [2]], [3, 40, 2e6])
     assert simple_failures("loss", Capped()) == simple_failures("loss", Poisson(), problem) == []
@@ -348,3 +350,123 @@ def test_a_loss_that_goes_negative_is_refused(y):
 
     with pytest.raises(ValueError, match="never be negative"):
         srfref.fit(srfref.Problem(np.arange(len(y))[:, None], y, Bare()), 1.0)
+
+
+def caching(key):
+    """An enumerator that prepares once for all problems with the same key."""
+    kept = {}
+
+    class Caching(Enumerator):
+        def prepare(self, problem):
+            return kept.setdefault(key(problem), Grid().prepare(problem))
+
+    return Caching()
+
+
+def all_but(forgotten):
+    def key(p):
+        parts = {"its cuts": p.cuts, "sample_weight": p.sample_weight, "min_support": p.min_support, "X": p.X}
+        rest = p.max_efs, p.closed, p.penalty, p.monotone
+        return repr([rest, *(value for name, value in parts.items() if name != forgotten)])
+
+    return key
+
+
+@pytest.mark.parametrize("forgotten", ["its cuts", "sample_weight", "min_support", "X"])
+def test_a_cache_that_forgets_an_argument_is_caught(forgotten):
+    with pytest.raises(ConformanceError, match=f"keeps no state: .* differs only in {forgotten}"):
+        check(caching(all_but(forgotten)))
+
+
+def test_a_scan_that_lives_in_the_enumerator_is_caught_and_a_whole_key_is_not():
+    class Shared(Enumerator):
+        def prepare(self, problem):
+            self.scan = Grid().prepare(problem)
+            return lambda screen: self.scan(screen)
+
+    assert next(state.of_enumerator(Subject("enumerator", Shared())), None)
+    assert not next(state.of_enumerator(Subject("enumerator", caching(all_but(None)))), None)
+
+
+def test_a_solver_that_keeps_the_targets_of_an_earlier_problem_is_caught():
+    kept = {}
+
+    class Remembering(ProximalNewton):
+        def solve(self, task, start, goal):
+            y = kept.setdefault(task.problem.X.tobytes(), task.problem.y)
+            stale = srfref.solvers.Restricted(changed(task.problem, y=y), task.boxes)
+            return task.point(super().solve(stale, stale.point(start.weights), goal).weights)
+
+    assert "differs only in y" in next(state.of_fits(Subject("solver", Remembering())))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda screen: {"margin": 0.0}, lambda screen: {"theta": screen.theta.astype(np.float32).astype(float)}],
+    ids=["no margin", "single precision"],
+)
+def test_an_enumerator_that_loses_a_tie_is_caught(change):
+    class Rounding(Enumerator):
+        def prepare(self, problem):
+            scan = Grid().prepare(problem)
+            return lambda screen: scan(attrs.evolve(screen, **change(screen)))
+
+    with pytest.raises(ConformanceError, match=r"keeps ties: it loses"):
+        check(Rounding())
+
+
+@pytest.mark.parametrize(
+    ("method", "flaw", "cause"),
+    [
+        ("subtree", lambda p, m, support, n, r: (p, m, np.minimum(support, 4095), n, r), "`subtree` gives a box"),
+        ("subtree", lambda p, m, support, n, r: (p, m, np.minimum(support, 2**31), n, r), "`subtree` gives a box"),
+        ("term", lambda score, spread, r: (score, spread.astype(np.float32), r), "`term` gives a rule"),
+        ("radius", lambda gap, lam, gamma: (round(gap, 12), lam, gamma), "the optimum can be"),
+        ("group_spread", lambda columns: (columns[:, :64],), "group spread: .* 300 rules"),
+    ],
+)
+def test_a_bound_with_a_limit_of_size_or_precision_is_caught(method, flaw, cause):
+    flawed = {method: lambda self, *arguments: getattr(Paper(), method)(*flaw(*arguments))}
+    with pytest.raises(ConformanceError, match=cause):
+        check(type("Limited", (Paper,), flawed)())
+
+
+@pytest.mark.parametrize(("loss", "right"), [(Gamma, "log"), (Poisson, "log"), (srfref.losses.Logistic, "logit")])
+def test_a_link_that_was_left_at_its_default_is_caught(loss, right):
+    with pytest.raises(ConformanceError, match=f"set link = '{right}'"):
+        check(type("Unlinked", (loss,), {"link": "identity"})())
+
+
+def test_a_gamma_that_fails_only_for_large_counts_is_caught():
+    class Geometric(Loss):
+        """Its curvature reaches (y + 1) / 4."""
+
+        targets, link, gamma = "nonnegative", "log", 0.1
+
+        def value(self, y, f):
+            return np.logaddexp(0, f) + y * np.logaddexp(0, -f)
+
+        def derivative(self, y, f):
+            return expit(f) - y * expit(-f)
+
+        def second_derivative(self, y, f):
+            return (1 + y) * expit(f) * expit(-f)
+
+    assert [o.property for o in srfref.testing.outcomes(Geometric()) if o.counterexample] == ["smoothness (gamma)"]
+
+
+@pytest.mark.parametrize("delta", [1.5, 50.0])
+@pytest.mark.parametrize("wrong", [lambda r, d: r, lambda r, d: np.clip(r, -1, 1), lambda r, d: np.minimum(r, d)])
+def test_a_wrong_derivative_is_named_and_no_conjugate_blamed(wrong, delta):
+    class Wrong(Huber):
+        conjugate = Loss.conjugate
+
+        def value(self, y, f):
+            return Huber(delta).value(y, f)
+
+        def derivative(self, y, f):
+            return wrong(f - y, delta)
+
+    with pytest.raises(ConformanceError, match="first derivative") as caught:
+        check(Wrong(delta))
+    assert "conjugate" not in str(caught.value).partition("\n")[2]

@@ -32,7 +32,7 @@ def test_the_files(tmp_path):
     for path in files:
         case = read_case(path)
         schema.validate(json.loads(path.read_text()))
-        assert case.problem.n_rules <= 1000
+        assert case.problem.n_rules <= (35_000 if case.tags[0] in cases.LARGE else 1000)
         assert case.tags[-1].startswith("purpose: ")
         dual, _ = BruteForce(case.problem).dual(case.lam, case.reference.dual[case.problem.kept])
         assert dual == pytest.approx(case.reference.objective, rel=2e-9)

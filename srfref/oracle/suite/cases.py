@@ -25,6 +25,7 @@ from srfref.support.files import PathLike, write_text
 REFERENCE_GAP = 1e-9
 LOSSES = ("squared", "logistic", "squared_hinge")
 PLANTED = TRAPS | TIGHT
+LARGE = ("fine_cuts", "many_candidates")  # the only families with over 1,000 rules
 # A sphere is small, and so discards much, only near lambda_max or after a short step. A path has both.
 FIRST_STEP = 0.05  # its first lambda is this share of the way down from lambda_max, on a log scale
 LAST_STEP = 0.85  # its last lambda over the one before

@@ -82,7 +82,23 @@ def many_cuts(dice: Dice, k: int) -> Sketch:
     return Sketch(X / 16, [[cut / 16 for cut in cuts[0]]], (a == 31 + k) | (a == 7) | (a == 8), ratio=0.3)
 
 
+@trap
+def fine_cuts(dice: Dice, k: int) -> Sketch:
+    """One feature has 69, 129 or 259 cuts, and late ones matter. Its bins fit neither a 64-bit mask nor a byte."""
+    n_bins = [70, 130, 260][k]
+    (a,), X, cuts = filled(dice, np.r_[0:4, n_bins // 2 + np.arange(4), n_bins - 8 : n_bins][:, None], [n_bins])
+    return Sketch(X, cuts, (a == n_bins - 3) | (a == 1) | (a == 2), {"linear": False}, 0.3)
+
+
 # Feature sets
+
+
+@trap
+def many_candidates(dice: Dice, k: int) -> Sketch:
+    """Thousands of rules with different rows survive screening, and the optimum needs some whose scores start low."""
+    n_bins = [[5, 5, 5], [6, 6, 5], [4, 4, 4, 4]][k]
+    _, X, cuts = filled(dice, np.column_stack([dice.whole(b, 60) for b in n_bins]).astype(int), n_bins)
+    return Sketch(X, cuts, dice.whole(2, 60), {"max_efs": None, "linear": False}, 0.3)
 
 
 @trap
