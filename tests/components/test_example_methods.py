@@ -15,9 +15,11 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 def test_the_adaptive_lasso_undoes_the_shrinkage():
     example = runpy.run_path(str(EXAMPLES / "adaptive_lasso.py"))
-    lasso, adaptive = example["adaptive_lasso"](*example["planted"](), 30.0, discretizer="midpoints", linear=False)
+    X, y = example["planted"]()
+    planted = np.column_stack([(X[:, 0] > 1) & (X[:, 1] < 2), (X[:, 2] > 0) & (X[:, 3] > 1), np.ones(len(y))])
+    lasso, adaptive = example["adaptive_lasso"](X, y, 30.0, discretizer="midpoints", linear=False)
     assert adaptive.certificate.certified
-    assert adaptive.model.weights == pytest.approx([3, -2], abs=0.15)
+    assert adaptive.model.weights == pytest.approx(np.linalg.lstsq(planted, y)[0][:2], abs=0.03)
     assert np.abs(lasso.model.weights[:2]).sum() < np.abs(adaptive.model.weights).sum() - 0.4
 
 
