@@ -3,29 +3,22 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
-from srfref.support.arrays import Index, Vector
+from srfref.support.arrays import Vector
 from srfref.tables.columns.column import Column, Heading
 
 ZERO_PADDED = re.compile(r"0[0-9]+")
 CODE = re.compile(r"(?=.*[0-9])[\w/.# -]+")
 INTERVAL = re.compile(r"([\[(])([-+.0-9einf]+), ([-+.0-9einf]+)([\])])")  # as pandas.cut names its levels
 RARE = "\0seen once"  # during a fit, the last level of a category stands for all that occur once
-
-
-def factorised(items: list[Any]) -> tuple[list[Any], Index]:
-    """The different items in order of appearance, and the position of each item among them."""
-    position = dict.fromkeys(items, 0)
-    if len(position) == len(items):
-        return items, np.arange(len(items))
-    position = dict(zip(position, range(len(position)), strict=True))
-    return list(position), np.fromiter(map(position.__getitem__, items), np.intp, len(items))
 
 
 def level_name(cell: Any) -> str:
@@ -42,26 +35,12 @@ def number_in(cell: Any) -> float | None:
 
 
 def category_column(name: str, cells: Sequence[str | None]) -> Column:
-    """A category with sorted levels. None is a missing cell."""
-    levels = tuple(sorted(set(cells) - {None}))  # type: ignore[type-var]
-    code = dict(zip(levels, range(len(levels)), strict=True)) | {None: math.nan}
-    values = np.fromiter(map(code.__getitem__, cells), np.float64, len(cells))
-    return one_form(Column(Heading(name, "category", levels), values))  # type: ignore[arg-type]
-
-
-def one_form(column: Column) -> Column:
-    """Merge levels that look the same but are encoded differently, such as an accent on a letter and after it."""
-    levels = column.heading.levels
-    if all(map(str.isascii, levels)) or len(set(composed := list(map(_composed, levels)))) == len(levels):
-        return column
-    return relabelled(column, attrs.evolve(column.heading, levels=tuple(sorted(set(composed)))), composed)
-
-
-def relabelled(column: Column, heading: Heading, names: Sequence[str]) -> Column:
-    """Give level k of a column the code that `names[k]` has in `heading`."""
-    code = {level: k for k, level in enumerate(heading.levels)}
-    lookup = np.array([*map(code.__getitem__, names), np.nan])
-    return Column(heading, lookup[column.codes])
+    """A category with sorted levels. None is a missing cell. An accent on a letter and after it are one."""
+    forms = {cell: _composed(cell) for cell in cells if cell is not None}
+    if len(set(forms.values())) < len(forms):
+        cells = list(map(forms.get, cells))  # type: ignore[arg-type]
+    codes, levels = pd.factorize(np.array(cells, dtype=object), sort=True)
+    return Column(Heading(name, "category", tuple(levels)), np.where(codes < 0, np.nan, codes))
 
 
 def as_category(column: Column) -> Column:
@@ -75,37 +54,24 @@ def as_category(column: Column) -> Column:
     return Column(Heading(heading.name, "category", tuple(names)), positions)
 
 
-def respelt(column: Column, known: Sequence[str]) -> Column:
+def respelt(levels: Sequence[str], known: Sequence[str]) -> list[str]:
     """Read a level that is not `known` as the known one that differs only in spelling: 2.0 as 2, or m as M."""
-    levels = column.heading.levels
     unknown, meant = set(levels).difference(known), dict[str, str]()
-    for simplified in (_composed, _essence) if unknown and known else ():
-        spellings: dict[object, list[str]] = {}
-        for level in known:
-            spellings.setdefault(simplified(level), []).append(level)
-        for level in unknown.difference(meant):
-            if len(matches := spellings.get(simplified(level), [])) == 1:
-                meant[level] = matches[0]
-    # An earlier release could list an interval twice, as (0, 18] and as (0.0, 18.0]. Its rules then use the later one.
+    for simplified in (_essence, _composed) if unknown else ():
+        keys = list(map(simplified, known))
+        counts, spelling = Counter(keys), dict(zip(keys, known, strict=True))
+        meant |= {level: spelling[key] for level in unknown if counts[key := simplified(level)] == 1}
+    # A saved model may list an interval twice, as (0, 18] and as (0.0, 18.0]. Its rules then use the later one.
     intervals = {_essence(level): level for level in known if INTERVAL.fullmatch(level)}
-    for level in levels if intervals else ():
-        meant[level] = intervals.get(_essence(level), meant.get(level, level))
-    return Column(attrs.evolve(column.heading, levels=tuple(map(meant.get, levels, levels))), column.values)
-
-
-def spellings(level: str, known: Sequence[str]) -> list[str]:
-    """The usual other spellings that `respelt` reads as this level. SQL lists them, as it cannot follow that rule."""
-    cased = (level.strip(), *(change(level.strip()) for change in (str.lower, str.upper, str.title, str.casefold)))
-    forms = dict.fromkeys(unicodedata.normalize(form, text) for text in cased for form in ("NFC", "NFD"))
-    padded = Heading("", "category", tuple(f"{form} " for form in forms))  # so that none is a known level as it stands
-    read_as = respelt(Column(padded, np.zeros(0)), known).heading.levels
-    return [form for form, read in zip(forms, read_as, strict=True) if read == level]
+    meant |= {level: intervals[key] for level in levels if intervals and (key := _essence(level)) in intervals}
+    return [meant.get(level, level) for level in levels]
 
 
 def recoded(column: Column, heading: Heading) -> Column:
     """A category in the codes of `heading`. Levels that the heading lacks are added after its own."""
-    spelt = respelt(column, heading.levels).heading.levels
-    return relabelled(column, attrs.evolve(heading, levels=tuple(dict.fromkeys((*heading.levels, *spelt)))), spelt)
+    spelt = respelt(column.heading.levels, heading.levels)
+    code = {level: k for k, level in enumerate(dict.fromkeys((*heading.levels, *spelt)))}
+    return Column(attrs.evolve(heading, levels=tuple(code)), np.array([*map(code.get, spelt), np.nan])[column.codes])
 
 
 def pooled(column: Column, counts: Vector) -> Column:
@@ -141,7 +107,7 @@ def words_belong(words: Mapping[str, int], numbers: Collection[float], n_present
 
     That is so for a mix of codes (113803, PC 17599), and for a few numbers beside a frequent word (1, 2, 3+).
     """
-    if 20 * sum(words.values()) < n_present or not all(number.is_integer() for number in numbers):
+    if 20 * sum(words.values()) < max(n_present, 1) or not all(number.is_integer() for number in numbers):
         return False
     codes = sum(CODE.fullmatch(word) is not None for word in words)
     return codes >= 5 or (len(numbers) <= 10 and min(words.values()) >= 5)

@@ -40,46 +40,39 @@ def is_missing(cell: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    cell = cell.replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
-    if cell.startswith("(") and cell.endswith(")"):  # a negative number in accounting
-        cell = f"-{cell[1:-1].strip()}"
-    elif cell.endswith("-") and len(cell) > 1:
-        cell = f"-{cell[:-1]}"
-    return _SIGN.sub(r"\1", cell)
+    """A number without its signs of currency, and with a plain minus in front. Accountants write (12) or 12-."""
+    cell = re.sub("[\u2212\u2013]", "-", cell).removeprefix("'")
+    return _SIGN.sub(r"\1", re.sub(r"^\( *(.*?) *\)$|^(.+)-$", r"-\1\2", cell))
 
 
 def read_numerals(cells: Iterable[str], mark: str, *, worded: bool = False) -> dict[str, float]:
     """The value of each cell that is a number when `mark` is the decimal mark. If `worded`, it may have a unit."""
     pattern, cleaner, values = _PATTERNS[mark], _CLEANERS[mark], {}
     for cell in cells if worded else filterfalse(_LETTER.search, cells):
-        numeral = without_word(cell) if worded else cell
+        numeral = parted(cell)[0] if worded else cell
         if match := pattern.fullmatch(numeral) or pattern.fullmatch(_bare(numeral)):
             values[cell] = float(match[0].translate(cleaner))
     return values
 
 
-def _parted(cell: str) -> tuple[str, str]:
-    """The numeral, and the word for its unit, which may be empty."""
+def shown_mark(columns: Iterable[Collection[str]]) -> str | None:
+    """The decimal mark under which more cells of some columns are numbers, if no column says otherwise."""
+    counts = [(len(read_numerals(cells, ".")), len(read_numerals(cells, ",")), len(set(cells))) for cells in columns]
+    marks = {"." if dots > commas else "," for dots, commas, n in counts if dots != commas and 2 * max(dots, commas) > n}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parted(cell: str) -> tuple[str, str]:
+    """The numeral without a word, and its unit: any signs, and then the word."""
+    numeral, word = cell, ""
     if match := _PREFIXED.fullmatch(cell):
-        return match[1] + match[3], match[2]
-    return (match[1].rstrip(), match[2]) if (match := _WORDED.fullmatch(cell)) else (cell, "")
+        numeral, word = match[1] + match[3], match[2]
+    elif match := _WORDED.fullmatch(cell):
+        numeral, word = match.groups()
+    return numeral.rstrip(), "".join(ANY_SIGN.findall(numeral)) + word
 
 
-def without_word(cell: str) -> str:
-    return _parted(cell)[0]
-
-
-def unit_of(cell: str) -> str:
-    """The signs and the word that a number has with it, if any."""
-    numeral, word = _parted(cell)
-    return "".join(ANY_SIGN.findall(numeral)) + word
-
-
-def same_unit(one: str, other: str) -> bool:
-    return _plain_unit(one) == _plain_unit(other)
-
-
-def _plain_unit(unit: str) -> str:
+def plain_unit(unit: str) -> str:
     """Letter case and plurals do not matter, but mW is not MW, and ms is not m."""
     return unit if len(unit) <= 3 and unit[:1] in "mM" else re.sub(r"(?<=..)s$", "", unit.casefold().rstrip("."))
 
@@ -87,7 +80,7 @@ def _plain_unit(unit: str) -> str:
 def usual_word(cells: Collection[str], *, sure: bool) -> bool:
     """Whether most of these distinct cells have one word for a unit. `sure` says that they are known to be numbers."""
     sample = list(islice(cells, 100))
-    words = Counter(_plain_unit(word) for _, word in map(_parted, sample) if word)
+    words = Counter(plain_unit(unit) for _, unit in map(parted, sample) if re.search(r"[^\W\d]|°", unit))
     labels = not sure and len(sample) <= FEW_LABELS and " " not in "".join(sample)
     return not labels and 2 * max(words.values(), default=0) >= max(len(sample), 1)
 
@@ -97,10 +90,7 @@ def mark_in_money(numerals: Collection[str]) -> str | None:
 
     Dollars, pounds and yen are seldom written with a decimal comma. And where prices have three decimals, all have.
     """
-    text = "".join(numerals)
-    if CURRENCIES.isdisjoint(text) or ("," in text and "." in text):
-        return None
-    some_whole = any("," not in cell and "." not in cell for cell in numerals)
-    if "," in text:
-        return "." if some_whole or "€" not in text else None
-    return "," if some_whole and "€" in text else None
+    text, some_whole = "".join(numerals), not all(re.search("[.,]", cell) for cell in numerals)
+    if "€" in text:
+        return ("." if "," in text else ",") if some_whole else None
+    return "." if CURRENCIES.intersection(text) else None

@@ -6,17 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 
+from srfref.support.arrays import Vector
 from srfref.support.files import Fields
+from srfref.tables.columns.numerals import MISSING, is_missing, read_numerals
 from srfref.tables.columns.time_reading import DATE_ORDERS
 
-DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 # The type of each choice, and how the report tells of it. A dictionary has an entry per column, by name.
 CHOICES: dict[str, tuple[type, str]] = {
     "format": (str, "The table came from a {} file."),
     "sheet": (str, "The sheet was {!r}."),
     "encoding": (str, "The encoding was {}."),
-    "delimiter": (str, "Cells were parted by {}."),
+    "delimiter": (str, "Cells were parted by {!r}."),
     "skip": (int, "Lines skipped above the table: {}."),
     "header": (bool, ""),
     "header_rows": (int, ""),
@@ -30,25 +32,54 @@ CHOICES: dict[str, tuple[type, str]] = {
     "latest_year": (int, "Years of two digits were taken to be {} at the latest."),
     "units": (dict, "Numbers were read without their units: {}."),
 }
+OPTIONS = {"decimal": ".,", "date_order": DATE_ORDERS}
 
 
-@attrs.define
+@attrs.define(slots=False)
 class Reading:
     """One reading of one table."""
 
     given: dict[str, Any]  # by the user
     trained: dict[str, Any] | None = None  # how the training table was read; None if this is the training table
-    usually_missing: frozenset[str] = frozenset()  # in a column of any kind
     notes: list[str] = attrs.field(factory=list)
     settled: dict[str, Any] = attrs.field(default=attrs.Factory(lambda self: dict(self.given), takes_self=True))
+    mark: str | None = None  # the decimal mark that the first rows of a file show
+    marks: dict[str, str] = attrs.field(factory=dict)  # that of each column, which then holds for its later rows
+
+    @property
+    def in_file(self) -> bool:
+        return "format" in self.settled
+
+    @property
+    def is_typed_by_hand(self) -> bool:
+        """Whether a word such as NA is missing, and spaces around a cell mean nothing."""
+        return self.settled.get("format") in ("text", "workbook")
 
     @cached_property
     def missing(self) -> frozenset[str]:
         """The cells that are missing in a column of any kind."""
-        words = self.usually_missing
+        words = MISSING if self.is_typed_by_hand else frozenset()
         for choices in (self.trained or {}, self.given):
             words = words.union(choices.get("missing", ())).difference(choices.get("not_missing", ()))
         return words
+
+    def is_missing(self, cell: str) -> bool:
+        """Whether a cell stands for no value, in a column that is not text."""
+        return cell in self.missing or (is_missing(cell) and cell not in self.chosen("not_missing", ()))
+
+    def without_codes(self, values: Vector) -> Vector:
+        """Set the numbers that the user has declared missing, such as -999, to NaN."""
+        codes = read_numerals(self.missing, self.chosen("decimal", "."))
+        return np.where(np.isin(values, list(codes.values())), np.nan, values)
+
+    def table_mark(self, *, plain: bool) -> str | None:
+        """The decimal mark for numbers that do not show one. If they are `plain`, they have no commas."""
+        is_usual = plain and self.settled.get("delimiter", ",") in ", "
+        return self.given.get("decimal") or self.mark or self.recalled("decimal", "." if is_usual else None)
+
+    def known(self, key: str, name: str) -> Any:
+        """What earlier rows, or else the training table, have settled for a column."""
+        return self.settled.get(key, {}).get(name) or self.recalled(key, {}).get(name)
 
     def recalled(self, key: str, default: Any = None) -> Any:
         return (self.trained or {}).get(key, default)
@@ -64,7 +95,7 @@ class Reading:
 
 def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
     """The choices that are made. They may come from a file that was edited, so each is checked."""
-    fields = Fields(dict(choices) if isinstance(choices, Mapping) else choices, "reading.")
+    fields = Fields(choices, "reading.")
     fields.only(*CHOICES)
     made = {key: fields.get(key, CHOICES[key][0]) for key, value in choices.items() if value not in (None, [], {})}
     for key, value in made.items():
@@ -72,9 +103,8 @@ def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
             fields.items(key, str)
         elif type(value) is int and value < (0 if key == "skip" else 1):
             fields.refuse(key, "is too small")
-    for key, options in (("decimal", (".", ",")), ("date_order", DATE_ORDERS)):
-        if key in made:
-            fields.choice(key, *options)
+        elif key in OPTIONS:
+            fields.choice(key, *OPTIONS[key])
     for name in made.get("date_orders", ()):
         fields.child("date_orders").choice(name, *DATE_ORDERS)
     for name in made.get("units", ()):
@@ -93,8 +123,6 @@ def describe_reading(choices: Mapping[str, Any]) -> list[str]:
                 value = ", ".join(f"{choice} in {name!r}" for name, choice in value.items())
             elif isinstance(value, list):
                 value = ", ".join(f"{cell!r:.40}" for cell in value[:8])
-            elif key == "delimiter":
-                value = DELIMITER_NAMES.get(value, repr(value))
             sentences.append(sentence.format(value))
     return sentences
 

@@ -2,22 +2,23 @@
 
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
-from numbers import Integral
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import is_list_like
 
-from srfref.support.arrays import Index, Mask
+from srfref.support.arrays import Mask
 from srfref.support.files import Fields
 from srfref.support.limits import caller_level, require_memory
-from srfref.tables.columns.cells import column_of, is_null, text_of
+from srfref.tables.columns.cells import column_of, text_of
 from srfref.tables.columns.column import Column, Heading, Kind
-from srfref.tables.columns.frames import cells_of, labelled_columns, plain_array, series_of
+from srfref.tables.columns.frames import labelled_columns, series_of
 from srfref.tables.columns.levels import as_category, recoded
 from srfref.tables.columns.names import RENAMED, column_name, distinct_names
 from srfref.tables.columns.reading import Reading, checked_choices
-from srfref.tables.columns.text_reader import TextReader
 
 EMPTY = "is empty, so every row is predicted as if its cell were missing"
 WORKING_COPIES = 3  # of a table, while it is being fitted
@@ -62,18 +63,13 @@ class Source:
         if isinstance(cells := self._cells(j), Column):
             return as_category(cells) if kind == "category" else cells
         reading = self.reading
-        reader = TextReader(
-            reading if trained is None else Reading(reading.given, checked_choices(trained or reading.settled))
-        )
-        return column_of(self.names[j], cells, kind or self._kinds.get(j), reader)
+        if trained is not None:
+            reading = Reading(reading.given, checked_choices(trained or reading.settled))
+        return column_of(self.names[j], series_of(cells), kind or self._kinds.get(j), reading)
 
     def columns(self) -> list[Column]:
         require_room(self.n_rows, len(self.names))
         return [self.column(j) for j in range(len(self.names))]
-
-    def texts(self, j: int, rows: slice | Index = slice(None)) -> list[str]:
-        """The cells of column j as they are written."""
-        return list(map(text_of, cells_of(series_of(self._cells(j)))[rows].tolist()))
 
     def place(self, j: int, row: int) -> str:
         return f"column {self.names[j]!r}, row {row}"
@@ -82,7 +78,7 @@ class Source:
         """Name the first bad cell of column j, if there is one. `fault` may quote it as {cell}."""
         if bad.any():
             row = int(bad.argmax())
-            (cell,) = self.texts(j, slice(row, row + 1))
+            cell = text_of(series_of(self._cells(j)).iloc[row])
             raise ValueError(f"{self.place(j, row)}: {fault.replace('{cell}', f'{cell!r:.60}')}")
 
     def as_trained(self, j: int, heading: Heading, reading: Mapping[str, Any] | None = None) -> Column:
@@ -124,55 +120,49 @@ def source_of(X: Any, numeric: Any = None, categorical: Any = None, reading: Map
     if isinstance(X, Source):
         return X
     if (labelled := labelled_columns(X)) is None:
-        matrix = X if hasattr(X, "tocsc") else plain_array(X)
+        # numpy would turn a list of numbers and words into words throughout.
+        matrix = X if hasattr(X, "ndim") else np.array(X, dtype=object)
         if matrix.ndim != 2:
             raise ValueError(f"X must be 2-dimensional, rows by columns, but has shape {matrix.shape}")
         labels, n_rows = [f"x{j}" for j in range(matrix.shape[1])], matrix.shape[0]
-        fetch = _sparse_columns(matrix) if hasattr(matrix, "tocsc") else matrix.T.__getitem__
+        matrix = matrix.tocsc() if hasattr(matrix, "tocsc") else matrix if np.ma.isMA(matrix) else np.asarray(matrix)
+        fetch = partial(_matrix_column, matrix)
     else:
         labels, n_rows, fetch = list(map(str, labelled[0])), _length(*labelled), labelled[1].__getitem__
     if not labels:
         raise ValueError("X has no columns")
     names, given = distinct_names(labels), dict(reading or {})
-    if given.get("missing") is not None:  # a number or a single word will do
-        given["missing"] = list(map(str, np.atleast_1d(np.array(given["missing"], dtype=object))))
+    given["missing"] = list(map(str, _listed(given.get("missing"))))
     Fields(given, "reading.").only(*TEXT_CHOICES)
     own = Reading(checked_choices(given))
     own.notes += [RENAMED.format(label, name) for label, name in zip(labels, names, strict=True) if name != label]
-    return Source(
-        tuple(names), n_rows, fetch, own, _declared_kinds(names, numeric, categorical), named=labelled is not None
-    )
-
-
-def _declared_kinds(names: list[str], numeric: Any, categorical: Any) -> dict[int, Kind]:
     kinds: dict[int, Kind] = dict.fromkeys(_positions(numeric, names, "numeric"), "number")
     for j in _positions(categorical, names, "categorical"):
         if kinds.setdefault(j, "category") == "number":
             raise ValueError(f"column {names[j]!r} cannot be both numeric and categorical")
-    return kinds
+    return Source(tuple(names), n_rows, fetch, own, kinds, named=labelled is not None)
+
+
+def _listed(given: Any) -> list[Any]:
+    """An option that takes a list also takes one item, or None."""
+    return [] if given is None else list(given) if is_list_like(given) else [given]
 
 
 def _positions(columns: Any, names: list[str], option: str) -> list[int]:
-    listed = [] if columns is None else [columns] if isinstance(columns, str | Integral) else columns
-    return [names.index(column_name(column, names, option)) for column in listed]
+    return [names.index(column_name(column, names, option)) for column in _listed(columns)]
 
 
 def _length(labels: list[Any], columns: list[Any]) -> int:
     for label, column in zip(labels, columns, strict=True):
-        if (
-            isinstance(column, str | bytes | Mapping)
-            or not hasattr(column, "__len__")
-            or getattr(column, "ndim", 1) != 1
-        ):
+        if not is_list_like(column) or isinstance(column, Mapping) or getattr(column, "ndim", 1) != 1:
             raise ValueError(f"column {label!r} must be a list of cells, even for one row")
     if len(lengths := {len(column) for column in columns}) > 1:
         raise ValueError(f"the columns of X differ in length: {sorted(lengths)}")
     return max(lengths, default=0)
 
 
-def _sparse_columns(matrix: Any) -> Callable[[int], NDArray[Any]]:
-    by_column = matrix.tocsc()
-    return lambda j: by_column[:, [j]].toarray()[:, 0]
+def _matrix_column(matrix: Any, j: int) -> Any:
+    return matrix[:, [j]].toarray()[:, 0] if hasattr(matrix, "toarray") else matrix[:, j]
 
 
 def vector_of(y: Any) -> tuple[NDArray[Any], str | None]:
@@ -186,9 +176,10 @@ def vector_of(y: Any) -> tuple[NDArray[Any], str | None]:
         if len(labelled[0]) != 1:
             raise ValueError(f"y should be a 1d array or a single column, but has {len(labelled[0])} columns")
         (name,), (y,) = labelled
-    array = cells_of(series_of(y))
-    if array.dtype == object and array.ndim == 1:
-        items = [None if is_null(cell) else cell for cell in array.tolist()]
-        numbers = all(isinstance(cell, bool | int | float | np.number | np.bool_) for cell in items)
-        array = np.array(items) if numbers else np.fromiter(items, dtype=object, count=len(items))
-    return array, None if name is None or name == "" else str(name)
+    if not is_list_like(y) or np.ndim(y) != 1:
+        return np.asarray(y), None
+    cells = series_of(y)
+    if cells.dtype.kind == "O":
+        cells = cells.astype(object).where(cells.notna(), None)
+        cells = cells if cells.hasnans else cells.infer_objects()
+    return cells.to_numpy(), None if name in (None, "") else str(name)

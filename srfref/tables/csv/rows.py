@@ -1,144 +1,96 @@
-"""From text to blocks of rows. Regular text is split by numpy, and anything else by the `csv` module, row by row."""
+"""Check the rows of a text before pandas splits it, since pandas pads a short row in silence and counts no lines."""
 
 import csv
 import io
 import re
-from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-import attrs
-import numpy as np
+from collections.abc import Iterable, Iterator, Sequence
 
 from srfref.support.files import FormatError, PathLike
-from srfref.tables.csv.block import NEWLINE, PADDING, QUOTE, WINDOW, Block
-from srfref.tables.csv.layout import Layout
+from srfref.tables.csv.layout import Layout, Row
 
 LONGEST_CELL = 2**24  # characters; an open quote must not take in the whole of a large file
+OPEN_QUOTE = "a quote opens here and swallows the next row; close or remove it"
 
 
-@contextmanager
-def long_cells() -> Iterator[None]:
-    """The `csv` module's limit on cells is global, so it is raised only while it is needed."""
-    before = csv.field_size_limit(LONGEST_CELL)
+def rows_of(path: PathLike, lines: Sequence[str], delimiter: str, first: int = 1) -> list[Row]:
+    """The rows in these lines, blank ones too. The lines are numbered from `first`."""
+    reader, rows, done = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), list[Row](), 0
+    usual_limit = csv.field_size_limit(LONGEST_CELL)  # which is global
     try:
-        yield
+        for cells in reader:
+            rows.append(Row(first + done, list(map(str.strip, cells)), lines[done : reader.line_num]))
+            if "\0" in "".join(cells):
+                raise csv.Error("a NUL byte, or one that is not valid in the file's encoding; pass --encoding")
+            done = reader.line_num
+    except csv.Error as error:
+        raise FormatError(f"{path}, line {first + done}: {error}") from None
     finally:
-        csv.field_size_limit(before)
+        csv.field_size_limit(usual_limit)
+    return rows
 
 
-@attrs.define
-class Splitter:
-    """Splits the text below the header, and refuses rows that are not rows of this table."""
+def lines_of(text: str) -> list[str]:
+    return list(io.StringIO(text, newline=""))
 
-    path: PathLike
-    pieces: Iterator[str]
-    delimiter: str
-    layout: Layout
-    line: int  # the number of the next line
-    notes: list[str]
-    has_gaps: bool = False  # whether blank rows stood between others
-    _after_blank: bool = False
-    _rest: str = ""
 
-    @property
-    def _header_is_unique(self) -> bool:
-        """Whether a row that equals the header must be a mistake. It need not be if the names are like data."""
-        return not self.layout.header_is_data and not all(map(str.isdigit, self.layout.header))
+def separator_for(delimiter: str) -> str:
+    """What parts the cells in checked text. pandas is quick and plain only with a visible ASCII character or a tab."""
+    return delimiter if re.fullmatch("[\t!-~]", delimiter) else ","
 
-    def blocks(self) -> Iterator[Block]:
-        started = False
-        while text := self._rest or next(self.pieces, ""):
-            self._rest = ""
-            self.has_gaps |= self._after_blank and started and bool(text.strip(self.delimiter + " \r\n"))
-            if block := self._regular(text) or self._careful(text):
-                started = True
-                yield block
 
-    def _regular(self, text: str) -> Block | None:
-        """The rows of the text if each is one line of the right width, neatly quoted, and not blank."""
-        if not self.delimiter.isascii() or self.delimiter == " ":
-            return None
-        data = PADDING + text.encode("utf-8", "replace")
-        if b"\r" in data:
-            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        array = np.frombuffer(data, np.uint8)
-        is_end = array == NEWLINE
-        n_rows, width = int(np.count_nonzero(is_end)), len(self.layout.header)
-        is_end |= array == ord(self.delimiter)
-        ends = np.flatnonzero(is_end)
-        if b'"' in data:
-            quotes = np.flatnonzero(array == QUOTE)
-            is_end[quotes] = is_end[WINDOW - 1] = True  # a quote may touch only the edge of a cell, or another quote
-            if len(quotes) % 2 or not (is_end[quotes[::2] - 1].all() and is_end[quotes[1::2] + 1].all()):
-                return None
-            ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
-        if len(ends) != n_rows * width or (array[ends[width - 1 :: width]] != NEWLINE).any():
-            return None
-        block = Block.at(data, ends.reshape(n_rows, width), np.arange(self.line, self.line + n_rows))
-        if block.may_hold([""] * width) or (self._header_is_unique and block.may_hold(self.layout.header)):
-            return None
-        self.line += n_rows
-        return block
+def checked_rows(
+    path: PathLike, pieces: Iterable[str], delimiter: str, layout: Layout, notes: list[str]
+) -> Iterator[tuple[bytes, Sequence[int]]]:
+    """For each piece of the text below the header: its rows that are not blank, as CSV in UTF-8, and their lines."""
+    line, unfinished, width = layout.last_line + 1, "", len(layout.header)
+    for piece in pieces:
+        text = unfinished + piece
+        if n_rows := _count_plain_rows(data := text.encode(), delimiter, layout):
+            yield data, range(line, line + n_rows)
+            line, unfinished = line + n_rows, ""
+            continue
+        # The added line is a row of its own, unless a quoted cell runs on into the next piece.
+        *rows, last = rows_of(path, [*lines_of(text), "\n"], delimiter, line)
+        line, unfinished = last.line, "".join(last.text[:-1])
+        if rows := [row for row in rows if any(row.cells)]:
+            written = io.StringIO()
+            writer = csv.writer(written, delimiter=separator_for(delimiter))
+            for row in rows:
+                if fault := _fault(row, delimiter, layout, notes):
+                    raise FormatError(f"{path}, line {row.line}: {fault}")
+                writer.writerow((row.cells + [""] * width)[:width])
+            yield written.getvalue().encode(), [row.line for row in rows]
+    if unfinished:
+        raise FormatError(f"{path}, line {line}: {OPEN_QUOTE}")
 
-    def _careful(self, text: str) -> Block | None:
-        """The rows that begin in the text. A quoted cell may run on into the next pieces."""
-        waiting, taken = deque(io.StringIO(text, newline="")), list[str]()
-        last_line, width = self.line + len(waiting) - 1, len(self.layout.header)
-        named_width = max((j + 1 for j, name in enumerate(self.layout.header) if name), default=0)
 
-        def lines() -> Iterator[str]:
-            while True:
-                if not waiting:
-                    waiting.extend(io.StringIO(next(self.pieces, ""), newline=""))
-                if not waiting:
-                    return
-                taken.append(waiting.popleft())
-                yield taken[-1]
+def _count_plain_rows(data: bytes, delimiter: str, layout: Layout) -> int:
+    """The number of lines if each is a full row of the table, and else zero. Most text needs no other check."""
+    mark, data = separator_for(delimiter), b"\n" + (data.replace(b"\r\n", b"\n") if b"\r" in data else data)
+    others = bytes(set(range(1, 256)).difference(f'{mark}"\r\n'.encode()))
+    outline = data.translate(None, others)
+    n_lines = outline.count(b"\n") - 1
+    unquoted = b"".join(outline.split(b'"')[::2])
+    is_full = unquoted == ("\n" + (mark * (len(layout.header) - 1) + "\n") * n_lines).encode()
+    # A line that is blank, or that begins as the header does.
+    suspect = rf'\n(?:[ \t"{re.escape(mark)}]*\n|[ "]*{re.escape(layout.header[0] or mark)}[ "]*[{re.escape(mark)}\n])'
+    is_plain = mark == delimiter and is_full and b"\0" not in outline and not re.search(suspect.encode(), data)
+    return n_lines if is_plain else 0
 
-        reader = csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True)
-        cells, numbers = list[str](), list[int]()
-        with long_cells():
-            while self.line <= last_line:
-                try:
-                    row = list(map(str.strip, next(reader)))
-                except csv.Error as error:
-                    raise self._error(f"{error}; is a quote left open?") from None
-                if len(taken) > 1:
-                    self._check_quotes(taken)
-                if any(row):
-                    if not named_width <= len(row) <= width or row == self.layout.header:
-                        self._check_row(row, named_width)
-                    cells += row if len(row) == width else (row + [""] * width)[:width]
-                    self.has_gaps |= self._after_blank and bool(numbers)
-                    numbers.append(self.line)
-                self._after_blank = not any(row)
-                self.line += len(taken)
-                taken.clear()
-        self._rest = "".join(waiting)
-        return Block.of(cells, numbers) if numbers else None
 
-    def _check_row(self, row: list[str], named_width: int) -> None:
-        if row == self.layout.header and self._header_is_unique:
-            raise self._error("the header is repeated here; remove this line")
-        if len(row) < named_width or any(row[len(self.layout.header) :]):
-            line = self.layout.header_line
-            model = "the first row" if line is None else f"the header on line {line}"
-            raise self._error(
-                f"{len(row)} cells, but {model} has {len(self.layout.header)} when split at {self.delimiter!r}; "
-                "correct or remove this line"
-            )
-
-    def _check_quotes(self, lines: list[str]) -> None:
-        """A row of several lines must be quoted properly. Otherwise a stray quote has swallowed other rows."""
-        delimiter = re.escape(self.delimiter)
-        cell = rf'(?: *+"(?:[^"]++|"")*+" *|(?! *")[^{delimiter}\r\n]*+)'
-        if not re.fullmatch(rf"{cell}(?:{delimiter}{cell})*[\r\n]*", "".join(lines)):
-            raise self._error("a quote opens here and swallows the next row; close or remove it")
-        width = len(self.layout.header)
-        like_rows = width > 1 and all(line.count(self.delimiter) == width - 1 for line in lines)
-        if like_rows and not any("stray" in note for note in self.notes):
-            self.notes.append(f"a quoted cell on line {self.line} holds lines that look like rows; is a quote stray?")
-
-    def _error(self, reason: str) -> FormatError:
-        return FormatError(f"{self.path}, line {self.line}: {reason}")
+def _fault(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> str | None:
+    header, width = layout.header, len(layout.header)
+    if len(row.text) > 1:
+        try:
+            list(csv.reader(row.text, delimiter=delimiter, skipinitialspace=True, strict=True))
+        except csv.Error as error:
+            if "limit" not in str(error):
+                return OPEN_QUOTE
+        if {line.count(delimiter) + 1 for line in row.text} == {width} and not any("stray" in note for note in notes):
+            notes.append(f"a quoted cell on line {row.line} holds lines that look like rows; is a quote stray?")
+    if any(row.cells[width:]) or any(header[len(row.cells) :]):
+        model = f"the header on line {layout.header_line}" if layout.header_line else "the first row"
+        return f"{len(row.cells)} cells, but {model} has {width} when split at {delimiter!r}; correct or remove this line"
+    if row.cells == header and not layout.header_is_data and not "".join(header).isdigit():
+        return "the header is repeated here; remove this line"
+    return None

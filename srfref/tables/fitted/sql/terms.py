@@ -1,6 +1,7 @@
 """Conditions and linear terms in SQL. A condition is true where it holds, and false or NULL elsewhere."""
 
 import math
+import unicodedata
 import warnings
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ import numpy as np
 from srfref.support.limits import caller_level
 from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.conditions import SECONDS_IN, Condition, LinearTerm
-from srfref.tables.columns.levels import number_in, spellings
+from srfref.tables.columns.levels import number_in, respelt
 from srfref.tables.columns.numerals import read_numerals
 from srfref.tables.fitted.sql.dialects import Dialect, Sqlite
 from srfref.tables.fitted.sql.syntax import real
@@ -67,7 +68,7 @@ def _among(levels: Sequence[str], heading: Heading, cell: str, sql: Dialect) -> 
             level: [*words] for level, words in zip(heading.levels, FLAG_SPELLINGS, strict=True) if level in levels
         }
     else:
-        loose = {level: spellings(level, heading.levels) for level in levels}
+        loose = {level: _spellings(level, heading.levels) for level in levels}
     words = list(
         dict.fromkeys(
             word.encode(errors="surrogatepass").lower().decode(errors="surrogatepass")
@@ -94,6 +95,14 @@ def _among(levels: Sequence[str], heading: Heading, cell: str, sql: Dialect) -> 
             stacklevel=caller_level(),
         )
     return _any(passing)
+
+
+def _spellings(level: str, known: Sequence[str]) -> list[str]:
+    """The usual other spellings that `respelt` reads as this level. SQL lists them, as it cannot follow that rule."""
+    cased = (level.strip(), *(change(level.strip()) for change in (str.lower, str.upper, str.title, str.casefold)))
+    forms = dict.fromkeys(unicodedata.normalize(form, text) for text in cased for form in ("NFC", "NFD"))
+    read_as = respelt([f"{form} " for form in forms], known)  # with a space, none is a known level as it stands
+    return [form for form, read in zip(forms, read_as, strict=True) if read == level]
 
 
 def _any(tests: list[str]) -> str:
