@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from srfref.support.files import FormatError
-from srfref.tables.csv import block, opening, unpacking
+from srfref.tables.csv import opening, table_file, text
 from srfref.tables.csv.opening import open_table
 
 CLEAN = "größe,price,town,y\n1.5,1200,Köln,1\n2.25,34500.5,Ulm,0\n,7,Köln,1\n-3,1000000,,0\n"
@@ -104,7 +104,7 @@ def test_options_settle_what_is_ambiguous(tmp_path):
 
 
 def test_an_oversized_file_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(opening, "MAX_TABLE_BYTES", 10)
+    monkeypatch.setattr(table_file, "MAX_TABLE_BYTES", 10)
     with pytest.raises(FormatError, match="over the limit"):
         read(tmp_path, CLEAN)
 
@@ -214,7 +214,7 @@ def random_table(rng, n_rows, mark):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_table_in_any_dialect_reads_back(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 4099)  # so that rows, cells and characters straddle chunks
+    monkeypatch.setattr(text, "PIECE", 4099)  # so that rows, cells and characters straddle chunks
     rng = np.random.default_rng(seed)
 
     def pick(*options):

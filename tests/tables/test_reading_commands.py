@@ -17,7 +17,7 @@ from srfref.cli import main
 from srfref.cli.analyst import training_table
 from srfref.cli.analyst.training_table import add_table_options, read_training_table
 from srfref.progress import ProgressBar
-from srfref.tables.csv import unpacking
+from srfref.tables.csv import text
 
 
 @pytest.fixture(autouse=True)
@@ -110,7 +110,7 @@ def test_a_long_file_sheds_its_identifiers_as_it_is_read(monkeypatch):
 
 def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch, capsys):
     fit([("x", "y"), *((k, 2 * k) for k in range(40))])
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 2**14)
+    monkeypatch.setattr(text, "PIECE", 2**14)
     x = np.random.default_rng(0).uniform(0, 40, 4000)
     rows = [("x", "remark"), *((value, "z" * 1000) for value in x.tolist())]
     write("new.csv", rows)
@@ -131,7 +131,7 @@ def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch
 
 def test_a_late_row_settles_the_order_of_a_date_for_all_stretches(monkeypatch):
     model = fit([("day", "y"), *((f"2024-{k % 12 + 1:02}-01", int(k % 12 > 5) * 3 + k % 2 / 9) for k in range(48))])
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 256)
+    monkeypatch.setattr(text, "PIECE", 256)
     write("new.csv", [("day",), *[("01/11/2024",)] * 200, ("25/01/2024",), *[("01/11/2024",)] * 900])
     late, early = model.predict({"day": ["2024-11-01", "2024-01-25"]}).tolist()
     assert late > early + 2

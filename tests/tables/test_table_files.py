@@ -16,10 +16,10 @@ import pandas as pd
 import pytest
 
 from srfref.cli import main
-from srfref.cli.analyst.files import check_outputs
+from srfref.cli.analyst.outputs import check_outputs
 from srfref.support.files import FormatError
 from srfref.tables.columns.reading import describe_reading
-from srfref.tables.csv import opening, unpacking
+from srfref.tables.csv import opening, table_file, text
 from srfref.tables.csv.opening import open_table
 
 TABLE = pd.DataFrame(
@@ -108,7 +108,7 @@ def test_a_packed_file_that_is_too_large_or_cut_short_is_refused(name, monkeypat
         read(data[: len(data) // 2])
     if name == "Parquet":
         data = pd.DataFrame({"y": ["a long level"] * 10_000}).to_parquet()
-    monkeypatch.setattr(opening, "MAX_TABLE_BYTES", len(data) + 1)
+    monkeypatch.setattr(table_file, "MAX_TABLE_BYTES", len(data) + 1)
     with pytest.raises(FormatError, match="over the limit"):
         read(data)
 
@@ -184,7 +184,7 @@ def test_a_flag_and_later_rows_come_before_what_is_remembered(monkeypatch):
     assert read("x;y\n1,234;1\n", trained=trained)[1][0].values == 1.234
     assert read("x;y\n1,234;1\n", trained=trained, decimal=".")[1][0].values == 1234
     assert read("x,y\n1.234,1\n", trained=trained)[1][0].values == 1.234
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 4096)
+    monkeypatch.setattr(text, "PIECE", 4096)
     Path("t").write_text("x;y\n" + "1,234;1\n" * 4000 + "1,234.5;1\n")
     stretches = open_table("t", ["x"], trained=trained).stretches([0], ["number"])
     assert np.concatenate([column.values for (column,) in stretches]).tolist() == [1234] * 4000 + [1234.5]

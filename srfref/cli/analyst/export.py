@@ -1,12 +1,10 @@
 """`srfref export`."""
 
 import argparse
-import sys
 from typing import Any
 
-from srfref.cli.analyst.files import check_outputs
-from srfref.cli.common import PASSED, add_command, say
-from srfref.support.files import write_text
+from srfref.cli.analyst.outputs import check_outputs
+from srfref.cli.common import PASSED, add_command, output_file, say
 from srfref.tables import load
 from srfref.tables.fitted.sql.dialects import DIALECTS
 from srfref.tables.fitted.sql.expression import as_sql
@@ -47,17 +45,13 @@ def add_commands(commands: Any) -> None:
 
 
 def _export(options: argparse.Namespace) -> int:
-    check_outputs([options.output], [options.model])
+    check_outputs({"SQL export": options.output}, [options.model])
     model = load(options.model)
     output = options.wanted or "prediction"
     expression = as_sql(model, output, options.label, options.table, dict(options.rename), options.dialect)
     for heading in model.headings:
         if options.dialect == "sqlite" and heading.kind in IN_SQLITE and heading.name in model.used_columns:
             say(f"note: in the database, column {heading.name!r} must hold {IN_SQLITE[heading.kind]}")
-    if options.output:
-        write_text(options.output, f"{expression}\n")
-    elif hasattr(sys.stdout, "buffer"):  # another encoding or other line ends would change names and levels
-        sys.stdout.buffer.write(f"{expression}\n".encode())
-    else:
-        print(expression)
+    with output_file(options.output) as file:
+        file.write(f"{expression}\n".encode(errors="backslashreplace"))
     return PASSED

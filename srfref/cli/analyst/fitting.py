@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
-from srfref.cli.analyst.files import check_outputs
+from srfref.cli.analyst.outputs import check_outputs
 from srfref.cli.analyst.report import html_report
 from srfref.cli.analyst.target import class_weights
 from srfref.cli.analyst.training_table import FileTable, add_table_options, named_loss, read_training_table
@@ -15,7 +15,7 @@ from srfref.losses import Loss
 from srfref.progress import ProgressBar
 from srfref.support.files import write_text
 from srfref.tables import load
-from srfref.tables.csv.layout import loose
+from srfref.tables.csv.table_file import meant_by
 from srfref.tables.selection import clock
 from srfref.tables.selection import settings as defaults
 from srfref.tables.selection.learning import Fit, learn
@@ -141,7 +141,8 @@ def _fit(options: argparse.Namespace) -> int:
 
 
 def check_request(options: argparse.Namespace, inputs: list[str]) -> None:
-    check_outputs([options.output, options.report], inputs)
+    # A refit may replace the model that it starts from. No report can, since that is of another kind.
+    check_outputs({"model": options.output, "report": options.report}, inputs)
     if options.jobs != 1 and find_spec("joblib") is None:
         raise ImportError("--jobs needs joblib: install srfref with its 'sklearn' extra")
 
@@ -193,7 +194,7 @@ def _settings_on_columns(options: argparse.Namespace, names: Sequence[str]) -> d
     """The settings that name columns, with the names as the table spells them. The fit refuses any that it lacks."""
 
     def spelt(typed: str) -> str:
-        matches = [name for name in names if loose(name) in (loose(typed), f"column {loose(typed)}")]
+        matches = meant_by(typed, names)
         return matches[0] if len(matches) == 1 else typed
 
     def parted(word: str) -> list[str]:

@@ -2,37 +2,27 @@
 
 import argparse
 import csv
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
-from zlib import crc32
 
 import attrs
 import numpy as np
 
 from srfref import plugins
-from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, open_file
+from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, open_file, watching
 from srfref.cli.analyst.target import read_target
 from srfref.cli.common import say
 from srfref.losses import Loss
-from srfref.progress import ProgressBar
-from srfref.support.arrays import Index, Mask, Vector
+from srfref.support.arrays import Mask, Vector
 from srfref.tables.columns.column import Column, Heading, Kind
-from srfref.tables.columns.conditions import Offset
 from srfref.tables.columns.levels import recoded
-from srfref.tables.columns.numerals import read_numerals, usual_word
 from srfref.tables.columns.reading import Reading
-from srfref.tables.columns.roles import FEWEST_ROWS, left_out_note
-from srfref.tables.columns.source import Source, require_room
-from srfref.tables.columns.time_reading import read_times
+from srfref.tables.columns.source import Source
 from srfref.tables.csv.table_file import TableFile
 from srfref.tables.fitted.contents import Label
-from srfref.tables.selection.clock import Clock
 from srfref.tables.selection.prepare.table import TrainingTable
 from srfref.tables.selection.prepare.targets import read_amounts, read_groups, read_several, read_weights
-
-SMALL_FILE = 2**22  # bytes that are read whatever the time limit
-MANY_ROWS = 50_000  # with more, identifiers are dropped as they are read, since their texts would fill the memory
 
 
 @attrs.frozen(eq=False)
@@ -94,53 +84,40 @@ def task_of(loss: Loss) -> str:
 
 def read_training_table(options: argparse.Namespace, loss: Loss | None = None) -> FileTable:
     """Read the file as `add_table_options` says. `quiet` and `time_limit` count too, if the command has them."""
-    quiet, check_time = getattr(options, "quiet", False), _timer(options)
-    with ProgressBar("reading", "MB", disable=quiet) as bar:
-
-        def watch(done: int, size: int) -> None:
-            bar.show(done // 10**6, size // 10**6)
-            check_time(done)
-
+    with watching(options) as watch:
         file = open_file(options, [options.target], watch)
     file.require_header()
     kinds, orders = _declarations(file, options)
     roles = _roles(file, options)
-    weights = read_weights(file, roles["weight"]) if "weight" in roles else np.ones(len(file.lines))
+    weights = read_weights(file, roles["weight"]) if "weight" in roles else np.ones(file.n_rows)
     fields, rows = _targets(file, roles, options, loss, kinds, weights > 0)
     y = fields.pop("y")
     offsets = {roles[role]: role == "exposure" for role in ("offset", "exposure") if role in roles}
     for j, exposure in offsets.items():
-        _check_offset(file, j, exposure, y, rows)
+        values = np.where(rows, file.column(j, "number").values, 1.0)
+        check_offset(file, j, exposure, values)
+        happened = np.atleast_2d(y.T)[-1] > 0
+        file.refuse(j, exposure & (values == 0) & happened, "the exposure is zero, but the target is not")
         kinds[j] = "number"
     aside = {*roles.values(), *map(file.find, options.drop)}
     if len(aside) == len(file.names):
         raise ValueError(f"{options.file}: there is no column besides the target")
-    features = [j for j in range(len(file.names)) if j not in aside or j in offsets]  # the fit takes those out
 
     def read(j: int) -> Column:
         return _in_order(file, j, orders[j]) if j in orders else file.column(j, kinds.get(j))
 
     groups = read_groups(file, roles["group"], rows) if "group" in roles else None
     times = None if options.forward is None else _times(file, read(file.find(options.forward)), rows)
-    require_room(int(rows.sum()), len(features))
-    columns, notes = [], []
-    with ProgressBar("reading", "columns", disable=quiet) as bar:
-        for done, j in enumerate(features):
-            bar.show(done, len(features))
-            check_time(file.n_bytes)
-            if len(y) > MANY_ROWS and j not in kinds and _is_unique_text(file, j, np.flatnonzero(rows)):
-                notes.append(left_out_note(file.names[j], "an identifier or free text", "categorical"))
-            else:
-                columns.append(read(j)[rows])
+    columns = [
+        read(j)[rows] for j in range(len(file.names)) if j not in aside or j in offsets
+    ]  # the fit takes those out
     for column in columns:
         name, levels = column.heading.name, column.heading.levels
         if len(set(map(str.casefold, levels))) < len(levels) <= len(column.values) / 2:
             file.notes.append(f"column {name!r} has levels that differ only in letter case; they are kept apart")
     for note in file.notes:
         say(f"note: {note}")
-    if not columns:
-        raise ValueError(f"{options.file}: every column besides the target looks like an identifier")
-    source = Source.of(columns, Reading({}, notes=notes, settled=file.reading.settled), [file.names[j] for j in kinds])
+    source = Source.of(columns, Reading({}, settled=file.reading.settled), [file.names[j] for j in kinds])
     return FileTable(source, y[rows], weights[rows], groups=groups, times=times, remarks=file.notes, **fields)
 
 
@@ -181,35 +158,6 @@ def _targets(
     return {"y": y, "classes": classes, "target": file.names[target]}, rows
 
 
-def _is_unique_text(file: TableFile, j: int, rows: Index) -> bool:
-    """Whether these rows of column j hold text that differs in over 90% of them. This builds no column."""
-    missing = file.reading.missing
-    sample = [cell for cell in file.texts(j, rows[:2000]) if cell not in missing]
-    numbers = max(len(read_numerals(sample, mark, worded=usual_word(sample, sure=True))) for mark in ".,")
-    if len(set(sample)) <= 0.9 * len(sample) or 2 * numbers >= len(sample) or read_times(sample):
-        return False
-    checksums = [
-        np.array([crc32(cell.encode()) for cell in file.texts(j, batch) if cell not in missing])
-        for batch in np.array_split(rows, len(rows) // 2**16 + 1)
-    ]
-    ordered = np.sort(np.concatenate(checksums))
-    return len(ordered) >= FEWEST_ROWS and int(np.count_nonzero(np.diff(ordered))) >= 0.9 * len(ordered)
-
-
-def _timer(options: argparse.Namespace) -> Callable[[int], None]:
-    """A check of the time limit, which is told how many bytes have been read."""
-    clock = Clock.of(limit := getattr(options, "time_limit", None), None)
-
-    def check(n_bytes: int) -> None:
-        if n_bytes > SMALL_FILE and clock.expired():
-            raise ValueError(
-                f"the time limit of {limit:g} seconds ran out while {options.file} was being read; "
-                "raise --time-limit, or use fewer rows or columns"
-            )
-
-    return check
-
-
 def _declarations(file: TableFile, options: argparse.Namespace) -> tuple[dict[int, Kind], dict[int, tuple[str, ...]]]:
     """The kinds that the options give to columns, and the levels of those that they put in order."""
     orders = dict(_order(file, text) for text in options.ordered)
@@ -237,13 +185,6 @@ def _in_order(file: TableFile, j: int, levels: tuple[str, ...]) -> Column:
     fault = "{cell} is not among the levels of --ordered; add it there, or pass it to --missing"
     file.refuse(j, column.values >= len(levels), fault)
     return column
-
-
-def _check_offset(file: TableFile, j: int, exposure: bool, y: Vector, rows: Mask) -> None:
-    values = np.where(rows, file.column(j, "number").values, 1.0)
-    check_offset(file, j, Offset(file.names[j], exposure), values)
-    happened = np.atleast_2d(y.T)[-1] > 0
-    file.refuse(j, exposure & (values == 0) & happened, "the exposure is zero, but the target is not")
 
 
 def _times(file: TableFile, column: Column, rows: Mask) -> Vector:

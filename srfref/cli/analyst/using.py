@@ -8,15 +8,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, check_outputs, model_places, open_file
-from srfref.cli.analyst.predictions import output_file, prediction_header, prediction_rows
-from srfref.cli.common import PASSED, add_command, say
-from srfref.progress import ProgressBar
-from srfref.support.arrays import Index
-from srfref.tables import load
+from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, model_places, open_file, watching
+from srfref.cli.analyst.outputs import check_outputs
+from srfref.cli.analyst.predictions import predictions, write_csv
+from srfref.cli.common import PASSED, add_command, output_file, say
+from srfref.tables import TableModel, load
 from srfref.tables.columns.column import Column, Heading
-from srfref.tables.columns.numerals import is_missing
 from srfref.tables.columns.source import EMPTY, ReadingWarning, Source
+from srfref.tables.csv.opening import open_table
+from srfref.tables.csv.table_file import TableFile
+
+BATCH_CELLS = 2**18  # of output, which take far more memory as strings than as numbers
 
 
 def add_commands(commands: Any) -> None:
@@ -34,6 +36,12 @@ def add_commands(commands: Any) -> None:
     predict.add_argument(
         "--contributions", action="store_true", help="add a column for what each term and offset contributes"
     )
+    predict.add_argument("--shap", action="store_true", help="add each column's share of the score: its Shapley value")
+    predict.add_argument(
+        "--background",
+        metavar="TABLE",
+        help="the rows that --shap compares with, such as the training file (default: FILE)",
+    )
     predict.add_argument("--quiet", "-q", action="store_true", help="show no progress")
     add_csv_options(predict)
     show = add_command(commands, "show", _show, "print a saved model")
@@ -47,63 +55,51 @@ def _show(options: argparse.Namespace) -> int:
 
 
 def _predict(options: argparse.Namespace) -> int:
-    check_outputs([options.output], [options.model, options.file])
-    model = load(options.model)
-    used = model.used_columns
-    headings = [heading for heading in model.headings if heading.name in used]
-    names = [heading.name for heading in headings]
-    with output_file(options.output) as output:
-        with ProgressBar("predicting", "MB", disable=options.quiet) as bar:
-            file = open_file(options, names, lambda done, size: bar.show(done // 10**6, size // 10**6), model.reading)
-            places, findings = model_places(model, headings, file), _Findings(headings)
-            if all(is_missing(file.texts(j, slice(1))[0]) for j in range(len(file.names))):
-                findings.blank_line = int(file.lines[0])
-            output.write(prediction_header(model, options.contributions))
-            for columns in file.stretches(places, [heading.kind for heading in headings]):
-                for offset in model.offsets:
-                    k = names.index(offset.column)
-                    check_offset(file, places[k], offset, columns[k].values)
-                trained = findings.add(columns, file.lines)
-                with warnings.catch_warnings(action="ignore", category=ReadingWarning):  # the findings have them
-                    output.writelines(prediction_rows(model, trained, len(file.lines), options.contributions))
-        if file.has_gaps:
-            file.notes.append("blank rows get no prediction, so the output has fewer lines than the file")
-        for note in (*file.notes, *findings.notes()):
-            say(f"note: {note}")
+    check_outputs({"predictions": options.output}, [options.model, options.file, options.background])
+    model, background = load(options.model), None
+    names, by_name = sorted(model.used_columns), attrs.evolve(model, named=True)
+    if options.background:
+        file = open_table(options.background, names, trained=model.reading, whole=True)
+        (background,) = map(Source.of, _stretches(model, file))
+    # The columns have been looked over by then, so the model need not warn of them again.
+    unwarned = warnings.catch_warnings(action="ignore", category=ReadingWarning)
+    with output_file(options.output) as output, watching(options) as watch, unwarned:
+        is_own_background = options.shap and not options.background
+        file = open_file(options, names, watch, model.reading, whole=is_own_background)
+        for columns in _stretches(model, file):
+            if is_own_background:
+                if file.n_rows == 1:
+                    raise ValueError("--shap needs other rows to compare with; name them with --background")
+                background = Source.of(columns)
+            width = 1 + options.contributions * len(model.terms) + bool(background) * len(model.headings)
+            n_batches = file.n_rows * width * max(1, len(model.classes)) // BATCH_CELLS + 1
+            for batch in np.array_split(np.arange(file.n_rows), min(n_batches, file.n_rows)):
+                rows = Source.of([column[batch] for column in columns])
+                write_csv(output, list(predictions(by_name, rows, options.contributions, background)))
     return PASSED
 
 
-@attrs.define
-class _Findings:
-    """What is odd about the rows, gathered over all stretches so that each thing is said once."""
-
-    headings: list[Heading]
-    blank_line: int | None = None  # the first with no value that the model uses
-    _filled: set[str] = attrs.field(factory=set)
-    _remarks: dict[str, str] = attrs.field(factory=dict)  # by column
-
-    def add(self, columns: list[Column], lines: Index) -> list[Column]:
-        """Look over a stretch, and return its columns as the model was trained on them."""
-        trained, blank = [], np.full(len(lines), len(columns) > 1)
-        for column, heading in zip(columns, self.headings, strict=True):
+def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
+    """The columns that the model uses, for one stretch of rows after another. At the end, say what was odd."""
+    headings = [heading for heading in model.headings if heading.name in model.used_columns]
+    places, remarks, filled = model_places(model, headings, file), dict[str, str](), set()
+    for _ in file.stretches(places, [heading.kind for heading in headings]):
+        columns = {}
+        for j, heading in zip(places, headings, strict=True):
             with warnings.catch_warnings(record=True, action="always") as caught:
-                trained.append(Source.of([column]).as_trained(0, heading))
-            for remark in (str(warning.message) for warning in caught or ()):
-                if not remark.endswith(EMPTY):  # another stretch may have values
-                    self._remarks.setdefault(heading.name, remark)
-            blank &= (missing := np.isnan(column.values))
-            self._filled |= set() if missing.all() else {heading.name}
-        if self.blank_line is None and blank.any():
-            self.blank_line = int(lines[blank.argmax()])
-        return trained
-
-    def notes(self) -> Iterator[str]:
-        yield from self._remarks.values()
-        for heading in self.headings:
-            if heading.name not in self._filled:
-                yield f"column {heading.name!r} {EMPTY}"
-        if self.blank_line is not None:
-            yield (
-                f"line {self.blank_line} has no value that the model uses, but gets a prediction; "
-                "if it is a row of units or a remark, remove it"
-            )
+                column = columns[heading.name] = file.as_trained(j, heading)
+            if len(column.present):  # a column that is empty in this stretch may have values in another
+                filled.add(heading.name)
+                remarks = {heading.name: str(warning.message) for warning in caught or ()} | remarks
+            for offset in model.offsets:
+                if offset.column == heading.name:
+                    check_offset(file, j, offset.exposure, column.values)
+        if len(columns) > 1 and (blank := np.isnan([column.values for column in columns.values()]).all(axis=0)).any():
+            remark = "has no value that the model uses, but gets a prediction; if it is a remark, remove it"
+            remarks.setdefault("", f"line {file.lines[blank.argmax()]} {remark}")
+        if (np.diff(file.lines) > 1).any():
+            file.reading.note("the output has a line for each row; blank rows get no prediction")
+        yield list(columns.values()) or [Column(Heading("", "number"), np.zeros(file.n_rows))]
+    empty = [f"column {name!r} {EMPTY}" for name in sorted(model.used_columns - filled)]
+    for note in (*file.notes, *remarks.values(), *empty):
+        say(f"note: {note}")

@@ -62,7 +62,9 @@ def column_of(name: str, cells: pd.Series, kind: Kind | None, reading: Reading) 
 def _typed(name: str, cells: Any, reading: Reading) -> Column:
     """Dates are kept to the microsecond, which is about what a float resolves."""
     if cells.dtype.kind == "M":
-        return Column(Heading(name, "date"), (cells.to_numpy("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
+        return Column(
+            Heading(name, "date"), (cells.to_numpy("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+        )
     if cells.dtype.kind == "m":
         return Column(Heading(name, "duration"), cells.to_numpy() / np.timedelta64(1, "s"))
     values = cells.to_numpy(float, na_value=np.nan)
@@ -84,7 +86,11 @@ def _from_objects(name: str, cells: pd.Series, kind: Kind | None, reading: Readi
             "convert the column or drop it"
         ) from None
     column = text_column(name, texts, codes, kind, reading)
-    return column_of(name, cells, "category", reading) if column.heading.kind == "category" and texts != distinct.tolist() else column
+    return (
+        column_of(name, cells, "category", reading)
+        if column.heading.kind == "category" and texts != distinct.tolist()
+        else column
+    )
 
 
 def _written(cell: Any) -> str:

@@ -58,7 +58,9 @@ def read_numerals(cells: Iterable[str], mark: str, *, worded: bool = False) -> d
 def shown_mark(columns: Iterable[Collection[str]]) -> str | None:
     """The decimal mark under which more cells of some columns are numbers, if no column says otherwise."""
     counts = [(len(read_numerals(cells, ".")), len(read_numerals(cells, ",")), len(set(cells))) for cells in columns]
-    marks = {"." if dots > commas else "," for dots, commas, n in counts if dots != commas and 2 * max(dots, commas) > n}
+    marks = {
+        "." if dots > commas else "," for dots, commas, n in counts if dots != commas and 2 * max(dots, commas) > n
+    }
     return marks.pop() if len(marks) == 1 else None
 
 

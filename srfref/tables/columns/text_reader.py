@@ -15,7 +15,16 @@ from srfref.support.arrays import Index
 from srfref.support.limits import caller_level
 from srfref.tables.columns.column import BOOLEAN_LEVELS, Column, Heading, Kind
 from srfref.tables.columns.levels import category_column, number_in, words_belong, zero_padded
-from srfref.tables.columns.numerals import ANY_SIGN, CURRENCIES, ERRORS, mark_in_money, parted, plain_unit, read_numerals, usual_word
+from srfref.tables.columns.numerals import (
+    ANY_SIGN,
+    CURRENCIES,
+    ERRORS,
+    mark_in_money,
+    parted,
+    plain_unit,
+    read_numerals,
+    usual_word,
+)
 from srfref.tables.columns.reading import Reading, remedy
 from srfref.tables.columns.time_reading import LATEST_YEAR, read_times
 
@@ -97,7 +106,9 @@ def _are_levels(name: str, present: dict[str, int], numbers: Values) -> bool:
     if 2 * sum(words.values()) > sum(present.values()):
         return True
     if padded := zero_padded(numbers):
-        raise CellError(padded, f"has a leading zero; if the column holds amounts, pass {remedy('numeric', name)}", False)
+        raise CellError(
+            padded, f"has a leading zero; if the column holds amounts, pass {remedy('numeric', name)}", False
+        )
     belong = words_belong(words, numbers.values(), sum(present.values()))
     if belong and len(numbers) > FEW_NUMBERS:
         raise CellError(min(words), _stray(name, min(words), "number", "number"), firm=False)

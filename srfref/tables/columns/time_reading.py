@@ -66,11 +66,18 @@ def _read(cells: Collection[str], kind: Kind, order: str | None, latest: int) ->
         seconds = {}
         for cell in cells:
             with suppress(ValueError, OverflowError):
-                seconds[cell] = _date(cell, order, latest) if kind == "date" else (_time if kind == "time" else _duration)(cell)
+                seconds[cell] = (
+                    _date(cell, order, latest) if kind == "date" else (_time if kind == "time" else _duration)(cell)
+                )
         return seconds
 
     day_first = each(order or "dmy")
-    if order or kind != "date" or all(cell[:4].isdigit() for cell in cells) or (month_first := each("mdy")) == day_first:
+    if (
+        order
+        or kind != "date"
+        or all(cell[:4].isdigit() for cell in cells)
+        or (month_first := each("mdy")) == day_first
+    ):
         return Moments(kind, day_first, order)
     if day_first.keys() > month_first.keys():
         return Moments(kind, day_first, "dmy")

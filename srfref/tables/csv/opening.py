@@ -3,9 +3,10 @@
 import shutil
 import sys
 import tempfile
+import weakref
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from typing import IO, Any
 
 from xopen import xopen
@@ -21,43 +22,43 @@ ZIP, PARQUET = b"PK\x03\x04", b"PAR1\x15"
 OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf", b"Rar!\x1a")  # .xls, 7-Zip and RAR
 
 
-@contextmanager
 def open_table(
     path: PathLike,
     expected: Sequence[str] = (),
     *,
     trained: Mapping[str, Any] | None = None,
     watch: Watch = id,
-    streamed: bool = False,
+    whole: bool = False,
     **given: Any,
-) -> Iterator[TableFile]:
+) -> TableFile:
     """`expected` are names that help to find the header, and `given` are the user's choices.
 
-    `trained` is how a model's training table was read. A CSV file that is `streamed` is read in stretches, and may
-    have any size.
+    `trained` is how a model's training table was read. With it, and unless `whole`, a CSV file is read in stretches,
+    and may have any size.
     """
     reading = Reading(checked_choices(given), None if trained is None else checked_choices(trained))
-    with ExitStack() as stack:
-        with reading_errors(path):
-            file = _unpacked(path, stack)
-            start = file.read(262)
-            if start.startswith(OTHER_FORMATS) or start.endswith(b"\0ustar"):
-                raise FormatError(f"{path}: an .xls workbook or a tar archive or the like; save the table as CSV")
-            name = "Parquet" if start.startswith(PARQUET) else "workbook" if start.startswith(ZIP) else "text"
-            reading.settled["format"] = name
-            if "sheet" in reading.given and name != "workbook":
-                raise FormatError(f"{path}: --sheet is for workbooks, and this is a {name} file")
-            if name != "text" or not streamed:
-                file.seek(MAX_TABLE_BYTES)  # which unpacks that much, and keeps nothing
-                check_size(path, MAX_TABLE_BYTES + len(file.read(1)))
-            file.seek(0)
-            if name == "text":
-                table: TableFile = CsvFile(path, file, expected, reading, watch, streamed)
-            elif name == "workbook":
-                table = read_workbook(path, file, expected, reading, watch)
-            else:
-                table = read_parquet(path, file, reading)
-        yield table
+    streamed = trained is not None and not whole
+    with ExitStack() as stack, reading_errors(path):
+        file = _unpacked(path, stack)
+        start = file.read(262)
+        if start.startswith(OTHER_FORMATS) or start.endswith(b"\0ustar"):
+            raise FormatError(f"{path}: an .xls workbook or a tar archive or the like; save the table as CSV")
+        name = "Parquet" if start.startswith(PARQUET) else "workbook" if start.startswith(ZIP) else "text"
+        reading.settled["format"] = name
+        if "sheet" in reading.given and name != "workbook":
+            raise FormatError(f"{path}: --sheet is for workbooks, and this is a {name} file")
+        if name != "text" or not streamed:
+            file.seek(MAX_TABLE_BYTES)  # which unpacks that much, and keeps nothing
+            check_size(path, MAX_TABLE_BYTES + len(file.read(1)))
+        file.seek(0)
+        if name == "text":
+            table: TableFile = CsvFile(path, file, expected, reading, watch, streamed)
+        elif name == "workbook":
+            table = read_workbook(path, file, expected, reading, watch)
+        else:
+            table = read_parquet(path, file, reading)
+        weakref.finalize(table, stack.pop_all().close)
+    return table
 
 
 def _unpacked(path: PathLike, stack: ExitStack) -> IO[bytes]:

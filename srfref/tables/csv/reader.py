@@ -53,7 +53,9 @@ class CsvFile(TableFile):
         columns = columns_of([row for row in head if row.line > layout.last_line])[: len(layout.header)]
         reading.mark = shown_mark(columns)
         self._separator, self._mark = separator_for(delimiter), reading.table_mark(plain=True)
-        self._ahead = checked_rows(path, chain(["".join(lines[layout.last_line - skip :])], pieces), delimiter, layout, reading.notes)
+        self._ahead = checked_rows(
+            path, chain(["".join(lines[layout.last_line - skip :])], pieces), delimiter, layout, reading.notes
+        )
         self._data, self._width, self.reading = io.BytesIO(), len(layout.header), reading
         numbers = []
         for data, part in islice(self._ahead, 1 if streamed else None):
@@ -62,7 +64,9 @@ class CsvFile(TableFile):
         if not numbers:
             raise FormatError(f"{path}: there are no rows below the header on line {layout.header_line}")
         # Whole numbers may be codes, whose leading zeros matter, so only columns with fractions are left to pandas.
-        numeric = {k for k, cells in enumerate(columns) if re.search(rf"(?m)^-?\d+[{self._mark}]\d+$", "\n".join(cells))}
+        numeric = {
+            k for k, cells in enumerate(columns) if re.search(rf"(?m)^-?\d+[{self._mark}]\d+$", "\n".join(cells))
+        }
         if numeric:
             reading.settled["decimal"] = self._mark
         super().__init__(path, reading, layout, self._split(range(self._width), numeric), np.concatenate(numbers))

@@ -90,7 +90,9 @@ def _fault(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> str | 
             notes.append(f"a quoted cell on line {row.line} holds lines that look like rows; is a quote stray?")
     if any(row.cells[width:]) or any(header[len(row.cells) :]):
         model = f"the header on line {layout.header_line}" if layout.header_line else "the first row"
-        return f"{len(row.cells)} cells, but {model} has {width} when split at {delimiter!r}; correct or remove this line"
+        return (
+            f"{len(row.cells)} cells, but {model} has {width} when split at {delimiter!r}; correct or remove this line"
+        )
     if row.cells == header and not layout.header_is_data and not "".join(header).isdigit():
         return "the header is repeated here; remove this line"
     return None

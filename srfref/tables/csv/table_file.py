@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from srfref.support.arrays import Index
@@ -127,7 +126,9 @@ def meant_by(typed: str, names: Sequence[str]) -> list[str]:
 
 def check_size(path: PathLike, n_bytes: int) -> None:
     if n_bytes > MAX_TABLE_BYTES:
-        raise FormatError(f"{path}: the table is over the limit of {MAX_TABLE_BYTES >> 20} MiB, unpacked; use fewer rows")
+        raise FormatError(
+            f"{path}: the table is over the limit of {MAX_TABLE_BYTES >> 20} MiB, unpacked; use fewer rows"
+        )
 
 
 @contextmanager

@@ -19,7 +19,9 @@ MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
 FORMULA = re.compile(rb"<(?:\w+:)?f[\s>]")
 
 
-def read_workbook(path: PathLike, file: IO[bytes], expected: Sequence[str], reading: Reading, watch: Watch) -> TableFile:
+def read_workbook(
+    path: PathLike, file: IO[bytes], expected: Sequence[str], reading: Reading, watch: Watch
+) -> TableFile:
     import openpyxl
 
     archive = zipfile.ZipFile(file)
@@ -41,7 +43,9 @@ def read_workbook(path: PathLike, file: IO[bytes], expected: Sequence[str], read
         check_size(path, n_bytes := CELL_BYTES * width * len(rows))
         watch(n_bytes)
     if results == {0}:
-        reading.note("every formula has the value 0; if a program wrote the workbook, open and save it in a spreadsheet")
+        reading.note(
+            "every formula has the value 0; if a program wrote the workbook, open and save it in a spreadsheet"
+        )
     lines, grid = np.array(list(rows)), np.full((len(rows), width), None)
     for row, values in zip(grid, rows.values(), strict=True):
         row[list(values)] = list(values.values())
