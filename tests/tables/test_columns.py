@@ -115,13 +115,14 @@ def test_targets_keep_their_labels_and_their_name():
         assert vector_of(pa.array(labels))[0].tolist() == labels
 
 
-def test_dictionaries_and_arrays_need_no_narwhals():
+def test_polars_needs_no_pyarrow():
     script = """
 import sys
-sys.modules["narwhals"] = None
+sys.modules["pyarrow"] = None
+import datetime, polars
 from srfref.tables.columns.source import source_of
-assert source_of({"a": ["2024-03-01"], "b": (1,)}).columns()[0].heading.kind == "date"
-assert source_of([[1, "x"]]).columns()[1].heading.kind == "category"
+X = polars.DataFrame({"a": [datetime.date.today(), None], "b": [1, None], "c": ["x", None], "d": [True, None]})
+assert [column.heading.kind for column in source_of(X).columns()] == ["date", "number", "category", "flag"]
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 
@@ -232,7 +233,7 @@ def test_roles():
     assert left_out == {"PassengerId", "name", "ticket"}
     assert [column.heading.kind for column in columns[3:]] == ["category"] * 3 + ["number"] * 4 + ["flag"]
     assert [columns[4].heading.show(code) for code in columns[4].values] == list(map(str, few))
-    assert [name for name in table if f"{name!r}" in "".join(notes)] == [*list(table)[:3], *list(table)[4:7]]
+    assert [name for name in table if f"{name!r}" in "".join(notes)] == [*list(table)[:3], *list(table)[4:6]]
     assert assign_roles([column[::-1] for column in source_of(table).columns()])[1:] == (left_out, notes)
     assert assign_roles(source_of(table).columns(), ["zip_code"])[0][4].heading.kind == "number"
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from srfref.support.files import FormatError
-from srfref.tables.csv import opening, table_file, text
+from srfref.tables.columns.roles import assign_roles
+from srfref.tables.csv import reader, table_file
 from srfref.tables.csv.opening import open_table
 
 CLEAN = "größe,price,town,y\n1.5,1200,Köln,1\n2.25,34500.5,Ulm,0\n,7,Köln,1\n-3,1000000,,0\n"
@@ -81,7 +82,7 @@ def test_guesses_are_noted(tmp_path):
         ('x,y\n1,"a\n2,"b"\n3,c\n', "line 2: a quote opens here"),
         ("x,y\n" + "".join(f"{k},0\n" for k in range(50)) + "A7,1\n", "line 52, column 'x': 'A7' is not a number"),
         ("x,y\n1,2\n3,\0\n", "line 3: a NUL byte"),
-        (CLEAN.encode() + b"1,2,\xe9,1\n", "line 6: not valid UTF-8"),
+        (CLEAN.encode() + b"1,2,\xe9,1\n", "line 6: .*not valid text; pass --encoding"),
         ('x,y\n1,a\n2,"b\n3,c\n', "line 3: a quote opens here"),
         ('x,y\n1.125,a\n2.250,a\n"3,5",b\n', "line 2, column 'x': '1.125' could have a decimal mark"),
         ("x,t,y\n1,a,1\n2,b,2\n,Total,3\nSource: us,,\n", "line 4: 'Total' looks like a summary row"),
@@ -117,9 +118,9 @@ def test_a_line_break_in_a_quoted_cell_and_a_numeric_missing_code(tmp_path):
 
 def test_repeated_columns(tmp_path):
     file, columns = read(tmp_path, "x,x,x,y\n1,1,5,0\n2,2,6,1\n")
-    assert file.names == ["x", "x (3)", "y"]
-    assert columns[1].values.tolist() == [5, 6]
-    assert ["copy is left out" in file.notes[0], "'x (3)'" in file.notes[1]] == [True, True]
+    assert file.names == ["x", "x (2)", "x (3)", "y"]
+    assert (columns[2].values.tolist(), "'x (3)'" in file.notes[1]) == ([5, 6], True)
+    assert assign_roles(columns)[1] == {"x (2)"}
 
 
 def test_long_cells_and_a_level_called_total(tmp_path):
@@ -134,13 +135,6 @@ def test_codes_are_spelt_as_typed(tmp_path):
     file, columns = read(tmp_path, "zip,y\n" + "".join(f"{a},{b}\n" for a, b in rows))
     assert list(zip(*([c.heading.show(code) for code in c.values] for c in columns), strict=True)) == rows
     assert file.column(0, "number").values[1] == 1500
-
-
-def test_cells_that_share_a_hash_stay_apart(tmp_path, monkeypatch):
-    monkeypatch.setattr(block, "SCRAMBLE", np.uint64(0))  # so that only the last 8 bytes count
-    cells = [f"{'abc'[k % 3]} with one ending" for k in range(500)]
-    _, (column, _) = read(tmp_path, "t,y\n" + "".join(f"{cell},0\n" for cell in cells))
-    assert list(map(column.heading.show, column.values)) == cells
 
 
 def test_the_order_of_a_date_comes_from_its_column_or_from_the_option(tmp_path):
@@ -163,7 +157,7 @@ def test_a_frequent_word_among_times_leaves_them_text_until_it_is_declared_missi
 
 def test_a_row_of_units_is_skipped(tmp_path):
     file, columns = read(tmp_path, "mass,y\nkg,m/s\n1,2\n3,4\n5,6\n")
-    assert (columns[0].values.tolist(), file.lines.tolist()) == ([1, 3, 5], [3, 4, 5])
+    assert (columns[0].values.tolist(), file.frame.index.tolist()) == ([1, 3, 5], [3, 4, 5])
     assert "line 2" in file.notes[0]
 
 
@@ -214,7 +208,7 @@ def random_table(rng, n_rows, mark):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_table_in_any_dialect_reads_back(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "PIECE", 4099)  # so that rows, cells and characters straddle chunks
+    monkeypatch.setattr(reader, "PIECE", 4099)  # so that rows, cells and characters straddle chunks
     rng = np.random.default_rng(seed)
 
     def pick(*options):
@@ -235,7 +229,7 @@ def test_a_table_in_any_dialect_reads_back(seed, tmp_path, monkeypatch):
     content = "".join(lines).removesuffix(pick("", ending))
     file, columns = read(tmp_path, content.encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252")))
     assert file.names == names
-    assert file.lines.tolist() == (1 + np.cumsum([len(line.splitlines()) for line in lines])[1:-1]).tolist()
+    assert file.frame.index.tolist() == (1 + np.cumsum([len(line.splitlines()) for line in lines])[1:-1]).tolist()
     for name, column in zip(names, columns, strict=True):
         kind, _, expected = table[name]
         shown = column.heading.show if kind == "category" else float

@@ -111,10 +111,10 @@ def test_the_order_of_a_date_is_declared_or_remembered(read):
 
     for trained in (read(["01/02/2024"], date_order="mdy")[2], read(["01/25/2024"])[2]):
         assert day("03/04/2024", trained) == "2024-03-04"
-        with pytest.warns(UserWarning, match="fit the order dmy only.*in training it was mdy"):
-            assert day("13/04/2024", trained) == "2024-04-13"
-    year_first = read(["24/01/15"], date_order="ymd")[2]
-    assert (day("23/02/17", year_first), day("17/02/2023", year_first)) == ("2023-02-17", "2023-02-17")
+        with pytest.raises(ValueError, match="not a date in the order mdy, which --date-order changes"):
+            day("13/04/2024", trained)
+        assert day("2024-04-13", trained) == "2024-04-13"
+    assert day("23/02/17", read(["24/01/15"], date_order="ymd")[2]) == "2023-02-17"
 
 
 @pytest.mark.parametrize("form", ["USD {}", "CHF {}.00", "A${}", "Rs. {}", "R$ {}"])

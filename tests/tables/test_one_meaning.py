@@ -202,7 +202,7 @@ def test_a_formatted_cell_in_the_far_corner_is_no_part_of_the_table():
     book.active["XFD1048576"].number_format = "0%"
     book.save("t.xlsx")
     assert (file := open_table("t.xlsx")).names == ["x", "y"]
-    assert file.n_bytes < 100
+    assert file.frame.shape == (2, 2)
 
 
 def test_a_tar_archive_is_named():

@@ -14,10 +14,10 @@ import pytest
 
 import srfref
 from srfref.cli import main
-from srfref.cli.analyst import training_table
+from srfref.cli.analyst import files
 from srfref.cli.analyst.training_table import add_table_options, read_training_table
 from srfref.progress import ProgressBar
-from srfref.tables.csv import text
+from srfref.tables.csv import reader
 
 
 @pytest.fixture(autouse=True)
@@ -93,24 +93,14 @@ def test_numbers_can_be_names():
 def test_the_time_limit_stops_the_reading_of_a_large_file_only(monkeypatch):
     rows = [("x", "y"), *((k, k) for k in range(300))]
     assert len(table(rows, time_limit=0).y) == 300
-    monkeypatch.setattr(training_table, "SMALL_FILE", 1000)
+    monkeypatch.setattr(files, "SMALL_FILE", 1000)
     with pytest.raises(ValueError, match=r"ran out while t\.csv was being read"):
         table(rows, time_limit=0)
 
 
-def test_a_long_file_sheds_its_identifiers_as_it_is_read(monkeypatch):
-    monkeypatch.setattr(training_table, "MANY_ROWS", 10)
-    rows = [(f"n{k}" * (k % 4 > 0), f"t{k // 2}", k / 7, f"{k} days", k) for k in range(100)]
-    source = table([("name", "town", "x", "stay", "y"), *rows]).source
-    assert source.names == ("town", "x", "stay")
-    assert [note.partition(";")[0] for note in source.notes] == [
-        "column 'name' looks like an identifier or free text and is left out"
-    ]
-
-
 def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch, capsys):
     fit([("x", "y"), *((k, 2 * k) for k in range(40))])
-    monkeypatch.setattr(text, "PIECE", 2**14)
+    monkeypatch.setattr(reader, "PIECE", 2**14)
     x = np.random.default_rng(0).uniform(0, 40, 4000)
     rows = [("x", "remark"), *((value, "z" * 1000) for value in x.tolist())]
     write("new.csv", rows)
@@ -129,19 +119,23 @@ def test_predict_streams_in_bounded_memory_and_writes_all_or_nothing(monkeypatch
     assert sorted(os.listdir()) == ["m.json", "new.csv", "out.csv", "t.csv"]
 
 
-def test_a_late_row_settles_the_order_of_a_date_for_all_stretches(monkeypatch):
+def test_the_first_stretch_settles_a_reading_and_a_later_one_cannot_change_it(monkeypatch, capsys):
     model = fit([("day", "y"), *((f"2024-{k % 12 + 1:02}-01", int(k % 12 > 5) * 3 + k % 2 / 9) for k in range(48))])
-    monkeypatch.setattr(text, "PIECE", 256)
-    write("new.csv", [("day",), *[("01/11/2024",)] * 200, ("25/01/2024",), *[("01/11/2024",)] * 900])
+    monkeypatch.setattr(reader, "PIECE", 256)
+    rows = [("day",), ("25/01/2024",), *[("01/11/2024",)] * 900]
+    write("new.csv", rows)
     late, early = model.predict({"day": ["2024-11-01", "2024-01-25"]}).tolist()
     assert late > early + 2
-    assert [float(cell) for (cell,) in predicted()[1:]] == [late] * 200 + [early] + [late] * 900
+    assert [float(cell) for (cell,) in predicted()[1:]] == [early] + [late] * 900
+    write("new.csv", [*rows, *[("01/25/2024",)] * 50])
+    assert main(["predict", "m.json", "new.csv"]) == 2
+    assert "line 903" in capsys.readouterr().err
 
 
 def test_predict_notes_what_is_odd(capsys):
     fit([("x", "c", "y"), *((k % 7, "ab"[k % 2], k % 7 + 5 * (k % 2)) for k in range(40))])
     for rows, note in (
-        ([("-", "-"), (1, "a")], "line 2 has no value"),
+        ([(1, "a"), ("NA", "NA")], "line 3 has no value"),
         ([(1, ""), (2, "")], "column 'c' is empty"),
         ([(1, "a"), (2, "z")], "never saw, such as 'z'"),
         ([(1, "a"), (), (2, "b")], "blank rows get no prediction"),

@@ -19,7 +19,7 @@ from srfref.cli import main
 from srfref.cli.analyst.outputs import check_outputs
 from srfref.support.files import FormatError
 from srfref.tables.columns.reading import describe_reading
-from srfref.tables.csv import opening, table_file, text
+from srfref.tables.csv import table_file
 from srfref.tables.csv.opening import open_table
 
 TABLE = pd.DataFrame(
@@ -134,13 +134,13 @@ def test_trouble_with_a_format_is_named(monkeypatch):
 def test_a_sheet_is_chosen_or_remembered():
     book = workbook({"Old": TABLE[:4], "New": TABLE[:7]})
     file, _ = read(book)
-    assert (len(file.lines), "--sheet" in file.notes[0]) == (4, True)
+    assert (len(file.frame.index), "--sheet" in file.notes[0]) == (4, True)
     for sheet in ("new", "2"):
         file, _ = read(book, sheet=sheet)
-        assert (len(file.lines), file.notes) == (7, [])
-    assert len(read(book, trained=file.reading.settled)[0].lines) == 7
-    assert len(read(book, trained=file.reading.settled, sheet="Old")[0].lines) == 4
-    assert len(read(workbook({"About": pd.DataFrame({"by us": [1]}), "Data": TABLE}))[0].lines) == 32
+        assert (len(file.frame.index), file.notes) == (7, [])
+    assert len(read(book, trained=file.reading.settled)[0].frame.index) == 7
+    assert len(read(book, trained=file.reading.settled, sheet="Old")[0].frame.index) == 4
+    assert len(read(workbook({"About": pd.DataFrame({"by us": [1]}), "Data": TABLE}))[0].frame.index) == 32
     with pytest.raises(FormatError, match="the sheets are 'Old', 'New'"):
         read(book, sheet="3")
 
@@ -151,8 +151,8 @@ def test_the_second_header_row_of_a_survey():
     assert (columns[2].heading.levels, "line 2" in file.notes[0]) == (("a", "b"), True)
     assert read(survey, header_rows=1)[1][2].heading.levels == ("Response", "a", "b")
     for content in (survey, survey.replace(",Response,Response\n", "")):
-        assert len(read(content, trained=file.reading.settled)[0].lines) == 40
-    assert len(read(survey, trained={})[0].lines) == 41  # these could be new levels
+        assert len(read(content, trained=file.reading.settled)[0].frame.index) == 40
+    assert len(read(survey, trained={})[0].frame.index) == 41  # these could be new levels
 
 
 def test_the_title_and_the_missing_words_can_be_overruled():
@@ -179,15 +179,11 @@ def test_a_choice_is_remembered_and_does_not_mislead(content, given, values):
         assert read(other, ["x"], trained=trained)[1][0].values.tolist() == [1.5, 2.125]
 
 
-def test_a_flag_and_later_rows_come_before_what_is_remembered(monkeypatch):
+def test_a_flag_comes_before_what_is_remembered():
     trained = read("x;y\n1,5;1\n2;2\n")[0].reading.settled
     assert read("x;y\n1,234;1\n", trained=trained)[1][0].values == 1.234
     assert read("x;y\n1,234;1\n", trained=trained, decimal=".")[1][0].values == 1234
     assert read("x,y\n1.234,1\n", trained=trained)[1][0].values == 1.234
-    monkeypatch.setattr(text, "PIECE", 4096)
-    Path("t").write_text("x;y\n" + "1,234;1\n" * 4000 + "1,234.5;1\n")
-    stretches = open_table("t", ["x"], trained=trained).stretches([0], ["number"])
-    assert np.concatenate([column.values for (column,) in stretches]).tolist() == [1234] * 4000 + [1234.5]
 
 
 @pytest.mark.parametrize(
@@ -210,12 +206,12 @@ def test_an_edited_reading_is_checked(edited):
 def test_an_output_in_a_read_only_folder_is_refused():
     user = os.geteuid()
     with tempfile.TemporaryDirectory() as folder:
-        check_outputs([f"{folder}/m.json", os.devnull], [])
+        check_outputs({"model": f"{folder}/m.json", "report": os.devnull}, [])
         assert os.listdir(folder) == []
         os.chmod(folder, 0o555)
         os.seteuid(user or 65534)  # root may write anywhere, so it acts as nobody
         try:
             with pytest.raises(ValueError, match=r"cannot write .*m\.json: Permission denied"):
-                check_outputs([None, f"{folder}/m.json"], [])
+                check_outputs({"report": None, "model": f"{folder}/m.json"}, [])
         finally:
             os.seteuid(user)

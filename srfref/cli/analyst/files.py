@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,7 +17,7 @@ from srfref.tables.columns.column import Heading
 from srfref.tables.columns.reading import CHOICES
 from srfref.tables.columns.time_reading import DATE_ORDERS, LATEST_YEAR
 from srfref.tables.csv.opening import open_table
-from srfref.tables.csv.table_file import TableFile, Watch
+from srfref.tables.csv.table_file import TableFile
 
 TABLE_HELP = "CSV or aligned text, which may be compressed; Parquet; an .xlsx workbook; or - for standard input"
 SMALL_FILE = 2**22  # bytes that are read whatever the time limit
@@ -50,19 +50,14 @@ def add_csv_options(parser: argparse.ArgumentParser) -> None:
 
 
 def open_file(
-    options: argparse.Namespace,
-    expected: Sequence[str],
-    watch: Watch | None,
-    trained: Mapping[str, Any] | None = None,
-    *,
-    whole: bool = False,
+    options: argparse.Namespace, expected: Sequence[str], watch: Any, trained: Any = None, whole: bool = False
 ) -> TableFile:
     given = {key: value for key, value in vars(options).items() if key in CHOICES}
-    return open_table(options.file, expected, trained=trained, watch=watch or id, whole=whole, **given)
+    return open_table(options.file, expected, trained, watch, whole, **given)
 
 
 @contextmanager
-def watching(options: argparse.Namespace) -> Iterator[Watch]:
+def watching(options: argparse.Namespace) -> Iterator[Any]:
     """Show how much of the file has been read, and stop at the time limit. A command may lack either option."""
     size = os.path.getsize(options.file) if os.path.isfile(options.file) else 0
     budget = Budget(time_limit=getattr(options, "time_limit", None))
@@ -87,14 +82,18 @@ def check_offset(file: TableFile, j: int, exposure: bool, values: Vector) -> Non
 
 def model_places(model: TableModel, headings: list[Heading], file: TableFile) -> list[int]:
     """Where the file has each of these columns."""
-    numbered = {heading.name for heading in model.headings} <= set(file.names)
-    if numbered or (model.named and file.has_header):
-        if not file.has_header and (width := file.reading.recalled("n_columns", len(file.names))) != len(file.names):
-            file.notes.append(f"columns go by their numbers, but the training file had {width}; check that none moved")
+    has_header, width = file.layout.has_header, len(file.names)
+    if model.goes_by_name(file.names) and (
+        has_header or {heading.name for heading in model.headings} <= set(file.names)
+    ):
+        if not has_header and file.reading.recalled("n_columns", width) != width:
+            file.notes.append(
+                "columns go by their numbers, but the training file had another count; check that none moved"
+            )
         return [file.find(heading.name) for heading in headings]
     file.require_header()
-    reason = "the model was fitted without column names" if file.has_header else "the file has no header"
-    if len(file.names) != len(model.headings):
+    reason = "the model was fitted without column names" if has_header else "the file has no header"
+    if width != len(model.headings):
         raise ValueError(
             f"{file.path} has {len(file.names)} columns, but the model was fitted on {len(model.headings)}; "
             f"{reason}, so they must match"

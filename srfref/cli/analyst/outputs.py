@@ -13,7 +13,8 @@ BEGINNINGS = {
     "report": r'<!DOCTYPE html>\n<html lang="en">\n[\s\S]*?<title>(?:Safe RuleFit: |A model of )',
     "predictions": r'prediction(?:,probability of [^,\n]*|,"probability of (?:[^"]|"")*")*'
     r'(?:\n|,"?(?:intercept|baseline)(?:[,\n]| for ))',
-    "SQL export": r"(?:CASE WHEN |EXP\(|\((?:SELECT (?:CASE|EXP|COALESCE|\()|[-(]*(?:\d|CAST|EXP|SELECT CASE)))[^\0]*(?:\)|END)\n\Z",
+    "SQL export": r"(?:CASE WHEN |EXP\(|\([-(]*(?:\d|CAST\(|EXP\(|SELECT (?:CASE|EXP|COALESCE|\()))"
+    r"[^\0]*(?:\)|END)\n\Z",
 }
 HEAD_BYTES = 2**24
 

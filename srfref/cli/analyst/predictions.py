@@ -33,12 +33,12 @@ def predictions(model: TableModel, rows: Source, contributions: bool, background
         yield from per_output(["intercept"], np.tile(model.intercept, rows.n_rows))
         names = [*(term.term for term in model.terms), *(f"offset: {each}" for each in model.offsets)]
         yield from per_output(names, model.contributions(rows))
-    if background is not None:
+    if background:
         yield from per_output(["baseline"], np.tile(model.decision_function(background).mean(axis=0), rows.n_rows))
         yield from per_output([f"share of {h.name}" for h in model.headings], model.shap_values(rows, background))
 
 
-def write_csv(output: IO[bytes], columns: list[Named]) -> None:
+def write_csv(output: IO[bytes], columns: Iterator[Named]) -> None:
     """Add these rows to the output, below a header if they are the first."""
     names, values = zip(*columns, strict=True)
     lines = map(",".join, zip(*map(_cells, values), strict=True))
@@ -46,11 +46,11 @@ def write_csv(output: IO[bytes], columns: list[Named]) -> None:
     output.write("\n".join([*header, *lines, ""]).encode(errors="backslashreplace"))
 
 
-def _cells(values: NDArray[Any]) -> list[str]:
+def _cells(values: NDArray[Any]) -> NDArray[Any]:
     """Each value in full. Writing one is slow, and rules give few different ones, so each is written once."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     texts = map(_quoted if values.dtype.kind in "OU" else repr, distinct.tolist())
-    return list(np.array(list(texts), dtype=object)[codes].tolist())
+    return np.array(list(texts), dtype=object)[codes]
 
 
 def _quoted(label: Any) -> str:

@@ -57,49 +57,53 @@ def _show(options: argparse.Namespace) -> int:
 def _predict(options: argparse.Namespace) -> int:
     check_outputs({"predictions": options.output}, [options.model, options.file, options.background])
     model, background = load(options.model), None
-    names, by_name = sorted(model.used_columns), attrs.evolve(model, named=True)
+    names, by_name = list(model.used_columns), attrs.evolve(model, named=True)
     if options.background:
-        file = open_table(options.background, names, trained=model.reading, whole=True)
-        (background,) = map(Source.of, _stretches(model, file))
-    # The columns have been looked over by then, so the model need not warn of them again.
+        (columns,) = _stretches(model, open_table(options.background, names, model.reading, whole=True))
+        background = Source.of(columns)
+    is_own_background = options.shap and not background
+    width = 1 + options.contributions * len(model.terms) + bool(options.shap or background) * len(model.headings)
+    batch = BATCH_CELLS // (width * np.size(model.intercept)) + 1
+    # The columns have been looked over when the model gets them, so it need not warn of them again.
     unwarned = warnings.catch_warnings(action="ignore", category=ReadingWarning)
     with output_file(options.output) as output, watching(options) as watch, unwarned:
-        is_own_background = options.shap and not options.background
-        file = open_file(options, names, watch, model.reading, whole=is_own_background)
-        for columns in _stretches(model, file):
+        for columns in _stretches(model, open_file(options, names, watch, model.reading, whole=is_own_background)):
+            stretch = Source.of(columns)
             if is_own_background:
-                if file.n_rows == 1:
+                if stretch.n_rows == 1:
                     raise ValueError("--shap needs other rows to compare with; name them with --background")
-                background = Source.of(columns)
-            width = 1 + options.contributions * len(model.terms) + bool(background) * len(model.headings)
-            n_batches = file.n_rows * width * max(1, len(model.classes)) // BATCH_CELLS + 1
-            for batch in np.array_split(np.arange(file.n_rows), min(n_batches, file.n_rows)):
-                rows = Source.of([column[batch] for column in columns])
-                write_csv(output, list(predictions(by_name, rows, options.contributions, background)))
+                background = stretch
+            for first in range(0, stretch.n_rows, batch):
+                rows = Source.of([column[first : first + batch] for column in columns])
+                write_csv(output, predictions(by_name, rows, options.contributions, background))
     return PASSED
 
 
 def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
     """The columns that the model uses, for one stretch of rows after another. At the end, say what was odd."""
     headings = [heading for heading in model.headings if heading.name in model.used_columns]
-    places, remarks, filled = model_places(model, headings, file), dict[str, str](), set()
-    for _ in file.stretches(places, [heading.kind for heading in headings]):
-        columns = {}
-        for j, heading in zip(places, headings, strict=True):
+    places = dict(zip(model_places(model, headings, file), headings, strict=True))
+    wanted = [file.positions[j] for j in places] or [0]
+    numeric = [file.positions[j] for j in places if places[j].kind == "number"]
+    exposures = {offset.column: offset.exposure for offset in model.offsets}
+    remarks, empty = dict[int, str](), set(places)
+    while True:
+        columns, lines = [], file.frame.index
+        for j, heading in places.items():
             with warnings.catch_warnings(record=True, action="always") as caught:
-                column = columns[heading.name] = file.as_trained(j, heading)
+                columns.append(column := file.as_trained(j, heading))
             if len(column.present):  # a column that is empty in this stretch may have values in another
-                filled.add(heading.name)
-                remarks = {heading.name: str(warning.message) for warning in caught or ()} | remarks
-            for offset in model.offsets:
-                if offset.column == heading.name:
-                    check_offset(file, j, offset.exposure, column.values)
-        if len(columns) > 1 and (blank := np.isnan([column.values for column in columns.values()]).all(axis=0)).any():
-            remark = "has no value that the model uses, but gets a prediction; if it is a remark, remove it"
-            remarks.setdefault("", f"line {file.lines[blank.argmax()]} {remark}")
-        if (np.diff(file.lines) > 1).any():
-            file.reading.note("the output has a line for each row; blank rows get no prediction")
-        yield list(columns.values()) or [Column(Heading("", "number"), np.zeros(file.n_rows))]
-    empty = [f"column {name!r} {EMPTY}" for name in sorted(model.used_columns - filled)]
-    for note in (*file.notes, *remarks.values(), *empty):
+                empty.discard(j)
+                for warning in caught or ():
+                    remarks.setdefault(j, str(warning.message))
+            if heading.name in exposures:
+                check_offset(file, j, exposures[heading.name], column.values)
+        if len(columns) > 1 and len(blank := lines[np.isnan([column.values for column in columns]).all(axis=0)]):
+            remarks.setdefault(-1, f"line {blank[0]} has no value that the model uses; if it is a remark, remove it")
+        if lines[-1] - lines[0] >= len(lines):
+            file.reading.note("the output has one line for each row, and blank rows get no prediction")
+        yield columns or [Column(Heading("", "number"), np.zeros(len(lines)))]
+        if not file.advance(wanted, numeric):
+            break
+    for note in (*file.notes, *remarks.values(), *(f"column {file.names[j]!r} {EMPTY}" for j in sorted(empty))):
         say(f"note: {note}")

@@ -6,7 +6,6 @@ from typing import Literal, TypeAlias
 import attrs
 import numpy as np
 
-from srfref.core.problem import LARGEST_VALUE
 from srfref.support.arrays import Index, Mask, Vector
 from srfref.tables.columns.times import date_text, duration_text, exact, time_text
 
@@ -62,14 +61,5 @@ class Column:
         """Each cell's position in the levels. A missing cell comes after them all."""
         return np.fmin(self.values, len(self.heading.levels)).astype(np.intp)
 
-    def __getitem__(self, rows: Index | Mask) -> "Column":
+    def __getitem__(self, rows: Index | Mask | slice) -> "Column":
         return Column(self.heading, self.values[rows])
-
-
-def number_column(name: str, values: Vector, *, boolean: bool = False) -> Column:
-    if (huge := np.abs(values) > LARGEST_VALUE).any():
-        row = int(huge.argmax())
-        raise ValueError(
-            f"column {name!r} has {values[row]} in row {row}; values must be finite and within {LARGEST_VALUE:g}"
-        )
-    return Column(Heading(name, "flag", BOOLEAN_LEVELS) if boolean else Heading(name, "number"), values + 0.0)

@@ -1,7 +1,8 @@
 """The choices in reading a table: those that the user makes, those that its cells settle, and those that a model
 remembers. Each set of choices is a dictionary of plain JSON values."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import attrs
 import numpy as np
 
 from srfref.support.arrays import Vector
-from srfref.support.files import Fields
+from srfref.support.files import Fields, PathLike
 from srfref.tables.columns.numerals import MISSING, is_missing, read_numerals
 from srfref.tables.columns.time_reading import DATE_ORDERS
 
@@ -21,9 +22,9 @@ CHOICES: dict[str, tuple[type, str]] = {
     "delimiter": (str, "Cells were parted by {!r}."),
     "skip": (int, "Lines skipped above the table: {}."),
     "header": (bool, ""),
-    "header_rows": (int, ""),
+    "header_rows": (int, "The header had {} rows."),
     "n_columns": (int, "There was no header, so the columns were numbered from 1 to {}."),
-    "subheader": (list, "Further header rows were skipped, with cells such as {}."),
+    "subheader": (list, ""),
     "decimal": (str, "The decimal mark was {!r}."),
     "missing": (list, "These cells also counted as missing: {}."),
     "not_missing": (list, "These cells did not count as missing: {}."),
@@ -32,7 +33,7 @@ CHOICES: dict[str, tuple[type, str]] = {
     "latest_year": (int, "Years of two digits were taken to be {} at the latest."),
     "units": (dict, "Numbers were read without their units: {}."),
 }
-OPTIONS = {"decimal": ".,", "date_order": DATE_ORDERS}
+OPTIONS = {"decimal": ".,", "date_order": DATE_ORDERS, "date_orders": DATE_ORDERS}
 
 
 @attrs.define(slots=False)
@@ -43,6 +44,11 @@ class Reading:
     trained: dict[str, Any] | None = None  # how the training table was read; None if this is the training table
     notes: list[str] = attrs.field(factory=list)
     settled: dict[str, Any] = attrs.field(default=attrs.Factory(lambda self: dict(self.given), takes_self=True))
+    # The rest is for files.
+    path: PathLike = ""
+    expected: Sequence[str] = ()  # column names that help to find the header
+    watch: Callable[[int], object] = int  # gets the number of bytes read so far, and may raise to stop the reading
+    streamed: bool = False
     mark: str | None = None  # the decimal mark that the first rows of a file show
     marks: dict[str, str] = attrs.field(factory=dict)  # that of each column, which then holds for its later rows
 
@@ -99,32 +105,27 @@ def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
     fields.only(*CHOICES)
     made = {key: fields.get(key, CHOICES[key][0]) for key, value in choices.items() if value not in (None, [], {})}
     for key, value in made.items():
-        if isinstance(value, list):
+        if type(value) is list:
             fields.items(key, str)
-        elif type(value) is int and value < (0 if key == "skip" else 1):
+        elif type(value) is dict:
+            for name in value:
+                fields.child(key).choice(name, *OPTIONS.get(key, [str(value[name])]))
+        elif type(value) is int and value < (key != "skip"):
             fields.refuse(key, "is too small")
         elif key in OPTIONS:
             fields.choice(key, *OPTIONS[key])
-    for name in made.get("date_orders", ()):
-        fields.child("date_orders").choice(name, *DATE_ORDERS)
-    for name in made.get("units", ()):
-        fields.child("units").get(name, str)
-    if len(delimiter := made.get("delimiter", ",")) != 1 or delimiter in '"\r\n':
+    if not re.fullmatch('[^"\r\n]', made.get("delimiter", ",")):
         fields.refuse("delimiter", "must be one character other than a quote")
     return made
 
 
 def describe_reading(choices: Mapping[str, Any]) -> list[str]:
     """How a table was read, in a few sentences."""
-    made, sentences = checked_choices(choices), []
-    for key, (_, sentence) in CHOICES.items():
-        if sentence and (value := made.get(key)):
-            if isinstance(value, dict):
-                value = ", ".join(f"{choice} in {name!r}" for name, choice in value.items())
-            elif isinstance(value, list):
-                value = ", ".join(f"{cell!r:.40}" for cell in value[:8])
-            sentences.append(sentence.format(value))
-    return sentences
+    return [
+        sentence.format(", ".join(f"{each} in {name!r}" for name, each in value.items()) if kind is dict else value)
+        for key, (kind, sentence) in CHOICES.items()
+        if sentence and (value := choices.get(key))
+    ]
 
 
 def remedy(option: str, value: str | int, other: str | None = None) -> str:

@@ -1,5 +1,6 @@
 """What a column is good for: identifiers and free text are left out, and codes are not numbers."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from srfref.support.arrays import Vector
 from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.levels import as_category, pooled
-from srfref.tables.columns.names import COPY, IDENTIFIER_NAME, hints_at_a_code, names_a_code, repeated_label
+from srfref.tables.columns.names import CODE_NAME, IDENTIFIER_NAME, PERHAPS_CODE_NAME, words_of
 from srfref.tables.columns.reading import remedy
 
 FEWEST_ROWS = 20  # with fewer, values may all differ by chance
@@ -30,18 +31,18 @@ def assign_roles(
     assigned, left_out, notes = [], set(), []
     for column in columns:
         name, note = column.heading.name, None
-        original = by_name.get(repeated_label(name) or name, column)
+        original = by_name.get(re.sub(r" \([0-9]+\)$", "", name), column)  # a repeated name has been numbered
         if original is not column and _same_cells(original, column):
             left_out.add(name)
-            note = COPY.format(original.heading.name)
+            note = f"column {original.heading.name!r} occurs again with the same cells, and the copy is left out"
         elif name not in declared:
             column, note = _number_role(column) if column.heading.kind == "number" else (column, None)
             if column.heading.kind == "number" and _numbers_rows(column):
                 left_out.add(name)
-                note = left_out_note(name, "an identifier", "numeric")
+                note = _left_out_note(name, "an identifier", "numeric")
             elif can_tell and (what := _seldom_repeated(column, counts if alone else None)):
                 left_out.add(name)
-                note = left_out_note(name, what, "categorical")
+                note = _left_out_note(name, what, "categorical")
         if column.heading.kind == "category" and counts is not None:
             column = pooled(column, _level_counts(column, counts) * (name not in left_out))
         assigned.append(column)
@@ -54,14 +55,15 @@ def is_about_codes(note: str, name: str) -> bool:
     return note.startswith((f"column {name!r} looks like codes", f"column {name!r} is used as a number"))
 
 
-def left_out_note(name: str, what: str, option: str) -> str:
+def _left_out_note(name: str, what: str, option: str) -> str:
     return f"column {name!r} looks like {what} and is left out; to use it, pass {remedy(option, name)}"
 
 
 def _numbers_rows(column: Column) -> bool:
     """Whether the column numbers the rows: it has whole numbers that never repeat, under a name like 'id'."""
-    named_so = IDENTIFIER_NAME.fullmatch(column.heading.name) is not None or names_a_code(column.heading.name)
-    return named_so and _whole(present := column.present) and FEWEST_ROWS <= len(present) == len(np.unique(present))
+    name, present = column.heading.name, column.present
+    named_so = re.fullmatch(IDENTIFIER_NAME, name) or re.fullmatch(CODE_NAME, words_of(name))
+    return bool(named_so) and not (present % 1).any() and FEWEST_ROWS <= len(present) == len(np.unique(present))
 
 
 def _seldom_repeated(column: Column, row_counts: Vector | None) -> str | None:
@@ -87,28 +89,16 @@ def _level_counts(column: Column, counts: Vector | None) -> Vector:
 def _number_role(column: Column) -> tuple[Column, str | None]:
     """Zeros and ones are a flag, and codes are levels. What may be a code is named in a note."""
     name, present = column.heading.name, column.present
-    if ((present == 0) | (present == 1)).all():
+    if np.isin(present, (0, 1)).all():
         return Column(Heading(name, "flag", ("0", "1")), column.values), None
-    if not _whole(present) or not 2 < len(distinct := np.unique(present)) < len(present):
+    if (present % 1).any() or not 2 < len(distinct := np.unique(present)) < len(present):
         return column, None
-    if names_a_code(name):
+    if re.fullmatch(CODE_NAME, words_of(name)):
         note = f"column {name!r} looks like codes, so it is read as levels; if it holds amounts, pass "
         return as_category(column), note + remedy("numeric", name)
-    if 2 * len(distinct) <= len(present) and (hints_at_a_code(name) or _look_like_codes(distinct, len(present))):
+    if 2 * len(distinct) <= len(present) and re.fullmatch(PERHAPS_CODE_NAME, words_of(name)):
         return column, f"column {name!r} is used as a number; if it holds codes, pass {remedy('categorical', name)}"
     return column, None
-
-
-def _look_like_codes(distinct: Vector, n_rows: int) -> bool:
-    """A few long numbers of one length, which recur and are not round: postal codes under any name."""
-    length = len(str(int(distinct[0])))
-    same_length = distinct[0] > 0 and length >= 5 and distinct[-1] < 10**length
-    dates = 19_000_101 <= distinct[0] <= distinct[-1] <= 21_001_231 or length in (10, 13)  # also in Unix time
-    return bool(same_length and not dates and 5 * len(distinct) <= n_rows and (distinct % 10 > 0).mean() > 0.5)
-
-
-def _whole(values: Vector) -> bool:
-    return bool((values == np.round(values)).all())
 
 
 def _varies(column: Column) -> bool:
@@ -116,5 +106,4 @@ def _varies(column: Column) -> bool:
 
 
 def _same_cells(one: Column, other: Column) -> bool:
-    same_kind = (one.heading.kind, one.heading.levels) == (other.heading.kind, other.heading.levels)
-    return same_kind and np.array_equal(one.values, other.values, equal_nan=True)
+    return one.heading.levels == other.heading.levels and np.array_equal(one.values, other.values, equal_nan=True)

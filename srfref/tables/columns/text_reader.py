@@ -4,7 +4,6 @@ In a file a doubt is an error, while in a frame the text stays text, with a note
 """
 
 import re
-import warnings
 from collections import Counter
 
 import attrs
@@ -12,7 +11,6 @@ import numpy as np
 
 from srfref.core.problem import LARGEST_VALUE
 from srfref.support.arrays import Index
-from srfref.support.limits import caller_level
 from srfref.tables.columns.column import BOOLEAN_LEVELS, Column, Heading, Kind
 from srfref.tables.columns.levels import category_column, number_in, words_belong, zero_padded
 from srfref.tables.columns.numerals import (
@@ -160,19 +158,10 @@ def _check_units(name: str, units: dict[str, str], kind: Kind | None, firm: bool
 
 
 def _times(name: str, present: Counter[str], kind: Kind | None, reading: Reading) -> tuple[Heading, Values] | None:
-    """Dates, times or durations. If the order of day and month is in doubt, the training table decides."""
+    """Dates, times or durations. The order of day and month is the one that the training table had, if any."""
     latest = reading.chosen("latest_year", LATEST_YEAR)
-    order = reading.given.get("date_order") or reading.settled.get("date_orders", {}).get(name)
-    usual = None if order else reading.known("date_orders", name) or reading.recalled("date_order")
-    moments = read_times(present, kind, order or usual, latest)
-    if moments and usual and len(moments.seconds) < len(present):
-        moments = read_times(present, kind, None, latest)
-        if moments and moments.order not in (None, usual):
-            warnings.warn(
-                f"the dates in column {name!r} fit the order {moments.order} only, and are read so; in training it was "
-                f"{usual}. If a cell is mistyped, correct it",
-                stacklevel=caller_level(),
-            )
+    order = reading.given.get("date_order") or reading.known("date_orders", name) or reading.recalled("date_order")
+    moments = read_times(present, kind, order, latest)
     if moments is None:
         return None
     words = [cell for cell in present if cell not in moments.seconds]
@@ -183,7 +172,8 @@ def _times(name: str, present: Counter[str], kind: Kind | None, reading: Reading
         reason = f"could have the day or the month first; pass {remedy('date_order', 'dmy', 'mdy')}"
         raise CellError(moments.ambiguous, reason, reading.in_file)
     if words:
-        raise CellError(words[0], _stray(name, words[0], moments.kind, kind), reading.in_file and not is_frequent)
+        expected = f"date in the order {order}, which --date-order changes" if order else moments.kind
+        raise CellError(words[0], _stray(name, words[0], expected, kind), reading.in_file and not is_frequent)
     if moments.order and "date_order" not in reading.given:
         reading.settled.setdefault("date_orders", {})[name] = moments.order
     heading = Heading(name, moments.kind)
@@ -193,8 +183,9 @@ def _times(name: str, present: Counter[str], kind: Kind | None, reading: Reading
             reading.note(IN_UTC.format(name))
         if not re.search("[0-9]{4}", last) and reading.given.keys().isdisjoint({"date_order", "latest_year"}):
             reading.note(
-                f"column {name!r} has years of two digits, and {last!r} is read as {heading.show(moments.seconds[last])}; "
-                f"if that is wrong, pass {remedy('latest_year', 2030)} or {remedy('date_order', 'ymd')}"
+                f"column {name!r} has years of two digits, and {last!r} is read as "
+                f"{heading.show(moments.seconds[last])}; if that is wrong, pass {remedy('latest_year', 2030)} or "
+                f"{remedy('date_order', 'ymd')}"
             )
     return heading, moments.seconds
 

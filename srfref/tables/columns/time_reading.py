@@ -21,7 +21,10 @@ LATEST_YEAR = 2068  # that two digits stand for, as POSIX has it
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?")
 _CLOCK = r"(\d{1,6}):([0-5]\d(?::[0-5]\d(?:[.,]\d{1,9})?)?)"
 _TIME = re.compile(rf"{_CLOCK}(?:\s?([ap])\.?m\.?)?")
-_MONTH = r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|(?:sept?|nov|dec)(?:ember)?|oct(?:ober)?)"
+_MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|oct(?:ober)?"
+    r"|(?:sept?|nov|dec)(?:ember)?)"
+)
 _DAY = (
     rf"\d{{4}}(?:[-/.年]|\. )(?:\d\d?|{_MONTH})(?:[-/.月]|\. )\d\d?[.日]?"
     r"|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)\d{4}|\d\d?/\d\d?/\d\d|\d\d?-\d\d?-\d\d|\d\d\.\d\d\.\d\d"

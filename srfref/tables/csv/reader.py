@@ -1,111 +1,128 @@
-"""A CSV file as named columns: all of its rows, or one stretch of them after another."""
+"""A text file as named columns: all of its rows, or one stretch of them after another."""
 
+import codecs
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from functools import partial
-from itertools import chain, islice
-from typing import IO, Any
+from itertools import chain, filterfalse, islice
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
+from charset_normalizer import from_bytes
 
 from srfref.core.problem import LARGEST_VALUE
-from srfref.support.files import FormatError, PathLike
-from srfref.tables.columns.column import Kind
+from srfref.support.files import FormatError
 from srfref.tables.columns.numerals import shown_mark
 from srfref.tables.columns.reading import Reading
 from srfref.tables.csv.delimiters import find_cuts, find_delimiter, without_alignment
-from srfref.tables.csv.layout import JUDGED_ROWS, columns_of, find_layout
+from srfref.tables.csv.layout import columns_of, find_layout
 from srfref.tables.csv.rows import checked_rows, lines_of, rows_of, separator_for
-from srfref.tables.csv.table_file import TableFile, Watch, reading_errors
-from srfref.tables.csv.text import read_text
+from srfref.tables.csv.table_file import TableFile, reading_errors
 
-ALIGNED_LINES = 10_000  # that show where aligned columns begin
+PIECE = 2**22  # characters that are read at a time
+LONGEST_LINE = 2**26
+JUDGED_LINES = 2000  # that show the alignment and the decimal mark
+WIDE = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]
+WINDOWS = "Windows-1252"
 # Before 3.1, pandas by default misses the nearest float, and drops all digits after the 17th, even after zeros.
-EXACT: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+EXACT = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+
+# A byte that cannot be decoded becomes NUL, which is refused later, when its line is known.
+codecs.register_error("srfref.nul", lambda error: ("\0", error.end))  # type: ignore[attr-defined]
 
 
 class CsvFile(TableFile):
-    """A text file of rows. If it is `streamed`, only one stretch of them is in hand."""
-
     line_word = "line"
 
-    def __init__(
-        self, path: PathLike, file: IO[bytes], expected: Sequence[str], reading: Reading, watch: Watch, streamed: bool
-    ) -> None:
-        pieces = read_text(file, reading, watch)
+    def __init__(self, file: BinaryIO, reading: Reading) -> None:
+        pieces, skip = _pieces(file, reading), reading.given.get("skip", 0)
         text, delimiter = "".join(islice(pieces, 2)), reading.given.get("delimiter")
         if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text):  # Excel's way to name the delimiter
             delimiter, text = delimiter or declared[1], text[declared.end() :]
-        skip = reading.given.get("skip", 0)
-        lines = lines_of(text)[skip:]
-        delimiter = delimiter or find_delimiter(path, lines, expected, reading.recalled("delimiter", ""))
-        reading.settled["delimiter"] = delimiter
+        lines = lines_of(text)
+        lines[:skip] = ["\n"] * len(lines[:skip])
+        delimiter = reading.settled["delimiter"] = delimiter or find_delimiter(lines, reading)
         if reading.trained and reading.recalled("delimiter") != delimiter:
             reading.trained.pop("decimal", None)  # another program wrote this file
         if delimiter == " ":
-            cuts = find_cuts(path, lines[:ALIGNED_LINES])
-            tidied = partial(without_alignment, path, cuts)
+            tidied = partial(without_alignment, cuts := find_cuts(lines[:JUDGED_LINES]))
             lines, pieces, delimiter = list(map(tidied, lines)), map(tidied, pieces), "\t" if cuts else " "
-        head = [row for row in rows_of(path, lines[: 10 * JUDGED_ROWS], delimiter, skip + 1) if any(row.cells)]
-        layout = find_layout(path, head[:JUDGED_ROWS], expected, reading)
-        columns = columns_of([row for row in head if row.line > layout.last_line])[: len(layout.header)]
+        head = rows_of(lines[: skip + JUDGED_LINES], delimiter)
+        self.reading, self.layout = reading, find_layout(head, reading)
+        columns = columns_of([row for row in head if row.line > self.layout.last_line])
         reading.mark = shown_mark(columns)
         self._separator, self._mark = separator_for(delimiter), reading.table_mark(plain=True)
-        self._ahead = checked_rows(
-            path, chain(["".join(lines[layout.last_line - skip :])], pieces), delimiter, layout, reading.notes
-        )
-        self._data, self._width, self.reading = io.BytesIO(), len(layout.header), reading
-        numbers = []
-        for data, part in islice(self._ahead, 1 if streamed else None):
-            self._data.write(data)
-            numbers.append(np.array(part))
-        if not numbers:
-            raise FormatError(f"{path}: there are no rows below the header on line {layout.header_line}")
+        pieces = chain(["".join(lines[self.layout.last_line :])], pieces)
+        self._ahead = checked_rows(pieces, delimiter, self.layout, reading.notes)
         # Whole numbers may be codes, whose leading zeros matter, so only columns with fractions are left to pandas.
-        numeric = {
-            k for k, cells in enumerate(columns) if re.search(rf"(?m)^-?\d+[{self._mark}]\d+$", "\n".join(cells))
-        }
-        if numeric:
-            reading.settled["decimal"] = self._mark
-        super().__init__(path, reading, layout, self._split(range(self._width), numeric), np.concatenate(numbers))
+        fraction = re.compile(rf"-?\d+{re.escape(str(self._mark))}\d+")
+        numeric = {k for k, cells in enumerate(columns) if any(map(fraction.fullmatch, cells))}
+        if not self.advance(range(len(self.layout.header)), numeric):
+            raise FormatError(f"there are no rows below the header on line {self.layout.line}")
+        super().__init__(reading, self.layout, self.frame)
 
-    def stretches(self, places: Sequence[int], kinds: Sequence[Kind]) -> Iterator[None]:
-        """Take one stretch of rows after another in hand, with these columns alone."""
-        yield
-        wanted = [self.positions[j] for j in places]
-        numeric = {k for k, kind in zip(wanted, kinds, strict=True) if kind == "number" and self._mark}
-        while True:
-            with reading_errors(self.path):
-                data, lines = next(self._ahead, (None, ()))
-            if data is None:
-                break
-            self._data = io.BytesIO(data)
-            self.take(self._split(wanted, numeric), np.array(lines))
-            yield
-        self.frame = self._split(range(self._width))
-        self.check_summary()
+    def advance(self, wanted: Collection[int], numeric: Collection[int]) -> bool:
+        with reading_errors(self.reading.path):
+            if not (parts := list(islice(self._ahead, 1 if self.reading.streamed else None))):
+                return False
+            texts, lines = zip(*parts, strict=True)
+            self._data, self._lines = b"".join(texts), np.fromiter(chain(*lines), int)
+            self.frame = self._split(wanted, numeric)
+        return True
 
     def written(self, k: int) -> pd.Series:
-        return self.frame[k] if self.frame[k].dtype == object else self._split([k])[k]
+        return self.frame[k] if self.frame[k].dtype == object else self._split([k], ())[k]
 
-    def _split(self, wanted: Collection[int], numeric: Collection[int] = ()) -> pd.DataFrame:
+    def _split(self, wanted: Collection[int], numeric: Collection[int]) -> pd.DataFrame:
         """These columns of the rows in hand, as text. Those in `numeric` are numbers if all their cells are plain."""
-        self._data.seek(0)
-        with reading_errors(""):
-            frame = pd.read_csv(
-                self._data,
-                sep=self._separator,
-                decimal=self._mark or ".",
-                names=range(self._width),
-                usecols=wanted,
-                dtype={k: object for k in wanted if k not in numeric},
-                na_values=dict.fromkeys(numeric, self.reading.missing),
-                keep_default_na=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                **EXACT,
-            )
+        frame = pd.read_csv(
+            io.BytesIO(self._data),
+            sep=self._separator,
+            decimal=self._mark or ".",
+            names=range(len(self.layout.header)),
+            usecols=wanted,
+            dtype={k: object for k in wanted if k not in numeric or not self._mark},
+            na_values=dict.fromkeys(numeric, self.reading.missing),
+            keep_default_na=False,
+            skipinitialspace=True,
+            **EXACT,
+        )
         plain = {k for k in numeric if frame[k].dtype.kind in "if" and frame[k].abs().max() <= LARGEST_VALUE}
-        return frame if len(plain) == len(numeric) else self._split(wanted, plain)
+        if len(plain) < len(numeric):
+            return self._split(wanted, plain)
+        if plain:
+            self.reading.settled["decimal"] = self._mark
+        return frame.set_axis(self._lines)
+
+
+def _pieces(file: BinaryIO, reading: Reading) -> Iterator[str]:
+    """The text in pieces that each end with a line break."""
+    encoding = reading.settled["encoding"] = reading.given.get("encoding") or _encoding(file, reading)
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding, "srfref.nul", newline="")
+    while piece := text.read(PIECE) + text.readline(LONGEST_LINE):
+        reading.watch(file.tell())
+        yield piece.lstrip("\ufeff").rstrip("\x1a").removesuffix("\n") + "\n"
+
+
+def _encoding(file: BinaryIO, reading: Reading) -> Any:
+    """The form of Unicode that fits, or else the training file's code page, or else that of Windows.
+
+    charset-normalizer ranks encodings by how the text looks, and would take some valid UTF-8 for a code page or for
+    UTF-16. So it is offered no code page, and the wide forms only for a file that has their zeros.
+    """
+    sample, offered = file.read(400), WIDE
+    if sample.count(0) < len(sample) / 8:
+        file.seek(0)
+        samples = iter(lambda: file.read(PIECE) + file.readline(PIECE), b"")
+        sample, offered = next(filterfalse(bytes.isascii, samples), b""), ["utf_8"]
+    if match := from_bytes(sample, cp_isolation=offered, threshold=np.inf).best():
+        return match.encoding.replace("_", "-").upper()
+    if not reading.recalled("encoding", "utf").lower().startswith("utf"):
+        return reading.recalled("encoding")
+    if not sample.decode(errors="ignore").isascii():
+        return "UTF-8"  # what is UTF-8 in part is broken, and must stop the command
+    reading.note(f"the file is not UTF-8, so it is read as {WINDOWS}; if names look wrong, pass --encoding")
+    return WINDOWS

@@ -3,27 +3,28 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
-from srfref.support.files import FormatError, PathLike
+from srfref.support.files import FormatError
 from srfref.tables.csv.layout import Layout, Row
 
 LONGEST_CELL = 2**24  # characters; an open quote must not take in the whole of a large file
 OPEN_QUOTE = "a quote opens here and swallows the next row; close or remove it"
 
 
-def rows_of(path: PathLike, lines: Sequence[str], delimiter: str, first: int = 1) -> list[Row]:
-    """The rows in these lines, blank ones too. The lines are numbered from `first`."""
-    reader, rows, done = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), list[Row](), 0
+def rows_of(lines: list[str], delimiter: str, first: int = 1, strict: bool = False) -> list[Row]:
+    """The rows in these lines that are not blank. The lines are numbered from `first`."""
+    reader, rows, done = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict), [], 0
     usual_limit = csv.field_size_limit(LONGEST_CELL)  # which is global
     try:
         for cells in reader:
-            rows.append(Row(first + done, list(map(str.strip, cells)), lines[done : reader.line_num]))
-            if "\0" in "".join(cells):
-                raise csv.Error("a NUL byte, or one that is not valid in the file's encoding; pass --encoding")
+            if "\0" in (text := "".join(cells)):
+                raise FormatError(f"line {first + done}: a NUL byte, or one that is not valid text; pass --encoding")
+            if text.strip():
+                rows.append(Row(first + done, list(map(str.strip, cells)), lines[done : reader.line_num]))
             done = reader.line_num
-    except csv.Error as error:
-        raise FormatError(f"{path}, line {first + done}: {error}") from None
+    except csv.Error:
+        raise FormatError(f"line {first + done}: {OPEN_QUOTE}") from None
     finally:
         csv.field_size_limit(usual_limit)
     return rows
@@ -39,60 +40,50 @@ def separator_for(delimiter: str) -> str:
 
 
 def checked_rows(
-    path: PathLike, pieces: Iterable[str], delimiter: str, layout: Layout, notes: list[str]
-) -> Iterator[tuple[bytes, Sequence[int]]]:
+    pieces: Iterable[str], delimiter: str, layout: Layout, notes: list[str]
+) -> Iterator[tuple[bytes, Iterable[int]]]:
     """For each piece of the text below the header: its rows that are not blank, as CSV in UTF-8, and their lines."""
     line, unfinished, width = layout.last_line + 1, "", len(layout.header)
     for piece in pieces:
-        text = unfinished + piece
-        if n_rows := _count_plain_rows(data := text.encode(), delimiter, layout):
+        data = (unfinished + piece).encode()
+        if n_rows := _count_plain_rows(data, delimiter, layout.header):
             yield data, range(line, line + n_rows)
             line, unfinished = line + n_rows, ""
             continue
         # The added line is a row of its own, unless a quoted cell runs on into the next piece.
-        *rows, last = rows_of(path, [*lines_of(text), "\n"], delimiter, line)
-        line, unfinished = last.line, "".join(last.text[:-1])
-        if rows := [row for row in rows if any(row.cells)]:
-            written = io.StringIO()
-            writer = csv.writer(written, delimiter=separator_for(delimiter))
-            for row in rows:
-                if fault := _fault(row, delimiter, layout, notes):
-                    raise FormatError(f"{path}, line {row.line}: {fault}")
-                writer.writerow((row.cells + [""] * width)[:width])
+        *rows, last = rows_of([*lines_of(unfinished + piece), "end"], delimiter, line)
+        line, unfinished, written = last.line, "".join(last.text[:-1]), io.StringIO()
+        writer = csv.writer(written, delimiter=separator_for(delimiter))
+        for row in rows:
+            _check(row, delimiter, layout, notes)
+            writer.writerow((row.cells + [""] * width)[:width])
+        if rows:
             yield written.getvalue().encode(), [row.line for row in rows]
     if unfinished:
-        raise FormatError(f"{path}, line {line}: {OPEN_QUOTE}")
+        raise FormatError(f"line {line}: {OPEN_QUOTE}")
 
 
-def _count_plain_rows(data: bytes, delimiter: str, layout: Layout) -> int:
+def _count_plain_rows(data: bytes, delimiter: str, header: list[str]) -> int:
     """The number of lines if each is a full row of the table, and else zero. Most text needs no other check."""
-    mark, data = separator_for(delimiter), b"\n" + (data.replace(b"\r\n", b"\n") if b"\r" in data else data)
-    others = bytes(set(range(1, 256)).difference(f'{mark}"\r\n'.encode()))
-    outline = data.translate(None, others)
-    n_lines = outline.count(b"\n") - 1
-    unquoted = b"".join(outline.split(b'"')[::2])
-    is_full = unquoted == ("\n" + (mark * (len(layout.header) - 1) + "\n") * n_lines).encode()
-    # A line that is blank, or that begins as the header does.
-    suspect = rf'\n(?:[ \t"{re.escape(mark)}]*\n|[ "]*{re.escape(layout.header[0] or mark)}[ "]*[{re.escape(mark)}\n])'
-    is_plain = mark == delimiter and is_full and b"\0" not in outline and not re.search(suspect.encode(), data)
+    data, sep = b"\n" + data.replace(b"\r\n", b"\n"), re.escape(delimiter)
+    outline = data.translate(None, bytes(set(range(256)).difference(f'{delimiter}"\r\n\0'.encode())))
+    n_lines, full_row = outline.count(b"\n") - 1, delimiter * (len(header) - 1) + "\n"
+    is_full = b"".join(outline.split(b'"')[::2]) == f"\n{full_row * n_lines}".encode() and b"\0" not in outline
+    blank_or_header = rf'\n(?:[ \t"{sep}]*\n|[ "]*{re.escape(header[0])}[ "]*[{sep}\n])'
+    is_plain = is_full and separator_for(delimiter) == delimiter and not re.search(blank_or_header.encode(), data)
     return n_lines if is_plain else 0
 
 
-def _fault(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> str | None:
+def _check(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> None:
     header, width = layout.header, len(layout.header)
     if len(row.text) > 1:
-        try:
-            list(csv.reader(row.text, delimiter=delimiter, skipinitialspace=True, strict=True))
-        except csv.Error as error:
-            if "limit" not in str(error):
-                return OPEN_QUOTE
-        if {line.count(delimiter) + 1 for line in row.text} == {width} and not any("stray" in note for note in notes):
+        rows_of(row.text, delimiter, row.line, strict=True)
+        if {line.count(delimiter) + 1 for line in row.text} == {width} and "stray" not in str(notes):
             notes.append(f"a quoted cell on line {row.line} holds lines that look like rows; is a quote stray?")
     if any(row.cells[width:]) or any(header[len(row.cells) :]):
-        model = f"the header on line {layout.header_line}" if layout.header_line else "the first row"
-        return (
-            f"{len(row.cells)} cells, but {model} has {width} when split at {delimiter!r}; correct or remove this line"
+        raise FormatError(
+            f"line {row.line}: {len(row.cells)} cells, but the {'header' if layout.has_header else 'row'} on line "
+            f"{layout.line} has {width} when split at {delimiter!r}; correct or remove this line"
         )
     if row.cells == header and not layout.header_is_data and not "".join(header).isdigit():
-        return "the header is repeated here; remove this line"
-    return None
+        raise FormatError(f"line {row.line}: the header is repeated here; remove this line")

@@ -2,91 +2,101 @@
 
 import re
 import zipfile
-from collections.abc import Sequence
-from typing import IO, Any
+from typing import Any, BinaryIO
 
-import numpy as np
 import pandas as pd
 
-from srfref.support.files import FormatError, PathLike
-from srfref.tables.columns.cells import UNSAVED, Percentage, text_of
+from srfref.support.files import FormatError
+from srfref.tables.columns.cells import numeral, text_of
+from srfref.tables.columns.column import Column
 from srfref.tables.columns.reading import Reading
-from srfref.tables.csv.layout import JUDGED_ROWS, Row, count_names, find_layout, loose
-from srfref.tables.csv.table_file import CELL_BYTES, TableFile, Watch, check_size
+from srfref.tables.csv.layout import JUDGED_ROWS, Row, count_names, find_layout
+from srfref.tables.csv.table_file import CELL_BYTES, TableFile, check_size, meant_by
 
 # openpyxl's quick mode does not report merged ranges, so they are looked up in the sheet's XML.
-MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
-FORMULA = re.compile(rb"<(?:\w+:)?f[\s>]")
+MERGED = rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"'
+UNSAVED = "=..."  # stands for a formula without a value
+FORMULA = rb"<(?:\w+:)?f[\s>]"
 
 
-def read_workbook(
-    path: PathLike, file: IO[bytes], expected: Sequence[str], reading: Reading, watch: Watch
-) -> TableFile:
-    import openpyxl
+class Percentage(float):
+    """A fraction that is shown as a percentage. It reads as the text does, so 0.8 is '80%', which is 80."""
+
+
+class Workbook(TableFile):
+    def column(self, j: int, kind: Any = None, trained: Any = None) -> Column:
+        cells, fault = self.cells(j), "the formula has no saved value; open and save the file in a spreadsheet"
+        self.refuse(j, cells == UNSAVED, fault)
+        # A model that was fitted on the bare fractions gets those.
+        if self.reading.trained is None or self.reading.known("units", self.names[j]) or kind == "category":
+            shown = [f"{numeral(cell, 2)}%" if type(cell) is Percentage else cell for cell in cells]
+            self.frame[self.positions[j]] = pd.Series(shown, cells.index, object)
+        return super().column(j, kind)
+
+
+def read_workbook(file: BinaryIO, reading: Reading) -> TableFile:
+    from openpyxl import load_workbook, utils
 
     archive = zipfile.ZipFile(file)
-    check_size(path, sum(member.file_size for member in archive.infolist()))
-    sheet = _sheet(path, openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets, expected, reading)
+    check_size(sum(member.file_size for member in archive.infolist()))
+    sheet = _sheet(load_workbook(file, read_only=True, data_only=True), reading)
     xml, formulas = archive.read(sheet._worksheet_path), set()
-    if FORMULA.search(xml):  # openpyxl gives either the formulas or their values
-        with_formulas = openpyxl.load_workbook(file, read_only=True)[sheet.title]
-        with_formulas.reset_dimensions()
-        formulas = {(cell.row, cell.column) for row in with_formulas for cell in row if cell.data_type == "f"}
+    if re.search(FORMULA, xml):  # openpyxl gives either the formulas or their values
+        as_typed = load_workbook(file, read_only=True)[sheet.title]
+        as_typed.reset_dimensions()
+        formulas = {(cell.row, cell.column - 1) for row in as_typed for cell in row if cell.data_type == "f"}
     rows, width, results = dict[int, dict[int, Any]](), 0, set()
-    for line, cells in enumerate(sheet.iter_rows(), 1):
+    for line, cells in enumerate(sheet, 1):
         for k, cell in enumerate(cells):
             value = _seen(cell)
-            if (line, k + 1) in formulas:
+            if (line, k) in formulas:
                 results.add(value := UNSAVED if value is None and cell.data_type == "n" else value)
             if value is not None and line > reading.given.get("skip", 0):
                 rows.setdefault(line, {})[k], width = value, max(width, k + 1)
-        check_size(path, n_bytes := CELL_BYTES * width * len(rows))
-        watch(n_bytes)
+        check_size(n_bytes := CELL_BYTES * width * len(rows))
+        reading.watch(n_bytes)
     if results == {0}:
-        reading.note(
-            "every formula has the value 0; if a program wrote the workbook, open and save it in a spreadsheet"
-        )
-    lines, grid = np.array(list(rows)), np.full((len(rows), width), None)
-    for row, values in zip(grid, rows.values(), strict=True):
-        row[list(values)] = list(values.values())
-    head = [Row(line, list(map(text_of, cells))) for line, cells in zip(rows, grid[:JUDGED_ROWS], strict=False)]
-    layout = find_layout(path, head, expected, reading)
-    for place in MERGED.findall(xml):
-        left, top, right, bottom = openpyxl.utils.range_boundaries(place.decode())
+        reading.note("all formulas have the value 0; if a program wrote them, open and save the file in a spreadsheet")
+    frame = pd.DataFrame(list(rows.values()), list(rows), range(width), dtype=object)
+    head = [Row(line, list(map(text_of, cells)), [""]) for line, cells in frame.head(JUDGED_ROWS).iterrows()]
+    layout = find_layout(head, reading)
+    for place in re.findall(MERGED, xml):
+        left, top, right, bottom = utils.range_boundaries(place.decode())
         if top > layout.last_line and right - left + 1 < max(width, 2):  # one across the table is a title or a remark
-            grid[slice(*lines.searchsorted([top, bottom + 1])), left - 1 : right] = rows.get(top, {}).get(left - 1)
-    below = lines > layout.last_line
-    return TableFile(path, reading, layout, pd.DataFrame(grid[below], dtype=object), lines[below])
+            frame.loc[top:bottom, left - 1 : right - 1] = rows.get(top, {}).get(left - 1)
+    return Workbook(reading, layout, frame.loc[layout.last_line + 1 :].copy())
 
 
 def _seen(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, str):
         return value.strip() or None
-    if type(value) not in (int, float) or (shown_as := cell.number_format) == "General":
+    if type(value) not in (int, float):
         return value
-    if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", shown_as):  # text, padding and colours are not percentages
+    if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", shown_as := cell.number_format):  # not in text or padding
         return Percentage(value)
     return f"{value:0{len(shown_as)}}" if re.fullmatch("00+", shown_as) and type(value) is int else value
 
 
-def _sheet(path: PathLike, sheets: list[Any], expected: Sequence[str], reading: Reading) -> Any:
+def _sheet(book: Any, reading: Reading) -> Any:
     """The sheet that the user names or numbers from 1. Or else the one with the most of the expected names."""
 
-    def merit(sheet: Any) -> tuple[int, bool]:
+    def merit(sheet: Any) -> tuple[int, bool, bool]:
         top = [text_of(cell) for cells in sheet.iter_rows(max_row=20, values_only=True) for cell in cells]
-        return count_names(top, expected), sheet.title == reading.recalled("sheet")
+        return count_names(top, reading), sheet.title == reading.recalled("sheet"), sheet.sheet_state == "visible"
 
-    for sheet in sheets:
+    sheets = {sheet.title: sheet for sheet in book}
+    listed = ", ".join(map(repr, sheets))
+    for sheet in book:
         sheet.reset_dimensions()  # some programs state them wrongly
-    known = {str(k): sheet for k, sheet in enumerate(sheets, 1)} | {loose(sheet.title): sheet for sheet in sheets}
-    listed = ", ".join(repr(sheet.title) for sheet in sheets)
-    if (wanted := reading.given.get("sheet")) is None:
-        shown = [each for each in sheets if each.sheet_state == "visible" or each.title == reading.recalled("sheet")]
-        sheet = max(shown, key=merit)
-        if len(shown) > 1:
+    if wanted := reading.given.get("sheet"):
+        known = {str(k): sheet for k, sheet in enumerate(book, 1)} | sheets
+        if not (matches := meant_by(wanted, list(known))):
+            raise FormatError(f"there is no sheet {wanted!r}; the sheets are {listed}")
+        sheet = known[matches[0]]
+    else:
+        sheet = max(book, key=merit)
+        if len(sheets) > 1:
             reading.note(f"the sheet {sheet.title!r} is read; pass --sheet for another of {listed}")
-    elif (sheet := known.get(loose(wanted))) is None:
-        raise FormatError(f"{path}: there is no sheet {wanted!r}; the sheets are {listed}")
     reading.settled["sheet"] = sheet.title
     return sheet
