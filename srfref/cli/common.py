@@ -1,13 +1,10 @@
-"""What all commands share: exit codes, messages and where output goes."""
+"""What all commands share: exit codes and messages."""
 
 import argparse
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from typing import IO, Any
+from collections.abc import Callable
+from typing import Any
 
-from srfref.support.files import held_back, writing
 from srfref.tables.columns.conditions import printable
 
 PASSED, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
@@ -15,22 +12,6 @@ PASSED, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
 
 def say(message: str) -> None:
     print(f"srfref: {printable(message)}", file=sys.stderr)
-
-
-@contextmanager
-def output_file(path: str | None) -> Iterator[IO[bytes]]:
-    """Where to write UTF-8. Nothing arrives there, not even on standard output, unless the block ends well."""
-    sys.stdout.flush()
-    if path or (hasattr(sys.stdout, "buffer") and not sys.stdout.isatty()):
-        with writing(path) if path else held_back(lambda: nullcontext(sys.stdout.buffer)) as file:
-            yield file
-        return
-    with tempfile.TemporaryFile() as scratch:
-        yield scratch
-        scratch.seek(0)
-        for line in scratch:
-            text = line.decode().removesuffix("\n")
-            print(printable(text) if sys.stdout.isatty() else text)  # a terminal would obey control characters
 
 
 def add_command(

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from srfref.support.files import FormatError
-from srfref.tables.columns.roles import assign_roles
 from srfref.tables.csv import reader, table_file
 from srfref.tables.csv.opening import open_table
 
@@ -118,9 +117,8 @@ def test_a_line_break_in_a_quoted_cell_and_a_numeric_missing_code(tmp_path):
 
 def test_repeated_columns(tmp_path):
     file, columns = read(tmp_path, "x,x,x,y\n1,1,5,0\n2,2,6,1\n")
-    assert file.names == ["x", "x (2)", "x (3)", "y"]
-    assert (columns[2].values.tolist(), "'x (3)'" in file.notes[1]) == ([5, 6], True)
-    assert assign_roles(columns)[1] == {"x (2)"}
+    assert file.names == ["x", "x (3)", "y"]
+    assert (columns[1].values.tolist(), "'x (3)'" in file.notes[1]) == ([5, 6], True)
 
 
 def test_long_cells_and_a_level_called_total(tmp_path):

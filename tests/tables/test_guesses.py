@@ -9,7 +9,6 @@ import pytest
 
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.levels import RARE
-from srfref.tables.columns.reading import describe_reading
 from srfref.tables.columns.roles import assign_roles
 from srfref.tables.columns.source import source_of
 from srfref.tables.csv.opening import open_table
@@ -50,7 +49,7 @@ def test_numbers_with_a_unit(cells, values, unit, read):
     np.testing.assert_array_equal(column.values, values)
     assert f"without the unit {unit!r}" in note
     assert "--categorical 'c' (in Python, categorical=['c'])" in note
-    assert f"Numbers were read without their units: {unit} in 'c'." in describe_reading(reading)
+    assert reading["units"] == {"c": unit}
     assert read(cells, kind="category")[0].heading.levels == tuple(sorted(filter(None, cells)))
 
 

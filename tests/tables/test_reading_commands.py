@@ -67,7 +67,7 @@ def test_the_task_follows_the_target():
 
     assert target(["b", "c", "a"]) == ([1, 2, 0], ("a", "b", "c"))
     assert target(["b", "c", "a"], "--positive C") == ([-1, 1, -1], ("not c", "c"))
-    assert target([10, 2, 7]) == target(["10", "02", "07"]) == ([10, 2, 7], ())
+    assert target([10, 2, 7]) == target(["10", "02", "07"], "--numeric y") == ([10, 2, 7], ())
     assert target([10, 2, 7], "--task classification") == ([2, 0, 1], (2, 7, 10))
     with pytest.raises(ValueError, match="29 different values in 30 rows"):
         table([("x", "y"), *((k, f"name {max(k, 1)}") for k in range(30))])
@@ -135,7 +135,6 @@ def test_the_first_stretch_settles_a_reading_and_a_later_one_cannot_change_it(mo
 def test_predict_notes_what_is_odd(capsys):
     fit([("x", "c", "y"), *((k % 7, "ab"[k % 2], k % 7 + 5 * (k % 2)) for k in range(40))])
     for rows, note in (
-        ([(1, "a"), ("NA", "NA")], "line 3 has no value"),
         ([(1, ""), (2, "")], "column 'c' is empty"),
         ([(1, "a"), (2, "z")], "never saw, such as 'z'"),
         ([(1, "a"), (), (2, "b")], "blank rows get no prediction"),

@@ -18,7 +18,6 @@ import pytest
 from srfref.cli import main
 from srfref.cli.analyst.outputs import check_outputs
 from srfref.support.files import FormatError
-from srfref.tables.columns.reading import describe_reading
 from srfref.tables.csv import table_file
 from srfref.tables.csv.opening import open_table
 
@@ -173,7 +172,7 @@ def test_the_title_and_the_missing_words_can_be_overruled():
 )
 def test_a_choice_is_remembered_and_does_not_mislead(content, given, values):
     trained = read(content, **given)[0].reading.settled
-    assert describe_reading(trained) != describe_reading(read(CSV)[0].reading.settled)
+    assert given.items() <= trained.items()
     np.testing.assert_array_equal(read(content, ["x"], trained=trained)[1][0].values, values)
     for other in ("x,y\n1.5,1\n2.125,2\n", "x;y\n1,5;1\n2,125;2\n", "x\ty\n1.5\t1\n2.125\t2\n"):
         assert read(other, ["x"], trained=trained)[1][0].values.tolist() == [1.5, 2.125]

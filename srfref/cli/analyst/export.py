@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from srfref.cli.analyst.outputs import check_outputs
-from srfref.cli.common import PASSED, add_command, output_file, say
+from srfref.cli.common import PASSED, add_command, say
+from srfref.cli.outputs import check_outputs, output_file
 from srfref.tables import load
 from srfref.tables.fitted.sql.dialects import DIALECTS
 from srfref.tables.fitted.sql.expression import as_sql

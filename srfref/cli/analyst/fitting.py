@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
-from srfref.cli.analyst.outputs import check_outputs
 from srfref.cli.analyst.report import html_report
 from srfref.cli.analyst.target import class_weights
 from srfref.cli.analyst.training_table import FileTable, add_table_options, named_loss, read_training_table
 from srfref.cli.common import FAILED, PASSED, UNUSABLE, add_command, say
+from srfref.cli.outputs import check_outputs
 from srfref.losses import Loss
 from srfref.progress import ProgressBar
 from srfref.support.files import write_text
@@ -163,7 +163,7 @@ def fit_and_print(
     def write_report(path: str) -> None:
         with warnings.catch_warnings(action="ignore"):  # the fit has given them
             prepared = prepare(weighted, settings, cv, seed=0)  # which knows the rows and the classes that the fit kept
-        write_text(path, html_report(fit, prepared, vars(options), table.remarks))
+        write_text(path, html_report(fit, prepared, vars(options)))
 
     return _deliver(fit, {options.output: fit.model.save, options.report: write_report})
 

@@ -46,7 +46,7 @@ def write_csv(output: IO[bytes], columns: Iterator[Named]) -> None:
     output.write("\n".join([*header, *lines, ""]).encode(errors="backslashreplace"))
 
 
-def _cells(values: NDArray[Any]) -> NDArray[Any]:
+def _cells(values: NDArray[Any]) -> Any:
     """Each value in full. Writing one is slow, and rules give few different ones, so each is written once."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     texts = map(_quoted if values.dtype.kind in "OU" else repr, distinct.tolist())

@@ -6,7 +6,7 @@ import numpy as np
 
 from srfref.support.arrays import Vector
 from srfref.tables.columns.column import TIME_KINDS, Column, Heading
-from srfref.tables.columns.levels import number_in, recoded, zero_padded
+from srfref.tables.columns.levels import number_in, recoded
 from srfref.tables.csv.table_file import TableFile
 from srfref.tables.selection.prepare.targets import listed, position_of
 
@@ -71,10 +71,9 @@ def _column(file: TableFile, j: int, wants_classes: bool) -> Column:
             "or pass --task classification if they are classes"
         )
     has_word = (file.reading.known("units", name) or "")[:1].isalpha()  # as in '2 doors' and '4 doors'
-    are_names = kind in TIME_KINDS or (has_word and (wants_classes or n_values <= FEW_CLASSES))
-    if are_names or (zero_padded(column.heading.levels) and not wants_classes and j not in file.kinds):
+    if kind in TIME_KINDS or (has_word and (wants_classes or n_values <= FEW_CLASSES)):
         del file.notes[noted:]
-        return file.column(j, "category" if are_names else "number")
+        return file.column(j, "category")
     return column
 
 

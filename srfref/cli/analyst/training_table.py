@@ -1,7 +1,6 @@
 """The table that `srfref fit` learns from: its options, and the columns that they pick."""
 
 import argparse
-from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -27,7 +26,6 @@ from srfref.tables.selection.prepare.targets import read_amounts, read_groups, r
 @attrs.frozen(eq=False)
 class FileTable(TrainingTable):
     times: Vector | None = None  # of each row, for forward folds
-    remarks: Sequence[str] = ()  # the notes on the file, which the model does not keep
 
 
 def add_table_options(fit: argparse.ArgumentParser) -> None:
@@ -127,7 +125,7 @@ def read_training_table(options: argparse.Namespace, loss: Loss | None = None) -
     for note in file.notes:
         say(f"note: {note}")
     source = Source.of(columns, Reading({}, settled=file.reading.settled), file.declared)
-    return FileTable(source, y[rows], weights[rows], remarks=file.notes, **fields)
+    return FileTable(source, y[rows], weights[rows], **fields)
 
 
 def _roles(file: TableFile, options: argparse.Namespace) -> dict[str, int]:

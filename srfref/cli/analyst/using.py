@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, model_places, open_file, watching
-from srfref.cli.analyst.outputs import check_outputs
 from srfref.cli.analyst.predictions import predictions, write_csv
-from srfref.cli.common import PASSED, add_command, output_file, say
+from srfref.cli.common import PASSED, add_command, say
+from srfref.cli.outputs import check_outputs, output_file
 from srfref.tables import TableModel, load
 from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.source import EMPTY, ReadingWarning, Source
@@ -83,8 +83,7 @@ def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
     """The columns that the model uses, for one stretch of rows after another. At the end, say what was odd."""
     headings = [heading for heading in model.headings if heading.name in model.used_columns]
     places = dict(zip(model_places(model, headings, file), headings, strict=True))
-    wanted = [file.positions[j] for j in places] or [0]
-    numeric = [file.positions[j] for j in places if places[j].kind == "number"]
+    kinds = {file.positions[j]: heading.kind for j, heading in places.items()}
     exposures = {offset.column: offset.exposure for offset in model.offsets}
     remarks, empty = dict[int, str](), set(places)
     while True:
@@ -98,12 +97,10 @@ def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
                     remarks.setdefault(j, str(warning.message))
             if heading.name in exposures:
                 check_offset(file, j, exposures[heading.name], column.values)
-        if len(columns) > 1 and len(blank := lines[np.isnan([column.values for column in columns]).all(axis=0)]):
-            remarks.setdefault(-1, f"line {blank[0]} has no value that the model uses; if it is a remark, remove it")
         if lines[-1] - lines[0] >= len(lines):
             file.reading.note("the output has one line for each row, and blank rows get no prediction")
         yield columns or [Column(Heading("", "number"), np.zeros(len(lines)))]
-        if not file.advance(wanted, numeric):
+        if not file.advance(kinds or [0], [k for k in kinds if kinds[k] == "number"]):
             break
     for note in (*file.notes, *remarks.values(), *(f"column {file.names[j]!r} {EMPTY}" for j in sorted(empty))):
         say(f"note: {note}")

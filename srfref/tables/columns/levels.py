@@ -48,10 +48,9 @@ def as_category(column: Column) -> Column:
     heading = column.heading
     if heading.kind in ("category", "ordinal"):
         return Column(attrs.evolve(heading, kind="category"), column.values)
-    distinct = np.unique(column.present)
-    names = [level_name(value) if heading.kind == "number" else heading.show(value) for value in distinct.tolist()]
-    positions = np.where(np.isnan(column.values), np.nan, np.searchsorted(distinct, column.values))
-    return Column(Heading(heading.name, "category", tuple(names)), positions)
+    codes, distinct = pd.factorize(column.values, sort=True)
+    names = map(level_name if heading.kind == "number" else heading.show, distinct)
+    return Column(Heading(heading.name, "category", tuple(names)), np.where(codes < 0, np.nan, codes))
 
 
 def respelt(levels: Sequence[str], known: Sequence[str]) -> list[str]:

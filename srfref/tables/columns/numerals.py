@@ -5,15 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from itertools import filterfalse, islice
 
-ERRORS = frozenset({"#NAME?", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"})  # of spreadsheets
+ERRORS = {"#NAME?", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}  # of spreadsheets
 MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "NaT"})
-MISSING_AMONG_NUMBERS = frozenset({"na", "n.a.", "nan", "none", "null", "-", "--", ".", "\u2013", "\u2014"})
+MISSING_AMONG_NUMBERS = {"na", "n.a.", "nan", "none", "null", "-", "--", ".", "\u2013", "\u2014"}
 
 _LETTER = re.compile(r"[A-DF-Za-df-z:/]")  # no number has one of these, and most text does
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _SIGNS = "$€£¥₹"
 CURRENCIES = frozenset(_SIGNS)
-_SIGN = re.compile(rf"^([+-]?)\s*[{_SIGNS}]\s*|\s*[{_SIGNS}%]$")
 ANY_SIGN = re.compile(f"[{_SIGNS}%]")
 # A number or a word for none, and then a unit such as CC, °C, km/h or sq. ft.
 _WORD = r"(?![eE][+-]?[0-9])(?:[^\W\d_]|°)[\w°/^.]{0,15}(?: [^\W\d]{1,8}\.?)?"
@@ -24,14 +23,14 @@ _PREFIXED = re.compile(rf"([+-]?)({_MONEY}|[A-Z]{{1,2}}\$|Rs\.?|Rp\.?|kr\.?)\s*(
 FEW_LABELS = 3  # so few values such as 2WD and 4WD are names, and not amounts
 
 
-def _pattern(mark: str, separators: str) -> re.Pattern[str]:
-    # Thousands come in threes; in Indian usage the higher groups come in twos.
-    grouped = rf"[1-9][0-9]{{0,2}}(?:[{separators}][0-9]{{2,3}})*[{separators}][0-9]{{3}}"
-    return re.compile(rf"[+-]?(?:(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
-
-
-_PATTERNS = {".": _pattern(".", "," + _SPACES), ",": _pattern(",", "." + _SPACES)}
-_CLEANERS = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
+# By the decimal mark. Thousands come in threes; in Indian usage the higher groups come in twos.
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other}{_SPACES}][0-9]{{2,3}})*[{other}{_SPACES}][0-9]{{3}})"
+        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
 
 
 def is_missing(cell: str) -> bool:
@@ -42,12 +41,14 @@ def is_missing(cell: str) -> bool:
 def _bare(cell: str) -> str:
     """A number without its signs of currency, and with a plain minus in front. Accountants write (12) or 12-."""
     cell = re.sub("[\u2212\u2013]", "-", cell).removeprefix("'")
-    return _SIGN.sub(r"\1", re.sub(r"^\( *(.*?) *\)$|^(.+)-$", r"-\1\2", cell))
+    return re.sub(
+        rf"^([+-]?)\s*[{_SIGNS}]\s*|\s*[{_SIGNS}%]$", r"\1", re.sub(r"^\( *(.*?) *\)$|^(.+)-$", r"-\1\2", cell)
+    )
 
 
-def read_numerals(cells: Iterable[str], mark: str, *, worded: bool = False) -> dict[str, float]:
+def read_numerals(cells: Iterable[str], mark: str, worded: bool = False) -> dict[str, float]:
     """The value of each cell that is a number when `mark` is the decimal mark. If `worded`, it may have a unit."""
-    pattern, cleaner, values = _PATTERNS[mark], _CLEANERS[mark], {}
+    pattern, cleaner, values = _PATTERNS[mark], str.maketrans(mark, ".", f".,{_SPACES}".replace(mark, "")), {}
     for cell in cells if worded else filterfalse(_LETTER.search, cells):
         numeral = parted(cell)[0] if worded else cell
         if match := pattern.fullmatch(numeral) or pattern.fullmatch(_bare(numeral)):
@@ -57,10 +58,11 @@ def read_numerals(cells: Iterable[str], mark: str, *, worded: bool = False) -> d
 
 def shown_mark(columns: Iterable[Collection[str]]) -> str | None:
     """The decimal mark under which more cells of some columns are numbers, if no column says otherwise."""
-    counts = [(len(read_numerals(cells, ".")), len(read_numerals(cells, ",")), len(set(cells))) for cells in columns]
-    marks = {
-        "." if dots > commas else "," for dots, commas, n in counts if dots != commas and 2 * max(dots, commas) > n
-    }
+    marks = set()
+    for cells in columns:
+        dots, commas = (len(read_numerals(cells, mark)) for mark in ".,")
+        if dots != commas and 2 * max(dots, commas) > len(set(cells)):
+            marks.add("." if dots > commas else ",")
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -79,7 +81,7 @@ def plain_unit(unit: str) -> str:
     return unit if len(unit) <= 3 and unit[:1] in "mM" else re.sub(r"(?<=..)s$", "", unit.casefold().rstrip("."))
 
 
-def usual_word(cells: Collection[str], *, sure: bool) -> bool:
+def usual_word(cells: Collection[str], sure: bool) -> bool:
     """Whether most of these distinct cells have one word for a unit. `sure` says that they are known to be numbers."""
     sample = list(islice(cells, 100))
     words = Counter(plain_unit(unit) for _, unit in map(parted, sample) if re.search(r"[^\W\d]|°", unit))

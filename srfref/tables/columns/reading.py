@@ -2,7 +2,7 @@
 remembers. Each set of choices is a dictionary of plain JSON values."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,30 +10,23 @@ import attrs
 import numpy as np
 
 from srfref.support.arrays import Vector
-from srfref.support.files import Fields, PathLike
+from srfref.support.files import Fields, PathLike, dumps
 from srfref.tables.columns.numerals import MISSING, is_missing, read_numerals
-from srfref.tables.columns.time_reading import DATE_ORDERS
 
-# The type of each choice, and how the report tells of it. A dictionary has an entry per column, by name.
-CHOICES: dict[str, tuple[type, str]] = {
-    "format": (str, "The table came from a {} file."),
-    "sheet": (str, "The sheet was {!r}."),
-    "encoding": (str, "The encoding was {}."),
-    "delimiter": (str, "Cells were parted by {!r}."),
-    "skip": (int, "Lines skipped above the table: {}."),
-    "header": (bool, ""),
-    "header_rows": (int, "The header had {} rows."),
-    "n_columns": (int, "There was no header, so the columns were numbered from 1 to {}."),
-    "subheader": (list, ""),
-    "decimal": (str, "The decimal mark was {!r}."),
-    "missing": (list, "These cells also counted as missing: {}."),
-    "not_missing": (list, "These cells did not count as missing: {}."),
-    "date_order": (str, "The order of dates was {}."),
-    "date_orders": (dict, "The order of dates was {}."),
-    "latest_year": (int, "Years of two digits were taken to be {} at the latest."),
-    "units": (dict, "Numbers were read without their units: {}."),
+# For each choice, a pattern for its value as JSON, and that in words. An object has an entry per column, by name.
+_TEXT, _ORDER = r'"(?:[^"\\]|\\.)*"', '"(?:dmy|mdy|ymd)"'
+CHOICES = {
+    **dict.fromkeys(["format", "sheet", "encoding"], (_TEXT, "text")),
+    **dict.fromkeys(["header_rows", "n_columns", "latest_year"], (r"[1-9]\d*", "a whole number above zero")),
+    **dict.fromkeys(["subheader", "missing", "not_missing"], (rf"\[(?:{_TEXT}(?:, )?)*\]", "a list of texts")),
+    "skip": (r"\d+", "a whole number from zero up"),
+    "header": ("true|false", "true or false"),
+    "delimiter": (r'"(?:[^"\\]|\\[t\\]|\\u....)"', "one character other than a quote"),
+    "decimal": ('"[.,]"', "one of . and ,"),
+    "date_order": (_ORDER, "one of dmy, mdy and ymd"),
+    "date_orders": (rf"\{{(?:{_TEXT}: {_ORDER}(?:, )?)*\}}", "an object of the orders dmy, mdy and ymd"),
+    "units": (rf"\{{(?:{_TEXT}: {_TEXT}(?:, )?)*\}}", "an object of texts"),
 }
-OPTIONS = {"decimal": ".,", "date_order": DATE_ORDERS, "date_orders": DATE_ORDERS}
 
 
 @attrs.define(slots=False)
@@ -42,15 +35,15 @@ class Reading:
 
     given: dict[str, Any]  # by the user
     trained: dict[str, Any] | None = None  # how the training table was read; None if this is the training table
-    notes: list[str] = attrs.field(factory=list)
-    settled: dict[str, Any] = attrs.field(default=attrs.Factory(lambda self: dict(self.given), takes_self=True))
+    notes: list[str] = attrs.Factory(list)
+    settled: dict[str, Any] = attrs.Factory(lambda self: dict(self.given), takes_self=True)
     # The rest is for files.
     path: PathLike = ""
     expected: Sequence[str] = ()  # column names that help to find the header
     watch: Callable[[int], object] = int  # gets the number of bytes read so far, and may raise to stop the reading
     streamed: bool = False
     mark: str | None = None  # the decimal mark that the first rows of a file show
-    marks: dict[str, str] = attrs.field(factory=dict)  # that of each column, which then holds for its later rows
+    marks: dict[str, str] = attrs.Factory(dict)  # that of each column, which then holds for its later rows
 
     @property
     def in_file(self) -> bool:
@@ -81,7 +74,7 @@ class Reading:
     def table_mark(self, *, plain: bool) -> str | None:
         """The decimal mark for numbers that do not show one. If they are `plain`, they have no commas."""
         is_usual = plain and self.settled.get("delimiter", ",") in ", "
-        return self.given.get("decimal") or self.mark or self.recalled("decimal", "." if is_usual else None)
+        return self.mark or self.recalled("decimal", "." if is_usual else None)
 
     def known(self, key: str, name: str) -> Any:
         """What earlier rows, or else the training table, have settled for a column."""
@@ -99,33 +92,16 @@ class Reading:
             self.notes.append(note)
 
 
-def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
+def checked_choices(choices: Any) -> dict[str, Any]:
     """The choices that are made. They may come from a file that was edited, so each is checked."""
     fields = Fields(choices, "reading.")
     fields.only(*CHOICES)
-    made = {key: fields.get(key, CHOICES[key][0]) for key, value in choices.items() if value not in (None, [], {})}
+    made = {key: value for key, value in choices.items() if value not in (None, [], {})}
     for key, value in made.items():
-        if type(value) is list:
-            fields.items(key, str)
-        elif type(value) is dict:
-            for name in value:
-                fields.child(key).choice(name, *OPTIONS.get(key, [str(value[name])]))
-        elif type(value) is int and value < (key != "skip"):
-            fields.refuse(key, "is too small")
-        elif key in OPTIONS:
-            fields.choice(key, *OPTIONS[key])
-    if not re.fullmatch('[^"\r\n]', made.get("delimiter", ",")):
-        fields.refuse("delimiter", "must be one character other than a quote")
+        pattern, wanted = CHOICES[key]
+        if not re.fullmatch(pattern, dumps(value)):
+            fields.refuse(key, f"must be {wanted}, not {value!r:.60}")
     return made
-
-
-def describe_reading(choices: Mapping[str, Any]) -> list[str]:
-    """How a table was read, in a few sentences."""
-    return [
-        sentence.format(", ".join(f"{each} in {name!r}" for name, each in value.items()) if kind is dict else value)
-        for key, (kind, sentence) in CHOICES.items()
-        if sentence and (value := choices.get(key))
-    ]
 
 
 def remedy(option: str, value: str | int, other: str | None = None) -> str:

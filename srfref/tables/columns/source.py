@@ -41,7 +41,7 @@ class Source:
     n_rows: int
     cells: Callable[[int], Any]
     reading: Reading
-    kinds: Mapping[int, Kind] = attrs.field(factory=dict)
+    kinds: Mapping[int, Kind] = attrs.Factory(dict)
     named: bool = True
 
     @property

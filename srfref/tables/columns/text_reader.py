@@ -32,7 +32,7 @@ FEW_NUMBERS = 5  # as levels, so few lose little by losing their order
 Values = dict[str, float]  # by cell
 
 
-@attrs.define(auto_exc=True)
+@attrs.define
 class CellError(ValueError):
     """A cell does not fit its column."""
 
@@ -76,19 +76,20 @@ def _numbers(name: str, present: Counter[str], kind: Kind | None, reading: Readi
     flags = {cell: BOOLEANS[cell.lower()] for cell in present if cell.lower() in BOOLEANS}
     if len(flags) == len(present):
         return (Heading(name, "flag", BOOLEAN_LEVELS), flags) if reading.in_file or kind or not present else None
-    unit = reading.known("units", name)
-    worded = usual_word(present, sure=kind is not None) or (unit is not None and unit not in CURRENCIES)
-    parts = {cell: parted(cell) for cell in present} if worded or ANY_SIGN.search("".join(present)) else {}
-    cells = [cell for cell in present if cell not in parts or not reading.is_missing(parts[cell][0])]  # 'null bhp'
-    by_dot, by_comma = (read_numerals(cells, mark, worded=worded) for mark in ".,")
-    if kind is None and _are_levels(name, {cell: present[cell] for cell in cells}, by_comma | by_dot):
+    worded = usual_word(present, kind is not None) or (reading.known("units", name) or "$") not in CURRENCIES
+    units = {}
+    for cell in list(present) if worded or ANY_SIGN.search("".join(present)) else ():
+        numeral, units[cell] = parted(cell)
+        if reading.is_missing(numeral):  # such as 'null bhp'
+            del present[cell], units[cell]
+    by_dot, by_comma = (read_numerals(present, mark, worded) for mark in ".,")
+    if kind is None and _are_levels(name, present, by_comma | by_dot):
         return None
-    units = {cell: parts[cell][1] for cell in cells if cell in parts}
     is_slip = 20 * max(Counter(units.values()).values(), default=0) > 19 * len(units)  # all but a few have one unit
     firm = reading.in_file and (not worded or is_slip)
     values = by_dot if _mark(name, by_dot, by_comma, firm, reading) == "." else by_comma
     values |= flags if kind == "flag" else {}
-    for cell in cells:
+    for cell in present:
         if cell not in values:
             plain = all(number_in(number) is not None for number in values)
             raise CellError(cell, _stray(name, cell, "number", kind), firm or plain)
@@ -99,15 +100,15 @@ def _numbers(name: str, present: Counter[str], kind: Kind | None, reading: Readi
     return Heading(name, "number"), values
 
 
-def _are_levels(name: str, present: dict[str, int], numbers: Values) -> bool:
+def _are_levels(name: str, present: Counter[str], numbers: Values) -> bool:
     words = {cell: count for cell, count in present.items() if cell not in numbers}
-    if 2 * sum(words.values()) > sum(present.values()):
+    if 2 * sum(words.values()) > present.total():
         return True
     if padded := zero_padded(numbers):
         raise CellError(
             padded, f"has a leading zero; if the column holds amounts, pass {remedy('numeric', name)}", False
         )
-    belong = words_belong(words, numbers.values(), sum(present.values()))
+    belong = words_belong(words, numbers.values(), present.total())
     if belong and len(numbers) > FEW_NUMBERS:
         raise CellError(min(words), _stray(name, min(words), "number", "number"), firm=False)
     return belong
@@ -172,7 +173,9 @@ def _times(name: str, present: Counter[str], kind: Kind | None, reading: Reading
         reason = f"could have the day or the month first; pass {remedy('date_order', 'dmy', 'mdy')}"
         raise CellError(moments.ambiguous, reason, reading.in_file)
     if words:
-        expected = f"date in the order {order}, which --date-order changes" if order else moments.kind
+        expected = (
+            f"date in the order {order}, which --date-order changes" if order and kind == "date" else moments.kind
+        )
         raise CellError(words[0], _stray(name, words[0], expected, kind), reading.in_file and not is_frequent)
     if moments.order and "date_order" not in reading.given:
         reading.settled.setdefault("date_orders", {})[name] = moments.order

@@ -45,8 +45,6 @@ def open_table(
         if start.startswith(OTHER_FORMATS) or start.endswith(b"\0ustar"):
             raise FormatError("an .xls workbook, a tar archive or the like cannot be read; save the table as CSV")
         name = reading.settled["format"] = FORMATS.get(start[:4], "text")
-        if "sheet" in reading.given and name != "workbook":
-            raise FormatError(f"--sheet is for workbooks, and this is a {name} file")
         reading.streamed = name == "text" and trained is not None and not whole
         if not reading.streamed:
             file.seek(table_file.MAX_TABLE_BYTES)  # which unpacks that much, and keeps nothing

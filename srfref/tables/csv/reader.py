@@ -30,11 +30,11 @@ WINDOWS = "Windows-1252"
 EXACT = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
 
 # A byte that cannot be decoded becomes NUL, which is refused later, when its line is known.
-codecs.register_error("srfref.nul", lambda error: ("\0", error.end))  # type: ignore[attr-defined]
+codecs.register_error("srfref.nul", lambda error: ("\0", error.end))
 
 
 class CsvFile(TableFile):
-    line_word = "line"
+    line_word, _data = "line", b""
 
     def __init__(self, file: BinaryIO, reading: Reading) -> None:
         pieces, skip = _pieces(file, reading), reading.given.get("skip", 0)
@@ -52,7 +52,7 @@ class CsvFile(TableFile):
         head = rows_of(lines[: skip + JUDGED_LINES], delimiter)
         self.reading, self.layout = reading, find_layout(head, reading)
         columns = columns_of([row for row in head if row.line > self.layout.last_line])
-        reading.mark = shown_mark(columns)
+        reading.mark = reading.given.get("decimal") or shown_mark(columns)
         self._separator, self._mark = separator_for(delimiter), reading.table_mark(plain=True)
         pieces = chain(["".join(lines[self.layout.last_line :])], pieces)
         self._ahead = checked_rows(pieces, delimiter, self.layout, reading.notes)
@@ -65,12 +65,14 @@ class CsvFile(TableFile):
 
     def advance(self, wanted: Collection[int], numeric: Collection[int]) -> bool:
         with reading_errors(self.reading.path):
-            if not (parts := list(islice(self._ahead, 1 if self.reading.streamed else None))):
-                return False
-            texts, lines = zip(*parts, strict=True)
-            self._data, self._lines = b"".join(texts), np.fromiter(chain(*lines), int)
-            self.frame = self._split(wanted, numeric)
-        return True
+            if parts := list(islice(self._ahead, 1 if self.reading.streamed else None)):
+                texts, lines = zip(*parts, strict=True)
+                self._data, self._lines = b"".join(texts), np.fromiter(chain(*lines), int)
+                self.frame = self._split(wanted, numeric)
+            elif self._data and self.reading.streamed:  # the last rows are looked over in all columns
+                self.frame = self._split(range(len(self.layout.header)), ())
+                self.check_summary()
+        return bool(parts)
 
     def written(self, k: int) -> pd.Series:
         return self.frame[k] if self.frame[k].dtype == object else self._split([k], ())[k]

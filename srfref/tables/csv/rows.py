@@ -9,6 +9,7 @@ from srfref.support.files import FormatError
 from srfref.tables.csv.layout import Layout, Row
 
 LONGEST_CELL = 2**24  # characters; an open quote must not take in the whole of a large file
+NO_BREAK = "\xa0"
 OPEN_QUOTE = "a quote opens here and swallows the next row; close or remove it"
 
 
@@ -69,7 +70,7 @@ def _count_plain_rows(data: bytes, delimiter: str, header: list[str]) -> int:
     outline = data.translate(None, bytes(set(range(256)).difference(f'{delimiter}"\r\n\0'.encode())))
     n_lines, full_row = outline.count(b"\n") - 1, delimiter * (len(header) - 1) + "\n"
     is_full = b"".join(outline.split(b'"')[::2]) == f"\n{full_row * n_lines}".encode() and b"\0" not in outline
-    blank_or_header = rf'\n(?:[ \t"{sep}]*\n|[ "]*{re.escape(header[0])}[ "]*[{sep}\n])'
+    blank_or_header = rf'\n(?:[ \t{NO_BREAK}"{sep}]*\n|[ "]*{re.escape(header[0])}[ "]*[{sep}\n])'
     is_plain = is_full and separator_for(delimiter) == delimiter and not re.search(blank_or_header.encode(), data)
     return n_lines if is_plain else 0
 

@@ -12,6 +12,7 @@ import pandas as pd
 from srfref.support.files import FormatError, PathLike
 from srfref.tables.columns.cells import column_of, text_of
 from srfref.tables.columns.column import Column, Kind
+from srfref.tables.columns.frames import series_of
 from srfref.tables.columns.names import distinct_names
 from srfref.tables.columns.numerals import read_numerals
 from srfref.tables.columns.reading import Reading
@@ -32,7 +33,7 @@ class FileError(FormatError):
 class TableFile(Source):
     """A table in a file. `frame` has the rows in hand, under the numbers of their lines.
 
-    A column's position j is among `names`. Its position k in the file also counts empty columns without a name.
+    A column's position j is among `names`. Its position k in the file also counts the columns that are left out.
     """
 
     line_word = "row"
@@ -40,12 +41,20 @@ class TableFile(Source):
     def __init__(self, reading: Reading, layout: Layout, frame: pd.DataFrame) -> None:
         if frame.empty:
             raise FormatError("the table has no rows")
-        self.path, self.layout, self.frame = reading.path, layout, frame
-        self.positions = [k for k, label in enumerate(layout.header) if label or any(map(text_of, frame[k]))]
-        labels = [layout.header[k] or f"unnamed {k + 1}" for k in self.positions]
+        self.reading, self.path, self.layout, self.frame = reading, reading.path, layout, frame
+        labels = [label or f"unnamed {k + 1}" for k, label in enumerate(layout.header)]
         names = distinct_names(labels, reading.notes if reading.trained is None else [])
+        self.positions = [k for k, label in enumerate(layout.header) if self._keeps(k, label)]
+        names = [names[k] for k in self.positions]
         super().__init__(names, len(frame), lambda j: self.written(self.positions[j]), reading)
-        self._check_summary()
+        self.check_summary()
+
+    def _keeps(self, k: int, label: str) -> bool:
+        """An empty column without a name is left out. So, in training, is a copy, which may be one of the target."""
+        cells, first = self.frame[k], self.layout.header.index(label)
+        if not label:
+            return any(map(text_of, cells))
+        return first == k or self.reading.trained is not None or not cells.equals(self.frame[first])
 
     def advance(self, wanted: Collection[int], numeric: Collection[int]) -> bool:
         """Take the next stretch of rows in hand, if there is one. Only these positions are needed, some as numbers."""
@@ -59,7 +68,7 @@ class TableFile(Source):
         """A file was opened with how the training table was read, so `trained` is not needed."""
         cells = self.frame[self.positions[j]] if kind in (None, "number") else self.cells(j)
         try:
-            return column_of(self.names[j], cells, kind, self.reading)
+            return column_of(self.names[j], series_of(cells), kind, self.reading)
         except CellError as error:
             raise FileError(f"{self.place(j, error.row)}: {error.cell!r:.60} {error.reason}") from None
         except TypeError as error:
@@ -87,7 +96,7 @@ class TableFile(Source):
             hint = "each line is one cell; if whole lines are in quotes, remove those, or else pass --delimiter. "
         raise FileError(f"{self.path}: there is no column {name!r}; {hint}The columns are {str(self.names)[1:-1]:.600}")
 
-    def _check_summary(self) -> None:
+    def check_summary(self) -> None:
         """A row near the end with the only 'Total' of a column is refused if it sums up the rows above it."""
         for line, cells in self.frame[2:].tail(3).iterrows():
             for k, cell in cells.items():

@@ -3,7 +3,7 @@
 It loads nothing from elsewhere, and tells only of groups of rows, never of a single one.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
@@ -14,14 +14,13 @@ from srfref.cli.analyst.report.held_out import HeldOut
 from srfref.cli.analyst.report.observed import FEWEST, Observed
 from srfref.cli.common import say
 from srfref.tables.columns.conditions import printable
-from srfref.tables.columns.reading import describe_reading
 from srfref.tables.fitted import display
 from srfref.tables.fitted.record import percent
 from srfref.tables.selection.learning import Fit
 from srfref.tables.selection.prepare.prepared import Prepared
 
 
-def html_report(fit: Fit, prepared: Prepared, options: Mapping[str, Any], remarks: Sequence[str]) -> str:
+def html_report(fit: Fit, prepared: Prepared, options: Mapping[str, Any]) -> str:
     """`options` are the command's."""
     model, observed = fit.model, Observed.of(fit.model, prepared.table)
     if find_spec("matplotlib"):
@@ -46,7 +45,6 @@ def html_report(fit: Fit, prepared: Prepared, options: Mapping[str, Any], remark
         held_out=fit.held_out and HeldOut.of(fit.held_out, prepared.table),
         example=worked_example(model, observed.columns),
         pictures=drawn,
-        reading=describe_reading(model.reading),
         options=options,
         fewest=FEWEST,
     )

@@ -1,11 +1,17 @@
-"""Where a command may write: never over an input, a read-only file, or a file of another kind."""
+"""Where a command writes: never over an input, a read-only file, or a file of another kind."""
 
 import os
 import re
 import stat
+import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import IO
+
+from srfref.support.files import held_back, writing
+from srfref.tables.columns.conditions import printable
 
 # How each kind of output begins, in this release and in earlier ones.
 BEGINNINGS = {
@@ -47,3 +53,19 @@ def _check_target(kind: str, output: str, target: Path) -> None:
             raise OSError(0, f"it exists, and is no earlier {kind} of srfref; remove it, or choose another name")
     with tempfile.TemporaryFile(dir=target.parent, buffering=0) as trial:  # the disk may be read-only or full
         trial.write(b"\n")
+
+
+@contextmanager
+def output_file(path: str | None) -> Iterator[IO[bytes]]:
+    """Where to write UTF-8. Nothing arrives there, not even on standard output, unless the block ends well."""
+    sys.stdout.flush()
+    if path or (hasattr(sys.stdout, "buffer") and not sys.stdout.isatty()):
+        with writing(path) if path else held_back(lambda: nullcontext(sys.stdout.buffer)) as file:
+            yield file
+        return
+    with tempfile.TemporaryFile() as scratch:
+        yield scratch
+        scratch.seek(0)
+        for line in scratch:
+            text = line.decode().removesuffix("\n")
+            print(printable(text) if sys.stdout.isatty() else text)  # a terminal would obey control characters
