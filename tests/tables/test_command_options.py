@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import re
 import sqlite3
 import sys
 from contextlib import closing
@@ -103,7 +104,7 @@ def test_bad_times_and_flags_are_named(column, cell, flags, message, capsys):
 
 def test_survival_needs_a_flag_and_an_event(capsys):
     assert status(patients(), "--target months --loss cox") == 2
-    assert "'event' as --event" in capsys.readouterr().err
+    assert "give two as --target and --event" in capsys.readouterr().err
     assert status(patients().assign(died=0), "--target months --event died") == 2
     assert "at least one event" in capsys.readouterr().err
 
@@ -174,7 +175,7 @@ def test_class_weights_move_the_probabilities(capsys):
         "x --class-weight balanced",
     ):
         assert status(table, f"--target {flags}") == 2
-        assert "error: --class-weight" in capsys.readouterr().err
+        assert re.search("error: (each )?--class-weight", capsys.readouterr().err)
 
 
 @pytest.mark.filterwarnings("always::UserWarning")

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 from srfref.cli import main
-from srfref.cli.analyst.outputs import check_outputs
+from srfref.cli.outputs import check_outputs
 from srfref.support.files import FormatError
 from srfref.tables.csv import table_file
 from srfref.tables.csv.opening import open_table

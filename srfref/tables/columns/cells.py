@@ -29,8 +29,8 @@ def column_of(name: str, cells: pd.Series, kind: Kind | None, reading: Reading) 
         cells = cells.dt.tz_convert(None)
     is_category = cells.dtype == "category"
     if kind in ("category", "ordinal") or (is_category and kind is None):
-        codes, distinct = cells.factorize()
-        column = text_column(name, list(map(level_name, distinct.tolist())), codes, "category", reading)
+        codes, objects = _factorised(cells)
+        column = text_column(name, list(map(level_name, objects)), codes, "category", reading)
         if is_category and cells.cat.ordered and kind != "category":
             return recoded(column, Heading(name, "ordinal", tuple(map(level_name, cells.cat.categories.tolist()))))
         return column
@@ -45,6 +45,12 @@ def column_of(name: str, cells: pd.Series, kind: Kind | None, reading: Reading) 
         expected = "should hold" if reading.trained is None else "the model was fitted on"
         raise ValueError(f"column {name!r} holds {found}s, but {expected} {kind}s")
     return column
+
+
+def _factorised(cells: pd.Series) -> tuple[Any, list[Any]]:
+    """The position of each cell among the different ones, and those. Without a None, pandas ends a text at a NUL."""
+    codes, distinct = pd.factorize(np.append(cells.astype(object), [None]))
+    return codes[:-1], distinct.tolist()
 
 
 def _typed(name: str, cells: pd.Series, reading: Reading) -> Column:
@@ -67,8 +73,7 @@ def _typed(name: str, cells: pd.Series, reading: Reading) -> Column:
 def _from_objects(name: str, cells: pd.Series, kind: Kind | None, reading: Reading) -> Column:
     """Objects are written out, and read as text, unless they are all flags or all numbers."""
     try:
-        codes, distinct = cells.factorize()
-        objects = distinct.tolist()
+        codes, objects = _factorised(cells)
         if plain := PLAIN_TYPES.get(pd.api.types.infer_dtype(objects)):
             return _typed(name, cells.astype(plain), reading)
         texts = [cell if type(cell) is str else _written(cell) for cell in objects]

@@ -171,8 +171,8 @@ def vector_of(y: Any) -> tuple[NDArray[Any], str | None]:
         if len(labelled[0]) != 1:
             raise ValueError(f"y should be a 1d array or a single column, but has {len(labelled[0])} columns")
         (name,), (y,) = labelled
-    if np.ndim(y) != 1:
-        return np.asarray(y), None
+    if (array := np.asarray(y)).ndim != 1 or not is_list_like(y):
+        return array, None
     cells = series_of(y)
     if cells.dtype.kind == "O":
         cells = cells.astype(object).where(cells.notna(), None)

@@ -154,8 +154,9 @@ def _check_units(name: str, units: dict[str, str], kind: Kind | None, firm: bool
             raise CellError(cell, f"has another unit than {others} ({unit or 'none'}); convert it", firm)
     reading.settled.setdefault("units", {})[name] = unit
     if not known and unit not in CURRENCIES:
-        levels = "" if kind else f"; to keep it as levels, pass {remedy('categorical', name)}"
-        reading.note(f"column {name!r} is read as numbers, without the unit {unit!r}{levels}")
+        advice = f"to keep it as levels, pass {remedy('categorical', name)}"
+        advice = advice if reading.trained is None else "if training had 0.8 for 80%, convert the cells"
+        reading.note(f"column {name!r} is read as numbers, without the unit {unit!r}; {advice}")
 
 
 def _times(name: str, present: Counter[str], kind: Kind | None, reading: Reading) -> tuple[Heading, Values] | None:

@@ -10,8 +10,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from xopen import xopen
-
 from srfref.support.files import FormatError, PathLike
 from srfref.tables.columns.reading import Reading, checked_choices
 from srfref.tables.csv import table_file
@@ -22,6 +20,7 @@ from srfref.tables.csv.workbook import read_workbook
 ZIP = b"PK\x03\x04"
 FORMATS = {ZIP: "workbook", b"PAR1": "Parquet"}
 READERS: dict[str, Any] = {"workbook": read_workbook, "Parquet": read_parquet, "text": CsvFile}
+MAY_BE_PACKED = b"\x1fB\xfd("  # the first byte of gzip, bzip2, xz and Zstandard
 OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf", b"Rar!\x1a")  # .xls, 7-Zip and RAR
 
 
@@ -73,4 +72,8 @@ def _unpacked(path: PathLike, stack: ExitStack) -> Any:
         if "[Content_Types].xml" not in names:
             raise FormatError(f"the archive holds {len(names)} files; unpack the table, or save it as CSV")
         file.seek(0)
+    if file.peek()[:1] not in MAY_BE_PACKED:
+        return file
+    from xopen import xopen  # only here, since it needs lzma, which some builds of Python lack
+
     return xopen(file, "rb", threads=0)
