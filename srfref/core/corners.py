@@ -1,7 +1,7 @@
 """Minimise a piecewise linear loss, and find the dual point, which its derivative does not give (result 30).
 
 At its corners a row's loss has many slopes. So the dual point is the solution of a linear program, with one variable
-for each corner of each row: the part of that corner's jump in the derivative that the row takes.
+for each corner of each row: the part of the row's slope that comes from that corner.
 """
 
 import numpy as np
@@ -15,24 +15,28 @@ DUST = 1e-12  # a weight that moves f by less than this share of a typical error
 
 
 class Corners:
-    """The weighted derivative of a row starts at `least`, and rises by `jumps[k]` where f passes `places[k]`."""
+    """A row's weighted derivative is a sum over its corners: of `before` until f reaches `places`, and then of `after`.
+
+    The first is never positive and the second never negative, so no large numbers cancel on a heavy row.
+    """
 
     def __init__(self, loss: PiecewiseLinear, y: Vector, sample_weight: Vector, offset: Vector | None) -> None:
         slopes, places = loss.corners(y)
-        self.least = sample_weight * slopes[0]
-        self.jumps = sample_weight * np.diff(slopes, axis=0)
+        self.before = -sample_weight * np.diff(np.minimum(slopes, 0.0), axis=0)
+        self.after = sample_weight * np.diff(np.maximum(slopes, 0.0), axis=0)
+        self.jumps = self.after - self.before
         self.places = places if offset is None else places - offset
 
     def best_shift(self, f: Vector) -> tuple[float, Vector]:
         """The best constant to add to f, which is a weighted quantile, and a residual there that sums to zero."""
-        gaps, needed = self.places - f, -float(self.least.sum())
-        real = self.jumps > 0
+        gaps, real = self.places - f, self.jumps > 0
         order = np.argsort(gaps[real])
-        position = np.searchsorted(np.cumsum(self.jumps[real][order])[:-1], needed)
+        position = np.searchsorted(np.cumsum(self.jumps[real][order])[:-1], -self.before.sum())
         shift = float(gaps[real][order[position]])
-        passed, reached = self.jumps * (gaps < shift), self.jumps * (gaps == shift)
-        share = np.clip((needed - passed.sum()) / reached.sum(), 0.0, 1.0)
-        return shift, -self.least - (passed + share * reached).sum(axis=0)
+        slopes = self.after * (gaps < shift) + self.before * (gaps > shift)
+        room = (self.before if slopes.sum() > 0 else self.after) * (gaps == shift)  # of the rows on a corner
+        share = min(-slopes.sum() / room.sum(), 1.0) if room.any() else 0.0
+        return shift, -(slopes + share * room).sum(axis=0)
 
     def solve(
         self, f: Vector, columns: Matrix, lower: Vector, upper: Vector, seconds: float = np.inf
@@ -47,21 +51,21 @@ class Corners:
         error, jump = typical_size(gaps), typical_size(self.jumps)
         sizes = np.array([typical_size(column) for column in columns])
         matrix = sparse.csr_array(columns / sizes[:, None])
-        lows = np.concatenate([np.zeros(len(gaps)), lower / sizes / jump])
-        highs = np.concatenate([self.jumps.ravel() / jump, upper / sizes / jump])
+        lows = np.concatenate([self.before.ravel(), lower / sizes]) / jump
+        highs = np.concatenate([self.after.ravel(), upper / sizes]) / jump
         result = linear_program(
             np.concatenate([gaps / error, np.zeros(len(columns))]),
             A_eq=sparse.hstack([matrix] * len(self.jumps) + [sparse.eye_array(len(columns))]),
-            b_eq=matrix @ (-self.least / jump),
+            b_eq=np.zeros(len(columns)),
             bounds=np.column_stack([lows, highs]),
             seconds=seconds,
         )
         if not result.success:
             return None
-        taken = np.clip(jump * result.x[: len(gaps)].reshape(self.jumps.shape), 0.0, self.jumps)
+        slopes = np.clip(jump * result.x[: len(gaps)].reshape(self.jumps.shape), self.before, self.after)
         weights = error * result.eqlin.marginals / sizes
         weights[np.abs(weights) * np.abs(columns).max(axis=1) < DUST * error] = 0.0
-        return weights, -self.least - taken.sum(axis=0)
+        return weights, -slopes.sum(axis=0)
 
 
 def typical_size(values: Vector) -> float:
