@@ -91,7 +91,7 @@ def boxes_of(rules: Sequence[Rule], cuts: Sequence[ArrayLike]) -> Boxes:
         edges = np.concatenate([[-np.inf], np.asarray(feature_cuts, dtype=np.float64), [np.inf]])
         boxes[..., j] = np.searchsorted(edges, bounds[..., j])
         if (edges[boxes[..., j]] != bounds[..., j]).any():
-            raise ValueError(f"a rule has a bound on feature {j} that is not one of its cuts")
+            raise ValueError(f"a rule has a bound on feature {j} that is not one of its cuts; see `problem.cuts`")
     return boxes
 
 

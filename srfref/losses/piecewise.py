@@ -25,7 +25,7 @@ class PiecewiseLinear(Loss):
     >>> import srfref
     >>> class Shortage(srfref.losses.PiecewiseLinear):
     ...     def pieces(self, y):
-    ...         slopes = np.outer([-2, 1], np.ones(len(y)))
+    ...         slopes = np.array([[-2], [1]])
     ...         return slopes, -slopes * y
     >>> solution = srfref.fit(srfref.Problem([[0], [0], [1], [1]], [0, 1, 4, 6], Shortage()), 0.1)
     >>> solution.model.decision_function([[0], [1]]).round(6).tolist(), solution.certificate.certified
@@ -34,7 +34,10 @@ class PiecewiseLinear(Loss):
 
     @abstractmethod
     def pieces(self, y: Vector) -> tuple[Matrix, Matrix]:
-        """The slopes and the intercepts of the lines, each of shape (pieces, rows), in any order."""
+        """The slopes and the intercepts of the lines, each of shape (pieces, rows), in any order.
+
+        Slopes that all rows share may have the shape (pieces, 1).
+        """
 
     def value(self, y: Vector, f: Vector) -> Vector:
         slopes, intercepts = self.lines(y)
@@ -58,7 +61,9 @@ class PiecewiseLinear(Loss):
 
     def lines(self, y: Vector) -> tuple[Matrix, Matrix]:
         """`pieces`, as arrays of floats whose shapes have been checked."""
-        slopes, intercepts = (np.asarray(part, dtype=np.float64) for part in self.pieces(y))
+        slopes, intercepts = (np.atleast_1d(np.asarray(part, dtype=np.float64)) for part in self.pieces(y))
+        if slopes.shape == (len(intercepts), 1) and intercepts.ndim == 2:
+            slopes = np.broadcast_to(slopes, intercepts.shape)
         if slopes.shape != intercepts.shape or slopes.shape[1:] != (len(y),) or len(slopes) < 2:
             raise ValueError(
                 f"the pieces of {type(self).__name__} must be two arrays of shape (2 or more pieces, {len(y)} rows), "

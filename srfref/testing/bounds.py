@@ -24,6 +24,7 @@ def radius_dominates(subject: Subject) -> Iterator[str]:
 
 def bounds_dominate(subject: Subject) -> Iterator[str]:
     """SS is at least the worst score in the sphere, and mSS at least the SS of every rule inside the box."""
+    yield from radius_dominates(subject)
     bound = subject.component
     for n, unit, positive, negative, radius in product(ROWS, UNITS, (0.0, 1.1), (0.0, 2.1), (0.0, 0.7)):
         supports, radius = np.union1d(np.geomspace(1, n, 12).round(), [n // 2, n - 1]), unit * radius
@@ -56,7 +57,6 @@ def spheres_hold(subject: Subject) -> Iterator[str]:
 
 
 PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
-    "radius": radius_dominates,
     "bounds dominate": bounds_dominate,
     "group spread": group_spread_dominates,
     "spheres hold the optimum": spheres_hold,

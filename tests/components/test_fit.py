@@ -34,7 +34,7 @@ X, Y = np.arange(8.0).reshape(4, 2), np.array([1.0, -1, 1, -1])
         ({"sample_weight": [1, -1, 1, 1]}, "negative at row 1"),
         ({"sample_weight": [0, 0, 0, 0]}, "is zero"),
         ({"sample_weight": [1]}, "has 1 entries"),
-        ({"loss": "hinge"}, "unknown loss 'hinge'.*logistic.*squared"),
+        ({"loss": "hinges"}, "unknown loss 'hinges'.*logistic.*squared"),
         ({"penalty": "l1:length_cost=-1"}, "length_cost must be a non-negative"),
         ({"penalty": "l1:cost=1"}, "its parameters: length_cost"),
         ({"penalty": "sparse_group:tau_rule=2"}, "tau_rule must lie"),

@@ -185,6 +185,12 @@ BOUNDS = {
 }
 
 MISTAKES = {
+    "room for 1,024 candidates": (SEARCH, SEARCH + "[:1024]", "many_candidates"),
+    "room for the 1,024 best candidates": (
+        SEARCH,
+        "kept = sorted(enumerate_rules(p, theta, r), key=lambda rule: -abs(theta @ rule.z))[:1024]",
+        "many_candidates",
+    ),
     # The sphere
     "radius 10% short": (RADIUS, f"0.9 * {RADIUS}", "tight_sphere"),
     "radius without the root of 2": ("2 * gap", "gap", "tight_sphere"),

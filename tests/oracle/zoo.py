@@ -131,6 +131,8 @@ MISTAKES = {
     "skips the first cut": ("*cuts, INF", "*cuts[1:], INF", "end_cuts"),
     "skips the last cut": ("*cuts, INF", "*cuts[:-1], INF", "end_cuts"),
     "at most 32 bins": ("*cuts, INF", "*cuts[:31], INF", "many_cuts"),
+    "at most 64 bins": ("*cuts, INF", "*cuts[:63], INF", "fine_cuts"),
+    "at most 256 bins": ("*cuts, INF", "*cuts[:255], INF", "fine_cuts"),
     "makes its own cuts": ("*cuts, INF", "*(cuts or [2.0]), INF", "no_cuts"),
     "stops at 3 features": (MOST, 'most = min(case["max_efs"] or d, 3)', "deep"),
     "no limit means 4": (MOST, 'most = case["max_efs"] or 4', "deep"),

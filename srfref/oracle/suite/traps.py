@@ -98,7 +98,7 @@ def many_candidates(dice: Dice, k: int) -> Sketch:
     """Thousands of rules with different rows survive screening, and the optimum needs some whose scores start low."""
     n_bins = [[5, 5, 5], [6, 6, 5], [4, 4, 4, 4]][k]
     _, X, cuts = filled(dice, np.column_stack([dice.whole(b, 60) for b in n_bins]).astype(int), n_bins)
-    return Sketch(X, cuts, dice.whole(2, 60), {"max_efs": None, "linear": False}, 0.3)
+    return Sketch(X, cuts, dice.whole(2, 60), {"max_efs": None, "linear": False}, 0.15)
 
 
 @trap
