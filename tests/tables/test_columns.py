@@ -11,7 +11,9 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
+from sklearn.model_selection import KFold
 
+from srfref.estimators import SafeRuleFitRegressor
 from srfref.support.limits import TooLargeError
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.cuts import cut_between, plain_value
@@ -242,3 +244,16 @@ def test_one_stray_word_among_numbers_is_an_error_and_a_frequent_one_is_a_level(
     with pytest.raises(ValueError, match="row 30 has '4O'"):
         only([*map(str, range(30)), "4O"])
     assert only(["0", "1", "2", "3+"] * 10).heading.levels == ("0", "1", "2", "3+")
+
+
+def test_a_lazy_frame_is_taken_as_the_frame():
+    X = pl.DataFrame({"a": np.arange(60) % 6, "b": ["p", "q"] * 30})
+    y = 2.0 * (X["a"].to_numpy() > 2)
+    eager, lazy = (SafeRuleFitRegressor(cv=KFold(2), max_terms=2).fit(table, y) for table in (X, X.lazy()))
+    assert lazy.feature_names_in_.tolist() == ["a", "b"]
+    np.testing.assert_array_equal(lazy.predict(X.lazy()), eager.predict(X))
+
+
+def test_dates_beyond_the_range_of_nanoseconds_are_read():
+    for cells in (["9999-12-31", "1500-01-01"], ["31/12/9999", "1/1/1500"], [dt.date.max, dt.date(1500, 1, 1)]):
+        assert list(map(only(cells).heading.show, only(cells).values)) == ["9999-12-31", "1500-01-01"]

@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 import subprocess
+import sqlite3
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -13,7 +14,9 @@ from pathlib import Path
 import attrs
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
+import sqlalchemy
 from built_models import (
     AGE,
     DAY,
@@ -35,6 +38,7 @@ from srfref.cli import main
 from srfref.losses.links import MEANS, PROBABILITIES
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm
+from srfref.tables.columns.source import source_of
 from srfref.tables.fitted.sql.expression import as_sql
 
 FLOAT = "DOUBLE PRECISION"
@@ -217,3 +221,113 @@ def test_codes_for_missing_cells_and_tiny_durations(database):
     table = {"age": [-999, -5, 5], "fit": [math.nan, -999, 1], "wait": [1e-5, 1e-6, math.nan]}
     expected = model.predict(table | {"wait": np.array([10, 1, "NaT"], "m8[us]")})
     assert database.run(model, table, FLOAT, FLOAT, FLOAT) == expected.tolist()
+
+
+def written_by_pandas(database, frame, model):
+    """The model's SQL on the frame, for each way in which pandas writes it to this database, and to SQLite."""
+
+    def query(dialect):
+        return f"SELECT {model.to_sql(dialect=dialect)} FROM p ORDER BY k"
+
+    def through(connection, dialect):
+        frame.to_sql("p", connection, if_exists="replace", index_label="k")
+        return pd.read_sql(query(dialect), connection).iloc[:, 0].tolist()
+
+    if database.dialect == "postgresql":
+        url = f"postgresql+psycopg://test@/postgres?host={database.connection.info.host}&port=5432"
+        engine = sqlalchemy.create_engine(url, connect_args={"options": "-c TimeZone=Asia/Tokyo"})
+        yield through(engine, "postgresql")
+        engine.dispose()
+        return
+    database.connection.register("frame", frame.rename_axis("k").reset_index())
+    database.connection.execute("CREATE OR REPLACE TABLE p AS FROM frame")
+    yield [value for (value,) in database.connection.execute(query("duckdb")).fetchall()]
+    if (cells := pd.Series(frame.c.tolist())).dtype.kind == "M":
+        frame = frame.assign(c=cells)  # pandas cannot write a category of timestamps to SQLite
+    with closing(sqlite3.connect(":memory:")) as connection:
+        yield through(connection, "sqlite")
+    if not isinstance(cells.dtype, pd.DatetimeTZDtype):  # SQLAlchemy would drop the zone
+        yield through(engine := sqlalchemy.create_engine("sqlite://"), "sqlite")
+        engine.dispose()
+
+
+DAYS = pd.Series(pd.date_range("2023-12-20", periods=40)).astype("M8[ns]")
+STAMPS = DAYS + pd.to_timedelta(np.arange(40) * 1_234_567, "ms")
+CELLS = {
+    "days": DAYS,
+    "stamps": STAMPS,
+    "stamps in seconds": STAMPS.astype("M8[s]"),
+    "stamps with a zone": STAMPS.dt.tz_localize("America/Lima"),
+    "date objects": DAYS.dt.date,
+    "times": STAMPS.dt.time,
+    "booleans": pd.Series([True, False] * 20),
+    "nullable booleans": pd.Series([True, False] * 20, dtype="boolean"),
+    "float32": pd.Series(np.arange(-20, 20) / 10, dtype=np.float32),
+    "float64": pd.Series(np.arange(-20, 20) / 7),
+    "integers": pd.Series(np.arange(40) * 3, dtype="Int64"),
+    "text": pd.Series(["a", "A", "b", "True"] * 10),
+}
+
+
+@pytest.mark.parametrize("as_levels", [None, "declared", "typed"])
+@pytest.mark.parametrize("name", CELLS)
+def test_a_table_that_pandas_wrote(database, name, as_levels):
+    frame = pd.DataFrame({"c": CELLS[name].astype("category") if as_levels == "typed" else CELLS[name]})
+    frame = frame if name == "booleans" else frame.reindex(range(41))  # with a missing cell
+    (column,) = source_of(frame, categorical="c" if as_levels else None).columns()
+    heading = column.heading
+    if heading.ordered:  # with a cut on each value, and a slope
+        weights = {rule(above(heading, cut)): 1.0 for cut in np.unique(column.present).tolist()}
+        weights[LinearTerm.on(heading, column.present[0])] = 1e-3
+    else:
+        weights = {rule(Condition.among(heading, [k], False, False)): k + 1.0 for k in range(len(heading.levels))}
+    model = model_of([heading], weights)
+    expected = model.predict(frame)
+    assert len(np.unique(expected)) >= frame.c.nunique()
+    for found in written_by_pandas(database, frame, model):
+        np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:the 'timedelta' type")
+def test_durations_that_pandas_wrote_as_whole_numbers_stop_the_query(database):
+    frame, heading = pd.DataFrame({"c": STAMPS - DAYS[3]}), Heading("c", "duration")
+    model = telling([heading], [above(heading, 0), above(heading, 5 * 86400)])
+    results = written_by_pandas(database, frame, model)
+    if database.dialect == "duckdb":  # which has intervals
+        assert next(results) == model.predict(frame).tolist()
+    with pytest.raises(Exception, match="column c must hold seconds"):
+        next(results)
+    (levels,) = source_of(frame, categorical="c").columns()
+    with pytest.raises(ValueError, match="cannot match the durations"):
+        telling([levels.heading], each_form(levels.heading, [0])).to_sql(dialect=database.dialect)
+
+
+def test_the_collation_of_a_column_does_not_matter():
+    heading = Heading("c", "category", ("A", "a", "b"))
+    model = telling([heading], each_form(heading, [0], [1]))
+    for dialect, connect in (("sqlite", sqlite3.connect), ("duckdb", duckdb.connect)):
+        with closing(connect(":memory:")) as connection:
+            connection.execute("CREATE TABLE t (c TEXT COLLATE NOCASE)")
+            connection.execute("INSERT INTO t VALUES ('A'), ('a'), ('B')")
+            found = connection.execute(f"SELECT {model.to_sql(dialect=dialect)} FROM t").fetchall()
+            assert [value for (value,) in found] == model.predict({"c": ["A", "a", "B"]}).tolist()
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "message"),
+    [
+        (Heading("other", "number"), 1, "no such column: other"),
+        (Heading("other", "category", ("a", "b")), 1, "no such column: other"),
+        (Heading("c", "number"), "1,234", "column c must hold plain numbers, not 1,234"),
+        (Heading("c", "number"), "", "must hold plain numbers"),
+        (Heading("c", "date"), "15/03/2024", "must hold text such as 2024-03-01"),
+        (Heading("c", "date"), 45000, "must hold text such as 2024-03-01"),
+        (Heading("c", "time"), "2:30 PM", "must hold text such as 09:30"),
+    ],
+)
+def test_sqlite_stops_at_what_it_would_misread(heading, cell, message):
+    model = telling([heading], [above(heading, 5)] if heading.ordered else each_form(heading, [0]))
+    with closing(sqlite3.connect(":memory:")) as connection:
+        pd.DataFrame({"c": [cell]}).to_sql("t", connection)
+        with pytest.raises(sqlite3.OperationalError, match=message):
+            connection.execute(f"SELECT {model.to_sql()} FROM t").fetchall()

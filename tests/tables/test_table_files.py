@@ -6,19 +6,21 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import tempfile
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 from srfref.cli import main
 from srfref.cli.outputs import check_outputs
 from srfref.support.files import FormatError
-from srfref.tables.csv import table_file
+from srfref.tables.csv import reader, table_file
 from srfref.tables.csv.opening import open_table
 
 TABLE = pd.DataFrame(
@@ -214,3 +216,64 @@ def test_an_output_in_a_read_only_folder_is_refused():
                 check_outputs({"report": None, "model": f"{folder}/m.json"}, [])
         finally:
             os.seteuid(user)
+
+
+def test_lines_that_are_quoted_whole_are_named():
+    content = "".join(f'"{line}"\n' for line in TABLE.to_csv(index=False, sep="\t").splitlines())
+    for given in ({}, {"delimiter": "\t"}):
+        with pytest.raises(FormatError, match="if whole lines are in quotes"):
+            read(content, **given)[0].find("y")
+
+
+@pytest.mark.parametrize("trained", [None, {}])
+def test_a_row_of_units_may_hold_only_dashes(trained):
+    dashes = pd.DataFrame([["-", None, None, "-", "-"]], columns=TABLE.columns)
+    table = pd.concat([dashes, TABLE.astype(object)])
+    for data in (table.to_csv(index=False), workbook({"data": table})):
+        file, columns = read(data, trained=trained)
+        assert (columns[-1].values.tolist(), "line 2" in file.notes[0]) == (TABLE.y.tolist(), True)
+
+
+def edited_workbook(cells, change=lambda xml: xml, number_format="General"):
+    book = openpyxl.Workbook()
+    for cell in ("y", *cells):
+        book.active.append([cell, "other"])
+        book.active.cell(book.active.max_row, 1).number_format = number_format
+    book.save(data := io.BytesIO())
+    archive = zipfile.ZipFile(data)
+    return zipped({n: change(archive.read(n)) if "sheet1" in n else archive.read(n) for n in archive.namelist()})
+
+
+@pytest.mark.parametrize(("form", "value"), [("0.0_%", 2.5), ("0.0*%", 2.5), ('0.0"%"', 2.5), ("0.0%_)", 250)])
+def test_only_a_format_that_scales_makes_a_percentage(form, value):
+    assert read(edited_workbook([2.5], number_format=form))[1][0].values == value
+
+
+def test_a_formula_counts_as_saved_if_it_has_any_value():
+    zeros = edited_workbook(["=1-1", "=2-2"], lambda xml: re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", xml))
+    assert read(zeros)[1][0].values.tolist() == [0, 0]
+    for start in (b'<c s="0" r="A3"', b"<c"):
+        with pytest.raises(ValueError, match="row 3, column 'y': the formula has no saved value"):
+            read(edited_workbook([1, "=2*A2"], lambda xml, start=start: xml.replace(b'<c r="A3"', start)))
+
+
+def test_a_packed_file_over_the_limit_is_refused_before_any_row_is_read(monkeypatch):
+    monkeypatch.setattr(table_file, "MAX_TABLE_BYTES", 100 * len(CSV))
+    with pytest.raises(FormatError, match="over the limit"):
+        read(gzip.compress(101 * CSV), watch=pytest.fail)
+
+
+def test_parquet_is_read_in_any_encoding_and_with_a_named_index():
+    delta = TABLE.to_parquet(use_dictionary=False, column_encoding={"town": "DELTA_BYTE_ARRAY"})
+    on_arrow = TABLE.convert_dtypes(dtype_backend="pyarrow").to_parquet()
+    for data in (delta, on_arrow, TABLE.set_index("unit price").to_parquet()):
+        np.testing.assert_array_equal([c.values for c in read(data)[1]], [c.values for c in read(CSV)[1]])
+
+
+def test_a_summary_row_is_seen_at_the_end_of_a_long_file(monkeypatch):
+    monkeypatch.setattr(reader, "PIECE", 64)
+    Path("t").write_text("name,x,y\n" + "a,1,2\n" * 500 + "Total,,1000\n")
+    file = open_table("t", ["y"], {})
+    with pytest.raises(FormatError, match="line 502: 'Total' looks like a summary row"):
+        while file.advance([2], [2]):
+            pass

@@ -3,14 +3,11 @@
 import argparse
 from typing import Any
 
-from srfref.cli.common import PASSED, add_command, say
+from srfref.cli.common import PASSED, add_command
 from srfref.cli.outputs import check_outputs, output_file
 from srfref.tables import load
 from srfref.tables.fitted.sql.dialects import DIALECTS
 from srfref.tables.fitted.sql.expression import as_sql
-
-# SQLite has no types for these, and takes a cell of another form for missing. The other databases refuse it.
-IN_SQLITE = {"date": "text such as 2024-03-01 14:30", "time": "text such as 09:30", "duration": "numbers of seconds"}
 
 
 def add_commands(commands: Any) -> None:
@@ -46,12 +43,10 @@ def add_commands(commands: Any) -> None:
 
 def _export(options: argparse.Namespace) -> int:
     check_outputs({"SQL export": options.output}, [options.model])
-    model = load(options.model)
     output = options.wanted or "prediction"
-    expression = as_sql(model, output, options.label, options.table, dict(options.rename), options.dialect)
-    for heading in model.headings:
-        if options.dialect == "sqlite" and heading.kind in IN_SQLITE and heading.name in model.used_columns:
-            say(f"note: in the database, column {heading.name!r} must hold {IN_SQLITE[heading.kind]}")
+    expression = as_sql(
+        load(options.model), output, options.label, options.table, dict(options.rename), options.dialect
+    )
     with output_file(options.output) as file:
         file.write(f"{expression}\n".encode(errors="backslashreplace"))
     return PASSED

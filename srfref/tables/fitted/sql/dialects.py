@@ -7,14 +7,17 @@ from fractions import Fraction
 from itertools import groupby
 from string import ascii_lowercase, ascii_uppercase
 
-from srfref.tables.columns.column import Heading
-from srfref.tables.fitted.sql.syntax import as_real, chain, real
+from srfref.tables.columns.column import Heading, Kind
+from srfref.tables.fitted.sql.syntax import as_real, chain, identifier, real
 
 SPACES = [code for code in range(0x3001) if chr(code).isspace()]
 LARGEST_SHIFT = 62  # 2^62 is the largest power of two that SQL's integers hold
 LARGEST_EXPONENT = 700  # exp of this is a float, and so is a sum of thousands of them
 JULIAN_DAY_OF_ZERO = {"date": 2440587.5, "time": 2451544.5}  # SQLite puts a bare time on 2000-01-01
 READABLE_SECONDS = {"date": (-3e10, 2.5e11), "time": (0, 86400)}  # dates with years of four digits
+# pandas writes a duration as a whole number of nanoseconds or microseconds. As seconds, this many are 31 years.
+MOST_WHOLE_SECONDS = 10**9
+CLOCK = "[0-9]{2}:[0-9]{2}[0-9:.]*"
 
 
 class Dialect:
@@ -23,6 +26,10 @@ class Dialect:
     character, least, greatest = "CHR", "LEAST", "GREATEST"
     booleans = ("FALSE", "TRUE")
     infinity = as_real("'Infinity'")
+    bytewise = '"C"'  # the collation that tells all texts apart
+
+    def column(self, name: str) -> str:
+        return identifier(name)
 
     def folded(self, name: str) -> bytes:
         """What the database compares when it looks for a column. Only ASCII letters lose their case."""
@@ -38,10 +45,19 @@ class Dialect:
                 parts += [f"{self.character}({ord(char)})" for char in chars]
         return f"({chain(parts, ' || ')})" if len(parts) > 1 else parts[0] if parts else "''"
 
+    def as_text(self, cell: str) -> str:
+        return f"CAST({cell} AS TEXT) COLLATE {self.bytewise}"
+
+    def widened(self, cell: str) -> str:
+        """A cell as text, in which a float of single precision has the digits that it has as a double."""
+        text = f"CAST({cell} AS TEXT)"
+        is_single = f"CAST(PG_TYPEOF({cell}) AS TEXT) IN ('real', 'float', 'float4')"
+        return f"(CASE WHEN {is_single} THEN CAST({as_real(f'CAST({text} AS REAL)')} AS TEXT) ELSE {text} END)"
+
     def stripped(self, cell: str) -> str:
         """A cell as text, without the spaces of any kind around it."""
         spaces = r"[\pZ\t-\r\x1c-\x1f\x85]+"
-        return f"REGEXP_REPLACE(CAST({cell} AS TEXT), '^{spaces}|{spaces}$', '', 'g')"
+        return f"REGEXP_REPLACE({self.as_text(cell)}, '^{spaces}|{spaces}$', '', 'g')"
 
     def lowered(self, text: str) -> str:
         """The text with its ASCII letters in lower case. SQL's LOWER is avoided, as it depends on the locale."""
@@ -60,10 +76,32 @@ class Dialect:
         if heading.kind == "number":
             return f"NULLIF({as_real(cell)}, 'NaN')"  # which would be greater than every number
         typed = {"date": cell, "time": f"CAST({cell} AS TIME)", "duration": f"CAST(CAST({cell} AS TEXT) AS INTERVAL)"}
-        seconds = as_real(f"EXTRACT(EPOCH FROM {typed[heading.kind]})")
+        seconds = self.seconds(typed[heading.kind])
         if heading.kind != "duration":
             return seconds
         return f"CASE WHEN {self.number(cell)} IS NULL THEN {seconds} ELSE NULLIF({self.number(cell)}, 'NaN') END"
+
+    def seconds(self, moment: str) -> str:
+        return f"(EPOCH_US({moment}) / 1e6)"  # EXTRACT is off in the last bits on a TIMESTAMP_NS
+
+    def moment(self, kind: Kind, cell: str) -> str:
+        """The seconds of the date or the time that a cell of any type holds or spells, or NULL."""
+        day, text = "[0-9]{4}-[0-9]{2}-[0-9]{2}", f"CAST({cell} AS TEXT)"
+        dates = {f"{day}( {CLOCK})?": "TIMESTAMP", f"{day} {CLOCK}[+-][0-9:]+": "TIMESTAMPTZ"}
+        forms = dates if kind == "date" else {CLOCK: "TIME"}
+        cases = (f"WHEN {text} ~ '^{form}$' THEN {self.seconds(f'CAST({text} AS {to})')}" for form, to in forms.items())
+        return f"CASE {' '.join(cases)} END"
+
+    def misfit(self, heading: Heading, cell: str) -> str | None:
+        """A test for a cell that the database would misread without an error of its own."""
+        if heading.kind != "duration":
+            return None
+        is_whole = f"CAST(PG_TYPEOF({cell}) AS TEXT) = 'bigint'"
+        return f"{is_whole} AND ABS({self.number(cell)}) >= {MOST_WHOLE_SECONDS}"
+
+    def failure(self, message: str, cell: str) -> str:
+        """A test that stops the query with this message. The cell keeps it from being worked out in advance."""
+        return f"CAST({self.text(message)} || CAST({cell} AS TEXT) AS INTEGER) = 0"
 
     def nullable(self, heading: Heading, cell: str) -> str:
         """An expression that is NULL where the cell is missing."""
@@ -98,9 +136,12 @@ class Postgresql(Dialect):
     def exact(self, value: float) -> str:
         return f"{real(value)}::float8"  # without the cast it is a decimal
 
+    def seconds(self, moment: str) -> str:
+        return as_real(f"EXTRACT(EPOCH FROM {moment})")
+
     def stripped(self, cell: str) -> str:
         escaped = r"\t-\r\u001c-\u0020\u0085\u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000"
-        return f"REGEXP_REPLACE(CAST({cell} AS TEXT) COLLATE \"C\", '^[{escaped}]+|[{escaped}]+$', '', 'g')"
+        return f"REGEXP_REPLACE({self.as_text(cell)}, '^[{escaped}]+|[{escaped}]+$', '', 'g')"
 
     def number(self, cell: str) -> str:
         numeral = "^([+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,2})?|NaN)$"
@@ -111,6 +152,27 @@ class Sqlite(Dialect):
     character, least, greatest = "CHAR", "MIN", "MAX"
     booleans = ("0", "1")
     infinity = "9e999"
+    bytewise = "BINARY"
+
+    def column(self, name: str) -> str:
+        """In double quotes, the name of a column that the table lacks would be taken for text."""
+        return identifier(name, "`")
+
+    def widened(self, cell: str) -> str:
+        return cell
+
+    def moment(self, kind: Kind, cell: str) -> str:
+        return self.value(Heading("", kind), cell)
+
+    def misfit(self, heading: Heading, cell: str) -> str | None:
+        if heading.kind in JULIAN_DAY_OF_ZERO:
+            return f"{cell} IS NOT NULL AND (JULIANDAY({cell}) IS NULL OR TYPEOF({cell}) <> 'text')"
+        is_word = f"TYPEOF({cell}) = 'text' AND {cell} <> CAST({cell} AS REAL)"
+        is_long = f"TYPEOF({cell}) = 'integer' AND ABS({as_real(cell)}) >= {MOST_WHOLE_SECONDS}"
+        return {"number": is_word, "duration": f"({is_word} OR {is_long})"}.get(heading.kind)
+
+    def failure(self, message: str, cell: str) -> str:
+        return f"JSON_EXTRACT('0', {self.text(message)} || {cell})"  # which quotes the bad path
 
     def stripped(self, cell: str) -> str:
         return f"TRIM({cell}, CHAR({','.join(map(str, SPACES))}))"

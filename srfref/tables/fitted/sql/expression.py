@@ -16,6 +16,12 @@ from srfref.tables.fitted.sql.syntax import chain, identifier, real
 from srfref.tables.fitted.sql.terms import condition_sql, linear_sql, without_missing
 
 OUTPUTS = ("prediction", "score", "probability")
+STORED_AS = {
+    "number": "plain numbers",
+    "date": "text such as 2024-03-01 14:30",
+    "time": "text such as 09:30",
+    "duration": "seconds (as floats, from 31 years up)",
+}
 
 
 def as_sql(
@@ -39,8 +45,19 @@ def as_sql(
     sql = DIALECTS[dialect]
     cells = _cells(model, table, names, sql)
     expression = _output(model, _scores(model, cells, sql), output, label, sql)
-    if not model.offsets:
-        return expression
+    if model.offsets:
+        expression = _with_offsets(model, expression, cells, output, label, sql)
+    checks = []
+    for heading in model.headings:
+        if heading.name in cells and (misfit := sql.misfit(heading, cells[heading.name])):
+            stop = sql.failure(f"column {heading.name} must hold {STORED_AS[heading.kind]}, not ", cells[heading.name])
+            checks.append(f"WHEN CASE WHEN {misfit} THEN {stop} END THEN NULL\n")
+    return f"CASE {''.join(checks)}ELSE {expression} END" if checks else expression
+
+
+def _with_offsets(
+    model: Contents, expression: str, cells: dict[str, str], output: str, label: Label | None, sql: Dialect
+) -> str:
     # Where `predict` refuses a row, the result is NULL. That has to be said, since GREATEST and CASE swallow a NULL.
     known = [f"{_number(offset, cells, sql)} IS NOT NULL" for offset in model.offsets if not offset.exposure]
     exposures = [_number(offset, cells, sql) for offset in model.offsets if offset.exposure]
@@ -93,7 +110,7 @@ def _cells(model: Contents, table: str | None, names: Mapping[str, str], sql: Di
     prefix = "" if table is None else f"{identifier(table)}."
     words, mark = model.reading.get("missing", ()), model.reading.get("decimal") or "."
     headings = (heading for heading in model.headings if heading.name in used)
-    return {h.name: without_missing(h, prefix + identifier(renamed[h.name]), words, mark, sql) for h in headings}
+    return {h.name: without_missing(h, prefix + sql.column(renamed[h.name]), words, mark, sql) for h in headings}
 
 
 def _scores(model: Contents, cells: dict[str, str], sql: Dialect) -> list[str]:

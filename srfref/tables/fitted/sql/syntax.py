@@ -5,10 +5,10 @@ from collections.abc import Sequence
 LONGEST_CHAIN = 100  # SQLite refuses an expression whose tree is over 1000 deep
 
 
-def identifier(name: str) -> str:
+def identifier(name: str, quote: str = '"') -> str:
     if any(char == "\0" or "\ud800" <= char <= "\udfff" for char in name):
         raise ValueError(f"SQL cannot spell the name {name!r}; give the column another name in the export")
-    return '"' + name.replace('"', '""') + '"'
+    return quote + name.replace(quote, 2 * quote) + quote
 
 
 def real(value: float) -> str:

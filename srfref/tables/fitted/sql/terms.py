@@ -1,6 +1,7 @@
 """Conditions and linear terms in SQL. A condition is true where it holds, and false or NULL elsewhere."""
 
 import math
+import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
@@ -8,14 +9,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from srfref.support.limits import caller_level
-from srfref.tables.columns.column import Column, Heading
+from srfref.tables.columns.column import BOOLEAN_LEVELS, Column, Heading, Kind
 from srfref.tables.columns.conditions import SECONDS_IN, Condition, LinearTerm
 from srfref.tables.columns.levels import number_in, respelt
 from srfref.tables.columns.numerals import read_numerals
-from srfref.tables.fitted.sql.dialects import Dialect, Sqlite
+from srfref.tables.columns.time_reading import read_times
+from srfref.tables.fitted.sql.dialects import CLOCK, Dialect, Sqlite
 from srfref.tables.fitted.sql.syntax import real
 
 FLAG_SPELLINGS = (("0", "false"), ("1", "true"))
+# How Python writes these, and so how their levels are named.
+MOMENT_LEVELS: dict[Kind, str] = {"date": rf"\d{{4}}-\d\d-\d\d {CLOCK}([+-][\d:]+)?", "time": r"\d\d:\d\d:[\d.]+"}
+DURATION_LEVEL = rf"-?\d+ days \+?{CLOCK}"
 
 
 def condition_sql(condition: Condition, heading: Heading, cell: str, sql: Dialect) -> str:
@@ -52,7 +57,7 @@ def linear_sql(term: LinearTerm, heading: Heading, cell: str, sql: Dialect) -> s
 
 def without_missing(heading: Heading, cell: str, words: Sequence[str], mark: str, sql: Dialect) -> str:
     """The cell, or NULL where `predict` takes it for missing: `words` of the training table, and NaN among codes."""
-    tests = [f"CAST({cell} AS TEXT) IN ({', '.join(map(sql.text, words))})"] if words else []
+    tests = [f"{sql.as_text(cell)} IN ({', '.join(map(sql.text, words))})"] if words else []
     if codes := read_numerals(words, mark).values():
         tests.append(f"{sql.number(cell)} IN ({', '.join(map(sql.exact, codes))})")
     is_coded = heading.kind == "flag" or any(number_in(level) is not None for level in heading.levels)
@@ -69,6 +74,10 @@ def _among(levels: Sequence[str], heading: Heading, cell: str, sql: Dialect) -> 
         }
     else:
         loose = {level: _spellings(level, heading.levels) for level in levels}
+        if set(heading.levels) <= set(BOOLEAN_LEVELS):  # which a database may store as 0 and 1
+            loose = {level: [*FLAG_SPELLINGS[BOOLEAN_LEVELS.index(level)]] for level in levels}
+        elif any((number_in(level) or 0) % 1 for level in heading.levels):
+            cell = sql.widened(cell)
     words = list(
         dict.fromkeys(
             word.encode(errors="surrogatepass").lower().decode(errors="surrogatepass")
@@ -77,13 +86,17 @@ def _among(levels: Sequence[str], heading: Heading, cell: str, sql: Dialect) -> 
         )
     )
     numbers = [number for number in map(number_in, words) if number is not None and abs(number) < 2**53]
+    if isinstance(sql, Sqlite):  # pandas gives a category a column of text, where SQLite keeps 15 digits of a float
+        rounded = {float(f"{number:.15g}") for number in numbers if number % 1}
+        numbers += sorted(rounded.difference(map(number_in, heading.levels)))
     tests = {
-        f"CAST({cell} AS TEXT)": [sql.text(level) for level in levels if not loose.get(level, True)],
+        sql.as_text(cell): [sql.text(level) for level in levels if not loose.get(level, True)],
         sql.lowered(sql.stripped(cell)): list(map(sql.text, words)),
     }
     passing = [f"{subject} IN ({', '.join(listed)})" for subject, listed in tests.items() if listed]
     if numbers:
         passing.append(f"COALESCE({sql.number(cell)} IN ({', '.join(map(sql.exact, numbers))}), 0 = 1)")
+    passing += _among_moments(levels, heading, cell, sql)
     if unsure := [
         level
         for level, some in loose.items()
@@ -95,6 +108,21 @@ def _among(levels: Sequence[str], heading: Heading, cell: str, sql: Dialect) -> 
             stacklevel=caller_level(),
         )
     return _any(passing)
+
+
+def _among_moments(levels: Sequence[str], heading: Heading, cell: str, sql: Dialect) -> list[str]:
+    """Levels that are dates or times are also compared by value, since each database writes those in its own way."""
+    if all(re.fullmatch(DURATION_LEVEL, level) for level in heading.levels):
+        raise ValueError(
+            f"SQL cannot match the durations in {heading.name!r} as levels; fit them as durations or as text"
+        )
+    for kind, form in MOMENT_LEVELS.items():
+        if all(re.fullmatch(form, level) for level in heading.levels) and (read := read_times(heading.levels, kind)):
+            milliseconds = {level: round(1000 * seconds) for level, seconds in read.seconds.items()}
+            if len(set(milliseconds.values())) == len(heading.levels):
+                listed = ", ".join(str(milliseconds[level]) for level in levels)
+                return [f"COALESCE(ROUND(1000 * {sql.moment(kind, cell)}) IN ({listed}), 0 = 1)"]
+    return []
 
 
 def _spellings(level: str, known: Sequence[str]) -> list[str]:
