@@ -106,6 +106,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             self.__dict__.pop("model_", None)  # if this fit fails, the last one's model no longer suits the rest
         else:
             check_is_fitted(self)
+        X = X.collect() if hasattr(type(X), "collect") else X  # a lazy frame
         if not (hasattr(X, "columns") or isinstance(X, Mapping | np.ma.MaskedArray)):
             mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US"
             X = np.asarray(X, dtype=object) if mixed else X
@@ -151,7 +152,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         settings = Settings.of(self.get_params(deep=False))
         cv, seed = self.cv, self.random_state
         if cv is not None and not isinstance(cv, Integral):
-            rows = table.y if isinstance(X, Mapping) else X  # a splitter would count the keys of a dictionary
+            rows = X if hasattr(X, "shape") else table.y  # a splitter cannot count the rows of a dictionary
             cv = list(check_cv(cv).split(rows, table.y, *([] if table.groups is None else [table.groups])))
         seed = seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed or 0
         fit = learn(table, settings, cv, seed=whole_number(seed, "random_state", 0), n_jobs=self.n_jobs)

@@ -16,11 +16,10 @@ from srfref.tables.columns.conditions import printable
 # How each kind of output begins, in this release and in earlier ones.
 BEGINNINGS = {
     "model": r'\s*\{[\s\S]*?"format"\s*:\s*"srfref-model"',
-    "report": r'<!DOCTYPE html>\n<html lang="en">\n[\s\S]*?<title>(?:Safe RuleFit: |A model of )',
+    "report": r'\s*<!DOCTYPE html>\n<html lang="en">\n[\s\S]*?<title>(?:Safe RuleFit: |A model of )',
     "predictions": r'prediction(?:,probability of [^,\n]*|,"probability of (?:[^"]|"")*")*'
     r'(?:\n|,"?(?:intercept|baseline)(?:[,\n]| for ))',
-    "SQL export": r"(?:CASE WHEN |EXP\(|\([-(]*(?:\d|CAST\(|EXP\(|SELECT (?:CASE|EXP|COALESCE|\()))"
-    r"[^\0]*(?:\)|END)\n\Z",
+    "SQL export": r"(?:CASE WHEN |EXP\(|\([-(]*(?:\d|CAST\(|SELECT [^\0]*\) AS given))[^\0]*(?:\)|END)\n\Z",
 }
 HEAD_BYTES = 2**24
 

@@ -37,7 +37,9 @@ ROWS = pd.DataFrame({"age": [20, 45, np.nan, 70, 41], "sex": ["F", "I", "M", "F"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pd.DataFrame({"x": np.arange(60) % 6, "y": np.where(np.arange(60) % 6 > 2, "a, b", "c")}).to_csv("t.csv", index=False)
+    pd.DataFrame({"x": np.arange(60) % 6, "y": np.where(np.arange(60) % 6 > 2, "a, b", "c")}).to_csv(
+        "t.csv", index=False
+    )
 
 
 def run(command):
@@ -63,6 +65,7 @@ def test_each_output_replaces_its_own_kind_and_no_other(capsys):
 
 
 def test_a_refit_may_replace_its_model_and_nothing_else_may():
+    pd.DataFrame({"x": np.arange(60) % 6, "y": np.arange(60) % 6 + np.arange(60) / 99}).to_csv("t.csv", index=False)
     assert run(f"{FIT} -o m.json") == 0
     saved = Path("m.json").read_bytes()
     for command in (f"{FIT} --keep-model m.json --report m.json", "export m.json -o m.json"):
@@ -84,7 +87,7 @@ def test_every_form_of_export_is_known_again(dialect):
     term = {rule(Condition.among(SEX, [0], False, False)): 2.0}
     means = [model_of([SEX], term, -1 / 3, (), link) for link in MEANS]
     chances = [model_of([SEX], term, 0.5, ("a", "b"), link) for link in PROBABILITIES]
-    for model in (*means, *chances, three_classes(), with_offsets(), model_of([SEX], {}, -2.0)):
+    for model in (*means, *chances, three_classes(), *(each[0] for each in with_offsets()), model_of([SEX], {}, -2.0)):
         model.save("m.json")
         wanted = [f"--{what} --class {label}" for what in ("score", "probability") for label in model.classes]
         for flags in ("", *wanted, ""):
@@ -119,7 +122,9 @@ def test_shap_gives_the_shapley_values_against_the_background(named, classes, mo
     background.to_parquet("b.parquet")
     assert run("predict m.json t.csv -o p.csv --shap" + " --background b.parquet" * named) == 0
     written, expected = pd.read_csv("p.csv"), shapley_by_all_orders(model, ROWS, background)
-    np.testing.assert_allclose(written.filter(like="share of ").to_numpy().reshape(expected.shape), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        written.filter(like="share of ").to_numpy().reshape(expected.shape), expected, atol=1e-12
+    )
     baseline = written.filter(like="baseline").to_numpy().squeeze()
     np.testing.assert_allclose(baseline + expected.sum(axis=1), model.decision_function(ROWS))
 

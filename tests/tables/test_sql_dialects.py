@@ -5,8 +5,8 @@ import itertools
 import math
 import os
 import shutil
-import subprocess
 import sqlite3
+import subprocess
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
