@@ -9,14 +9,18 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 
 import srfref
-from srfref.cli.analyst import demo, evaluating, export, fitting, using
 from srfref.cli.common import INTERRUPTED, UNUSABLE, say
-from srfref.cli.developer import backend, components, verifying
+
+MODULES = (
+    *("analyst.fitting", "analyst.demo", "analyst.using", "analyst.evaluating", "analyst.export"),
+    *("developer.components", "developer.backend", "developer.verifying"),
+)
 
 
-def make_parser() -> argparse.ArgumentParser:
+def make_parser(modules: Sequence[str] = MODULES) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="srfref",
         description="Safe RuleFit: the lasso over all possible rules, certified optimal by a duality gap. "
@@ -25,8 +29,8 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"srfref {srfref.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fitting, demo, using, evaluating, export, components, backend, verifying):
-        module.add_commands(commands)
+    for module in modules:
+        import_module(f"srfref.cli.{module}").add_commands(commands)
     return parser
 
 
@@ -44,7 +48,9 @@ def _ending_cleanly() -> Iterator[None]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = make_parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    is_predict = "predict" in arguments[:1]  # which scripts run often, so it does not wait for the others to load
+    options = make_parser(["analyst.using"] if is_predict else MODULES).parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         if isinstance(sys.stdout.buffer, io.RawIOBase):  # unbuffered, it would drop what a full disk does not take
             sys.stdout = open(os.dup(sys.stdout.fileno()), "w", 1, sys.stdout.encoding)  # noqa: SIM115

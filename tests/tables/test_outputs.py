@@ -134,3 +134,12 @@ def test_a_single_row_is_no_background_for_itself(capsys):
     ROWS[:1].to_csv("t.csv", index=False)
     assert run("predict m.json t.csv --shap") == 2
     assert "--background" in capsys.readouterr().err
+
+
+def test_a_number_is_written_as_python_writes_it(capsys):
+    x = (np.random.default_rng(0).normal(size=400) * 10.0 ** np.arange(-20, 20).repeat(10)).tolist()
+    x += [0.0, 1.0, 1e-4, 1e15, 1e16]
+    model_of([AGE], {LinearTerm.on(AGE, 0): 1.0}).save("m.json")
+    Path("t.csv").write_text("\n".join(["age", *map(repr, x)]))
+    assert run("predict m.json t.csv") == 0
+    assert capsys.readouterr().out.split() == ["prediction", *map(repr, x)]

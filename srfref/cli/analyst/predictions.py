@@ -2,24 +2,24 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+import orjson
 
 from srfref.tables import TableModel
 from srfref.tables.columns.source import Source
 
 FORMULA = re.compile(r"[\t\r]|[\s\x00-\x1f]*[=+\-@]")
 NEEDS_QUOTES = re.compile(r'[",;\x00-\x1f\x7f\x85\u2028\u2029]')
-Named = tuple[str, NDArray[Any]]
+Named = tuple[str, Any]
 
 
 def predictions(model: TableModel, rows: Source, contributions: bool, background: Source | None) -> Iterator[Named]:
     """The columns of the output. Two classes get one probability, that of the second, and more get one each."""
 
-    def per_output(names: list[Any], values: NDArray[Any]) -> Iterator[Named]:
+    def per_output(names: list[Any], values: Any) -> Iterator[Named]:
         """`values` are rows by names, and then by classes if there are several scores."""
         suffixes = [f" for {label}" for label in model.classes] if model.multiclass else [""]
         labels = [f"{name}{suffix}" for name in names for suffix in suffixes]
@@ -46,11 +46,15 @@ def write_csv(output: IO[bytes], columns: Iterator[Named]) -> None:
     output.write("\n".join([*header, *lines, ""]).encode(errors="backslashreplace"))
 
 
-def _cells(values: NDArray[Any]) -> Any:
-    """Each value in full. Writing one is slow, and rules give few different ones, so each is written once."""
-    codes, distinct = pd.factorize(values, use_na_sentinel=False)
-    texts = map(_quoted if values.dtype.kind in "OU" else repr, distinct.tolist())
-    return np.array(list(texts), dtype=object)[codes]
+def _cells(values: Any) -> list[str]:
+    """Each value in full. orjson writes floats ten times as fast as `repr`, and alike unless they have an exponent."""
+    cells = values.tolist()
+    if values.dtype.kind != "f":
+        return list(map(cache(_quoted), cells))
+    texts = orjson.dumps(cells).decode()[1:-1].split(",")
+    for k in np.flatnonzero(abs(values).clip(1e-4, 1e15) != abs(values)):
+        texts[k] = repr(cells[k])
+    return texts
 
 
 def _quoted(label: Any) -> str:

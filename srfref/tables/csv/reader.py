@@ -21,7 +21,7 @@ from srfref.tables.csv.layout import columns_of, find_layout
 from srfref.tables.csv.rows import checked_rows, lines_of, rows_of, separator_for
 from srfref.tables.csv.table_file import TableFile, reading_errors
 
-PIECE = 2**22  # characters that are read at a time
+PIECE = 2**21  # characters that are read at a time
 LONGEST_LINE = 2**26
 JUDGED_LINES = 2000  # that show the alignment and the decimal mark
 WIDE = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]
@@ -75,17 +75,18 @@ class CsvFile(TableFile):
         return bool(parts)
 
     def written(self, k: int) -> pd.Series:
-        return self.frame[k] if self.frame[k].dtype == object else self._split([k], ())[k]
+        return self.frame[k] if self.frame[k].dtype.kind == "O" else self._split([k], ())[k]
 
     def _split(self, wanted: Collection[int], numeric: Collection[int]) -> pd.DataFrame:
         """These columns of the rows in hand, as text. Those in `numeric` are numbers if all their cells are plain."""
+        text = "category" if self.reading.streamed else object  # the first is quicker, but would hide the kind
         frame = pd.read_csv(
             io.BytesIO(self._data),
             sep=self._separator,
             decimal=self._mark or ".",
             names=range(len(self.layout.header)),
             usecols=wanted,
-            dtype={k: object for k in wanted if k not in numeric or not self._mark},
+            dtype={k: text for k in wanted if k not in numeric or not self._mark},
             na_values=dict.fromkeys(numeric, self.reading.missing),
             keep_default_na=False,
             skipinitialspace=True,

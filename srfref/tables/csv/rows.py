@@ -5,6 +5,8 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from srfref.support.files import FormatError
 from srfref.tables.csv.layout import Layout, Row
 
@@ -66,10 +68,11 @@ def checked_rows(
 
 def _count_plain_rows(data: bytes, delimiter: str, header: list[str]) -> int:
     """The number of lines if each is a full row of the table, and else zero. Most text needs no other check."""
-    data, sep = b"\n" + data.replace(b"\r\n", b"\n"), re.escape(delimiter)
-    outline = data.translate(None, bytes(set(range(256)).difference(f'{delimiter}"\r\n\0'.encode())))
-    n_lines, full_row = outline.count(b"\n") - 1, delimiter * (len(header) - 1) + "\n"
-    is_full = b"".join(outline.split(b'"')[::2]) == f"\n{full_row * n_lines}".encode() and b"\0" not in outline
+    data, sep = b"\n" + (data.replace(b"\r\n", b"\n") if b"\r" in data else data), re.escape(delimiter)
+    outline = np.frombuffer(data.translate(None, bytes(set(range(256)) - set(f'{delimiter}"\r\n\0'.encode()))), "B")
+    is_quote, n_lines = outline == ord('"'), int(np.count_nonzero(outline == ord("\n"))) - 1
+    unquoted = outline[~(np.logical_xor.accumulate(is_quote) | is_quote)].tobytes()
+    is_full = outline.all() and unquoted == ("\n" + (delimiter * (len(header) - 1) + "\n") * n_lines).encode()
     blank_or_header = rf'\n(?:[ \t{NO_BREAK}"{sep}]*\n|[ "]*{re.escape(header[0])}[ "]*[{sep}\n])'
     is_plain = is_full and separator_for(delimiter) == delimiter and not re.search(blank_or_header.encode(), data)
     return n_lines if is_plain else 0
