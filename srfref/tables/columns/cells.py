@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype, is_string_dtype
 
 from srfref.core.problem import LARGEST_VALUE
 from srfref.support.limits import caller_level
@@ -50,8 +49,8 @@ def column_of(name: str, cells: pd.Series, kind: Kind | None, reading: Reading) 
 
 def _factorised(cells: pd.Series) -> tuple[Any, list[Any]]:
     """The position of each cell among the different ones, and those. Without a None, pandas ends a text at a NUL."""
-    codes, distinct = pd.factorize(np.append(cells, [None]) if is_string_dtype(cells.dtype) else cells)
-    return codes[: len(cells)], distinct.tolist()
+    codes, distinct = pd.factorize(np.append(cells.astype(object), [None]))
+    return codes[:-1], distinct.tolist()
 
 
 def _typed(name: str, cells: pd.Series, reading: Reading) -> Column:
@@ -75,7 +74,7 @@ def _from_objects(name: str, cells: pd.Series, kind: Kind | None, reading: Readi
     """Objects are written out, and read as text, unless they are all flags or all numbers."""
     try:
         codes, objects = _factorised(cells)
-        if plain := PLAIN_TYPES.get(infer_dtype(objects)):
+        if plain := PLAIN_TYPES.get(pd.api.types.infer_dtype(objects)):
             return _typed(name, cells.astype(plain), reading)
         texts = [cell if type(cell) is str else _written(cell) for cell in objects]
     except TypeError:

@@ -75,18 +75,17 @@ class CsvFile(TableFile):
         return bool(parts)
 
     def written(self, k: int) -> pd.Series:
-        return self.frame[k] if self.frame[k].dtype.kind == "O" else self._split([k], ())[k]
+        return self.frame[k] if self.frame[k].dtype == object else self._split([k], ())[k]
 
     def _split(self, wanted: Collection[int], numeric: Collection[int]) -> pd.DataFrame:
         """These columns of the rows in hand, as text. Those in `numeric` are numbers if all their cells are plain."""
-        text = "category" if self.reading.streamed else object  # the first is quicker, but would hide the kind
         frame = pd.read_csv(
             io.BytesIO(self._data),
             sep=self._separator,
             decimal=self._mark or ".",
             names=range(len(self.layout.header)),
             usecols=wanted,
-            dtype={k: text for k in wanted if k not in numeric or not self._mark},
+            dtype={k: object for k in wanted if k not in numeric or not self._mark},
             na_values=dict.fromkeys(numeric, self.reading.missing),
             keep_default_na=False,
             skipinitialspace=True,
