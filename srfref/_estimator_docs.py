@@ -5,30 +5,32 @@ PARAMETERS = """max_terms : int or None, default=30
     cv : int, splitter, list of splits or None, default=5
         The folds that choose the model and score it. None gives the largest certified lasso within `max_terms`,
         untouched and without a score.
-    loss : str or srfref.losses.Loss, default="{loss}"
-        Any loss, by name or as an object. Where the loss allows it, a real target is standardised first, so a
-        parameter such as Huber's delta is in standard deviations.
+    loss : str, srfref.losses.Loss or None, default=None
+        Any loss, by name or as an object. None means that of a kept model, or else {loss}.
+        Where the loss allows it, a real target is standardised first, so a parameter such as Huber's delta is in
+        standard deviations.
     penalty : str or srfref.penalties.Penalty, default="l1:length_cost=0.2"
         Any penalty. It sees the columns of X. The default charges more for rules on more columns.
     discretizer : str, dict or srfref.discretizers.Discretizer, default="auto"
-        Where rules may cut a numeric column. With "auto" the lasso has up to 12 bins of equal weight, and
-        condensing may cut anywhere. With any other, both keep to its cuts. A dictionary gives cuts by column name.
+        Where rules may cut a numeric column. With "auto" the default fit may cut anywhere, and the lasso has up to 12
+        bins of equal weight. With any other, both keep to its cuts. A dictionary gives cuts by column name.
     max_efs : int, "auto" or None, default="auto"
         The most columns in a rule, or None for no limit. "auto" is 3, or less in the lasso of a very wide table.
     min_support : int, default=1
-        The fewest training rows in a rule, and in a condensed model also outside it.
+        The fewest training rows in a rule, and in the default fit also outside it.
     closed : bool, default=False
-        Whether the lasso uses closed rules only. The model is then not condensed.
+        Whether to fit the lasso on closed rules only.
     linear : bool, default=True
         Whether to offer linear terms besides the rules.
     refit : bool, default=True
-        Whether the lasso's weights may be refitted. False gives the certified optimum untouched.
+        False gives the certified lasso, untouched.
     condense : bool, default=True
-        Whether the model is found by local search, with a price on each condition, and then finished by a search over
-        all rules. False gives the refitted lasso.
+        Whether the model is found by stepwise selection, and then finished by a search over all rules. False gives
+        the certified lasso's terms, with weights that may be refitted.
     keep : list of str, fitted model or None, default=None
         Terms that the model must have, each as the text that srfref prints or as a column's name. They are not
         shrunk, and get standard errors and 95% intervals. With `max_terms=0` the fit is a plain regression on them.
+        A kept model also brings its loss, its offset and its exposure, unless others are given.
     monotonic_cst : dict, list or None, default=None
         1 for a column in which the prediction never falls, -1 for one in which it never rises, and 0 for a free
         one. Give a dictionary by column name, or a list with an entry for each column.
@@ -41,15 +43,13 @@ PARAMETERS = """max_terms : int or None, default=30
         A column of X whose logarithm is added likewise. It needs a loss with a log link, such as "poisson".
     observations : "auto", "weights", "rows" or "distinct", default="auto"
         What counts as one case in the folds and towards `min_support`: each unit of a whole weight, each row, or
-        each distinct row with its copies.
-    keep_strays : bool, default=False
-        Whether to keep rows whose target lies far from all others, or whose class is very rare.
+        each distinct row with its copies. "auto" counts rows, unless they are plainly copies.
     numeric, categorical : list of str or int, or None, default=None
         Columns to read as amounts, or as levels, whatever they look like.
     reading : dict or None, default=None
         How to read cells of text, such as `{{"decimal": ","}}`. The manual's page on columns lists the keys.
     min_ratio : float, default=0.001
-        The smallest lambda / lambda_max to try.
+        The smallest lambda / lambda_max that the lasso tries.
     tol : float, default=1e-6
         The largest relative duality gap that counts as certified.
     time_limit : float or None, default=None
@@ -69,8 +69,8 @@ ATTRIBUTES = """model_ : srfref.tables.TableModel
     cv_score_ : float
         The value of the first of those, which is R2, the AUC, or under Cox's loss the concordance.
         It is NaN if `cv` is None.
-    certificate_ : srfref.Certificate
-        The duality gap of the lasso, in standard units. It says nothing about a condensed model.
+    certificate_ : srfref.Certificate or None
+        The duality gap of the lasso, in standard units. It is None for the default fit, which is no lasso.
     worst_rule_ : object or None
         Of all rules, the one on whose rows the error is the most standard errors from zero. It has its `text`, its
         `support`, the `mean_error` there as observed less predicted, that error in standard errors as `z`, and

@@ -18,29 +18,29 @@ from sklearn.utils import check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from srfref import plugins
 from srfref._estimator_docs import ATTRIBUTES, PARAMETERS
 from srfref._estimator_targets import one_target, own_score
 from srfref.discretizers import Discretizer
-from srfref.losses import Loss
+from srfref.losses import Loss, PiecewiseLinear
 from srfref.penalties import Penalty
 from srfref.support.arrays import Matrix, Vector, row_weights, whole_number
 from srfref.support.files import PathLike
-from srfref.tables.columns.source import Source, source_of
+from srfref.tables.columns.source import Source, source_of, vector_of
 from srfref.tables.fitted.evaluation import Evaluation
 from srfref.tables.fitted.responses import likeliest
-from srfref.tables.fitted.scores import Score, WorstRule
+from srfref.tables.fitted.scores import Score
+from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection import settings as defaults
 from srfref.tables.selection.learning import learn
-from srfref.tables.selection.prepare.table import TrainingTable
-from srfref.tables.selection.prepare.targets import (
+from srfref.tables.selection.settings import Settings
+from srfref.tables.selection.targets import (
+    TrainingTable,
     columns_of_y,
     given_groups,
     read_amounts,
     read_several,
     with_class_weights,
 )
-from srfref.tables.selection.settings import Settings
 
 __all__ = ["SafeRuleFitClassifier", "SafeRuleFitRegressor"]
 
@@ -54,7 +54,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         *,
         max_terms: int | None = defaults.MAX_TERMS,
         cv: Any = defaults.FOLDS,
-        loss: str | Loss = "squared",
+        loss: str | Loss | None = None,
         penalty: str | Penalty = defaults.PENALTY,
         discretizer: str | Discretizer = defaults.DISCRETIZER,
         max_efs: int | Literal["auto"] | None = "auto",
@@ -69,7 +69,6 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         offset: str | int | None = None,
         exposure: str | int | None = None,
         observations: str = "auto",
-        keep_strays: bool = False,
         numeric: Any = None,
         categorical: Any = None,
         reading: dict[str, Any] | None = None,
@@ -80,6 +79,11 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         _store(self, dict(locals()))
+
+    def __sklearn_clone__(self) -> Any:
+        twin = super().__sklearn_clone__()
+        twin.keep = self.keep  # a clone of a fitted estimator would have no terms
+        return twin
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -96,10 +100,6 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def cv_score_(self) -> float:
         return next((score.value for score in self.model_.record.scores), math.nan)
-
-    @property
-    def worst_rule_(self) -> WorstRule | None:
-        return self.model_.record.worst_rule
 
     def _source(self, X: Any, *, reset: bool) -> Source:
         if reset:
@@ -123,20 +123,33 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError("X has no rows")
         return source
 
-    def _table(self, X: Any, y: Any, sample_weight: ArrayLike | None, groups: Any) -> TrainingTable:
+    def _settings(self) -> Settings:
+        """A kept model of the same kind brings its loss, its offset and its exposure, unless others are given."""
+        given, is_classifier = self.get_params(deep=False), isinstance(self, ClassifierMixin)
+        is_list = np.iterable(self.keep) and not isinstance(self.keep, str)
+        kept = [item for item in (self.keep if is_list else [self.keep]) if item is not None]
+        given["keep"] = [getattr(item, "model_", item) for item in kept]
+        for item, model in zip(kept, given["keep"], strict=True):
+            if isinstance(model, TableModel) and bool(model.classes) == is_classifier:
+                given |= model.for_refit(given | {"loss": given["loss"] or getattr(item, "_loss", None)})
+        usual = "logistic" if is_classifier else "squared" if self.exposure is None else "poisson"
+        return Settings.of(given | {"loss": given["loss"] or usual})
+
+    def _table(self, X: Any, y: Any, sample_weight: ArrayLike | None, groups: Any, loss: Loss) -> TrainingTable:
         """The table with its target as it was given."""
+        self._loss = loss
         source = self._source(X, reset=True)
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
         fields = self._targets(y, sample_weight)
         if len(fields["y"]) != source.n_rows:
             raise ValueError(f"X and y have inconsistent numbers of samples: {source.n_rows} and {len(fields['y'])}")
-        return TrainingTable(source, groups=given_groups(groups, source.n_rows), **fields)
+        name = "" if groups is None else vector_of(groups)[1] or ""
+        return TrainingTable(source, groups=given_groups(groups, source.n_rows), group_name=name, **fields)
 
     def _targets(self, y: Any, sample_weight: ArrayLike | None) -> dict[str, Any]:
         """The fields of a table that hold its targets and their weights. Classes stay as they were given."""
-        loss = plugins.create("loss", self.loss)
-        if loss.target_columns:
+        if (loss := self._loss).target_columns:
             source = columns_of_y(y, loss)
             weights = row_weights(sample_weight, source.n_rows)
             return read_several(source, range(len(source.names)), loss, weights > 0) | {"sample_weight": weights}
@@ -148,15 +161,15 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             source.refuse(0, np.isnan(values), "the number is missing; drop those rows")
         return {"y": values, "target": name, "sample_weight": row_weights(sample_weight, len(values))}
 
-    def _learn(self, X: Any, table: TrainingTable) -> Self:
-        settings = Settings.of(self.get_params(deep=False))
+    def _learn(self, X: Any, table: TrainingTable, settings: Settings) -> Self:
         cv, seed = self.cv, self.random_state
         if cv is not None and not isinstance(cv, Integral):
             rows = X if hasattr(X, "shape") else table.y  # a splitter cannot count the rows of a dictionary
             cv = list(check_cv(cv).split(rows, table.y, *([] if table.groups is None else [table.groups])))
         seed = seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed or 0
         fit = learn(table, settings, cv, seed=whole_number(seed, "random_state", 0), n_jobs=self.n_jobs)
-        self.model_, self.certificate_, self._fit = fit.model, fit.solution.certificate, fit
+        self.model_, self.certificate_, self.worst_rule_ = fit.model, fit.certificate, fit.worst_rule
+        self._fit = fit._replace(prepared=None, held_out=None)  # a pickle should not hold the table
         self.n_terms_ = len(fit.model.terms)
         importances = np.array(list(fit.model.feature_importances().values()))
         self.feature_importances_ = importances / (importances.sum() or 1.0)
@@ -249,7 +262,7 @@ class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
 
     Parameters
     ----------
-    {PARAMETERS.format(loss="squared")}
+    {PARAMETERS.format(loss='"squared", or with an exposure "poisson"')}
 
     Attributes
     ----------
@@ -276,17 +289,20 @@ class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
         y : array or series of shape (rows,)
             For a loss such as Cox's, two columns, or a structured array as scikit-survival has it.
         sample_weight : array of shape (rows,), optional
-            A weight of 3 equals three copies of a row, and a weight of 0 drops it.
+            It multiplies the row's loss, and a weight of 0 drops the row. See also `observations`.
         groups : array or series of shape (rows,), optional
             Rows with the same label stay in one fold.
         """
-        table = self._table(X, y, sample_weight, groups)
-        return self._learn(X, attrs.evolve(table, y=check_array(table.y, dtype=float, ensure_2d=False, input_name="y")))
+        settings = self._settings()
+        table = self._table(X, y, sample_weight, groups, settings.loss)
+        numbers = check_array(table.y, dtype=float, ensure_2d=False, input_name="y")
+        return self._learn(X, attrs.evolve(table, y=numbers), settings)
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
-        """R2, or the loss's own score if it names one, such as the concordance index under Cox's loss."""
-        loss = plugins.create("loss", self.loss)
-        if loss.score_name is None and not loss.target_columns:
+        """R2; or the loss's own score, such as Cox's concordance; or with a corner, the share of loss explained."""
+        check_is_fitted(self)
+        loss = self._loss
+        if loss.score_name is None and not loss.target_columns and not isinstance(loss, PiecewiseLinear):
             return float(super().score(X, y, sample_weight))
         source = self._source(X, reset=False)
         fields, outputs = self._targets(y, sample_weight), self.model_.decision_function(source)
@@ -307,11 +323,11 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
     __doc__ = f"""A short sum of rules and linear terms that predicts a class.
 
     It is chosen as in SafeRuleFitRegressor. Three or more classes share their terms, and each term has a weight
-    per class. What is certified is then each class's lasso against the rest.
+    per class.
 
     Parameters
     ----------
-    {PARAMETERS.format(loss="logistic")}
+    {PARAMETERS.format(loss='"logistic"')}
     class_weight : dict, "balanced" or None, default=None
         A factor for the row weights of each class. "balanced" gives all classes the same total.
 
@@ -336,7 +352,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         *,
         max_terms: int | None = defaults.MAX_TERMS,
         cv: Any = defaults.FOLDS,
-        loss: str | Loss = "logistic",
+        loss: str | Loss | None = None,
         penalty: str | Penalty = defaults.PENALTY,
         discretizer: str | Discretizer = defaults.DISCRETIZER,
         max_efs: int | Literal["auto"] | None = "auto",
@@ -351,7 +367,6 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         offset: str | int | None = None,
         exposure: str | int | None = None,
         observations: str = "auto",
-        keep_strays: bool = False,
         numeric: Any = None,
         categorical: Any = None,
         reading: dict[str, Any] | None = None,
@@ -367,7 +382,8 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None) -> Self:
         """Fit the model, and return the estimator. The arguments are those of `SafeRuleFitRegressor.fit`."""
-        table = self._table(X, y, sample_weight, groups)
+        settings = self._settings()
+        table = self._table(X, y, sample_weight, groups, settings.loss)
         labels, kept = table.y, table.sample_weight > 0
         check_classification_targets(labels)
         classes = np.unique(labels[kept])
@@ -376,7 +392,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
         position = np.searchsorted(classes, labels).clip(0, len(classes) - 1)  # a row of weight 0 may have any label
         coded = position * 1.0 if len(classes) > 2 else position * 2.0 - 1.0
         table = attrs.evolve(table, y=coded, classes=tuple(classes.tolist()))
-        self._learn(X, with_class_weights(table, self.class_weight))
+        self._learn(X, with_class_weights(table, self.class_weight), settings)
         self.classes_ = classes
         return self
 

@@ -1,4 +1,4 @@
-"""How the model was chosen: the lasso's path, its validation curve, and score against size."""
+"""How the model was chosen: its path, its validation curve, and score against size."""
 
 from collections.abc import Callable
 from operator import methodcaller
@@ -57,8 +57,6 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
         sizes, values - spreads, values + spreads, color=NEUTRAL, alpha=0.2, lw=0, label="spread of the folds"
     )
     ax.plot([len(model.terms)], [score.value], "*", color=UP, markersize=14, label="this model")
-    if record.condensed and record.lasso:
-        ax.plot([record.lasso.n_terms], [record.lasso.value], "s", color="0.1", label="the certified lasso")
     ax.axhline(score.constant, color="0.3", linestyle="--", linewidth=1, label="the constant model")
     ax.legend(fontsize=8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -72,7 +70,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
-    """How the terms of the lasso enter as lambda falls. For an estimator, that is before any refit or condensing.
+    """How the terms enter as the price falls, or for a lasso as lambda falls, down to the model that was chosen.
 
     Parameters
     ----------
@@ -97,7 +95,7 @@ def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
     >>> X = np.random.default_rng(0).integers(0, 4, (60, 2))
     >>> estimator = SafeRuleFitRegressor(cv=2, max_terms=2).fit(X, 1.0 * (X > 1).all(axis=1))
     >>> plots.path(estimator, ax=Figure().add_subplot()).get_xlabel()
-    'lambda / lambda_max'
+    'price'
     """
     name: Callable[[Any], str]
     steps: list[tuple[float, dict[Any, float]]]
@@ -109,8 +107,13 @@ def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
         name = short_text
     else:
         fit = fit_of(fitted)
-        steps, name = fit.path, methodcaller("text", full=False)
-        labels = {"title": f"Regularisation path{_of_the_lasso(fit.model)}"}
+        steps, name = (
+            [step for step in fit.path if np.isfinite(step[0])] or [(1.0, {})],
+            methodcaller("text", full=False),
+        )
+        first = next((k for k, (_, weights) in enumerate(steps) if weights), 0)
+        steps = steps[max(first - 1, 0) :]
+        labels = {"title": "Path to the model", "xlabel": _level_name(fit.model)}
         labels["ylabel"] = "importance over all classes" if fit.model.multiclass else "weight x standard deviation"
     lettering = Lettering(ax := axes_or_new(ax, (9, 5.5)))
     ratios, last = [ratio for ratio, _ in steps], steps[-1][1]
@@ -125,7 +128,7 @@ def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
 
 
 def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
-    """The held-out loss along the lasso's path, for each degree of refitting, before any condensing.
+    """The held-out loss along the path, for each strength of the ridge, or for a lasso each degree of refitting.
 
     Parameters
     ----------
@@ -151,17 +154,23 @@ def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
     'mean held-out loss'
     """
     fit = fit_of(fitted)
-    if fit.curve is None:
+    if not fit.curve:
         raise ValueError("this model was fitted without cross-validation")
-    ax, curve = axes_or_new(ax, (7, 4.2)), fit.curve
-    for share, losses in zip(curve.shares, curve.losses.T, strict=True):
-        chosen = share == fit.model.record.refit and not fit.model.record.condensed
-        label = (f"refitted {share:.0%}" if share else "not refitted") + " (chosen)" * bool(chosen)
-        ax.plot(curve.ratios[: len(losses)], losses, label=label, linewidth=2.5 if chosen else 1)
-    ax.axvline(fit.model.record.ratio, color="0.3", linestyle=":", label="chosen lambda")
+    ax, (levels, strengths, losses, chosen) = axes_or_new(ax, (7, 4.2)), fit.curve
+    shown = np.isfinite(levels) & (np.arange(len(levels)) >= (losses != losses[0]).any(axis=1).argmax() - 1)
+    for k, strength in enumerate(strengths):
+        label = f"ridge x {strength:g}" if fit.model.record.condensed else f"refitted {strength:.0%}"
+        ax.plot(
+            levels[shown],
+            losses[shown, k],
+            label=label + " (chosen)" * (k == chosen),
+            linewidth=2.5 if k == chosen else 1,
+        )
+    if np.isfinite(level := fit.path[-1][0]):
+        ax.axvline(level, color="0.3", linestyle=":", label="the model")
     ax.legend(fontsize=8)
     _ratio_axis(ax)
-    ax.set(ylabel="mean held-out loss", title=f"Cross-validation{_of_the_lasso(fit.model)}")
+    ax.set(xlabel=_level_name(fit.model), ylabel="mean held-out loss", title="Cross-validation")
     return Lettering(ax).finish()
 
 
@@ -170,12 +179,12 @@ def _weights(model: RuleModel) -> dict[Rule | str, float]:
     return dict([*linear.items(), *zip(model.rules, model.weights.tolist(), strict=True)])
 
 
-def _of_the_lasso(model: TableModel) -> str:
-    return " of the lasso, before condensing" if model.record.condensed else ""
+def _level_name(model: TableModel) -> str:
+    return "price" if model.record.condensed else "lambda / lambda_max"
 
 
 def _ratio_axis(ax: Axes) -> None:
-    ax.set(xscale="log", xlabel="lambda / lambda_max")
+    ax.set(xscale="log")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())

@@ -9,7 +9,6 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from built_models import AGE, DAY, GRADE, STORE, above, model_of, rule, three_classes
 from generators import mixed_table, seeded
 
 import srfref
@@ -17,7 +16,6 @@ from srfref.cli import main
 from srfref.estimators import SafeRuleFitClassifier
 from srfref.oracle import Case, FormatError, read_answer, read_case, write_case
 from srfref.support import files
-from srfref.tables.columns.conditions import Condition, LinearTerm, Offset
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 READERS = {
@@ -25,6 +23,7 @@ READERS = {
     "v2.model.json": srfref.load,
     "v3.exposure.model.json": srfref.load,
     "v4.cox.model.json": srfref.load,
+    "v5.model.json": srfref.load,
     "v1.problem.json": read_case,
     "v1.answer.json": lambda path: read_answer(path, read_case(SAMPLES / "v1.problem.json").problem),
 }
@@ -86,6 +85,18 @@ def test_model_version_4_with_a_baseline_hazard():
     assert (model.record.events, round(model.record.worst_rule.z, 3)) == ("91 events (died is True)", 2.135)
 
 
+def test_model_version_5_with_a_slope_that_is_flat_beyond_its_range():
+    model = srfref.load(SAMPLES / "v5.model.json")
+    predicted = model.predict({"age": [0, 30, 999], "store": ["s001", "s002", "new"], "dose": [1, 2, 100]})
+    assert predicted.tolist() == [1 + 0.5 * (20 - 50) + 2, 1 + 0.5 * (30 - 50) + 0.25, 1 + 0.5 * (80 - 50) + 0.25 * 99]
+    assert (model.record.edited, model.record.certified, model.record.relative_gap) == (False, False, None)
+    assert "for known levels of 'store'" in str(model)
+
+
+def test_a_saved_cox_model_keeps_its_rule_for_ties():
+    assert srfref.load(SAMPLES / "v4.cox.model.json").record.named_loss() == srfref.losses.Cox(ties="breslow")
+
+
 def test_model_version_4_with_a_kept_term_and_shares_of_the_exposure():
     model = srfref.load(SAMPLES / "v4.exposure.model.json")
     counts = model.predict({"age": [46], "treated": [True], "years": [2]})
@@ -96,42 +107,20 @@ def test_model_version_4_with_a_kept_term_and_shares_of_the_exposure():
     assert figures == pytest.approx((0.07735583, -0.17857101, 0.12653262, 0.46586345))
 
 
-@pytest.mark.parametrize("new", [{"offsets": (Offset("age", exposure=True),)}, {"event": "died"}])
-def test_what_an_earlier_release_would_mispredict_takes_version_3(new, tmp_path):
-    """Those releases refuse a version above 2."""
-    attrs.evolve(model_of([AGE], {}, link="log"), **new).save(path := tmp_path / "model.json")
-    assert json.loads(path.read_text())["version"] == 3
-    path.write_text(path.read_text().replace('"version": 3', '"version": 2'))
-    with pytest.raises(FormatError, match="offsets is not a known key"):
-        srfref.load(path)
-
-
 @pytest.mark.parametrize("name", sorted(path.name for path in SAMPLES.glob("*.model.json")))
-def test_a_sample_is_saved_as_it_was_read(name, tmp_path):
-    srfref.load(SAMPLES / name).save(tmp_path / name)
-    assert json.loads((tmp_path / name).read_text()) == json.loads((SAMPLES / name).read_text())
+def test_a_sample_is_whole_after_it_is_saved_in_the_newest_version(name, tmp_path):
+    model = srfref.load(SAMPLES / name)
+    model.save(tmp_path / name)
+    assert json.loads((tmp_path / name).read_text())["version"] == 5
+    assert attrs.asdict(srfref.load(tmp_path / name)) == attrs.asdict(model)
 
 
-@pytest.mark.parametrize(
-    ("model", "version"),
-    [
-        (model_of([STORE], {rule(Condition.among(STORE, range(300), True, True)): 1.0}), 1),
-        (model_of([AGE, DAY, GRADE], {LinearTerm.on(AGE, 2, lower=2): 1.0}, link="log"), 1),
-        (model_of([AGE, DAY], {rule(above(DAY, 0)): 1.0}), 2),
-        (model_of([GRADE], {rule(above(GRADE, 0)): 1.0}), 2),
-        (model_of([AGE], {}, 0.0, "ab", "probit"), 2),
-        (model_of([AGE], {}, 0.0, "ab", "log"), 2),
-        (model_of([AGE], {}, link="logit"), 2),
-        (three_classes("logit"), 2),
-    ],
-)
-def test_only_what_is_new_takes_version_2(model, version, tmp_path):
-    model.save(path := tmp_path / "model.json")
-    assert (json.loads(path.read_text())["version"], srfref.load(path).terms) == (version, model.terms)
-    if version == 2:
-        path.write_text(path.read_text().replace('"version": 2', '"version": 1'))
-        with pytest.raises(FormatError, match=r"kind|link|classes"):
-            srfref.load(path)
+@pytest.mark.parametrize(("version", "key"), [(2, "offsets"), (4, "scope")])
+def test_a_key_of_a_later_version_is_refused(version, key, tmp_path):
+    text = (SAMPLES / "v5.model.json").read_text()
+    (tmp_path / "model.json").write_text(text.replace('"version": 5', f'"version": {version}'))
+    with pytest.raises(FormatError, match=f"{key} is not a known key"):
+        srfref.load(tmp_path / "model.json")
 
 
 def test_problem_and_answer_version_1():

@@ -14,9 +14,9 @@ from srfref.core.risk import Risk
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 from srfref.losses import Logistic, Squared
 from srfref.penalties import L1
+from srfref.tables.selection import rows as preparing
 from srfref.tables.selection.objective import Objective, Softmax
-from srfref.tables.selection.prepare import prepared as preparing
-from srfref.tables.selection.refit import refit
+from srfref.tables.selection.refit import newton
 
 
 def normal_table(n, d=3, seed=0):
@@ -65,16 +65,15 @@ def test_a_table_of_few_distinct_rows_still_validates():
     assert texts(SafeRuleFitClassifier().fit(X, y)) == ["x0 is 1 and x3 is 1"]
 
 
-@pytest.mark.parametrize("column", ["age", "cost"])
-def test_a_stray_cell_is_named_and_changes_little(column):
+def test_a_stray_cell_is_named_and_changes_little():
     rng = np.random.default_rng(0)
     clean = pd.DataFrame({"age": rng.integers(20, 70, 120), "smoker": rng.random(120) < 0.4})
     clean["cost"] = 10.0 * clean.age + 300 * clean.smoker + rng.normal(0, 30, 120)
     typed = clean.copy()
-    typed.loc[7, column] = 99999
+    typed.loc[7, "age"] = 99999
     model = SafeRuleFitRegressor().fit(typed[["age", "smoker"]], typed.cost)
     assert np.abs(model.predict(clean[["age", "smoker"]]) - 10 * clean.age - 300 * clean.smoker).mean() < 15
-    assert f"{column!r} {'has' if column == 'age' else 'is'} 99999 in data row 8" in str(model.model_)
+    assert "'age' has one value that is far from all others" in str(model.model_)
 
 
 def test_a_refit_keeps_each_sign_or_drops_the_term():
@@ -91,16 +90,18 @@ def test_a_bounded_refit_is_bounded_least_squares():
     design = np.vstack([np.ones(40), rng.normal(size=40) + 0.4 * rng.normal(size=(6, 40))])
     y, lower = rng.normal(size=7) @ design, np.array([-np.inf, 0, 0, 0, -np.inf, -0.1, 0])
     upper = np.array([np.inf, np.inf, np.inf, np.inf, 0, 0.1, np.inf])
-    found = refit(Objective([Risk(Squared(), y, np.ones(40))]), design, np.zeros((1, 7)), 0.0, (lower, upper))
-    np.testing.assert_allclose(found.weights[0], lsq_linear(design.T, y, (lower, upper), "bvls").x, atol=1e-7)
+    _, found, _ = newton(Objective([Risk(Squared(), y, np.ones(40))]), design, np.zeros((1, 7)), 0.0, (lower, upper))
+    np.testing.assert_allclose(found[0], lsq_linear(design.T, y, (lower, upper), "bvls").x, atol=1e-7)
 
 
 def test_the_softmax_refit_is_multinomial_logistic_regression():
     X, rng = normal_table(200)
     y = (X.to_numpy() + rng.gumbel(size=(200, 3))).argmax(axis=1)
     objective = Softmax([Risk(Logistic(), np.where(y == k, 1.0, -1.0), np.ones(200)) for k in range(3)])
-    found = refit(objective, np.vstack([np.ones(200), X.T]), np.zeros((3, 4)), 2.0)
-    np.testing.assert_allclose(found.weights[:, 1:], LogisticRegression(C=0.5, tol=1e-10).fit(X, y).coef_, atol=1e-5)
+    _, found, _ = newton(
+        objective, np.vstack([np.ones(200), X.T]), np.zeros((3, 4)), np.array([0, 2, 2, 2]), (-np.inf, np.inf)
+    )
+    np.testing.assert_allclose(found[:, 1:], LogisticRegression(C=0.5, tol=1e-10).fit(X, y).coef_, atol=1e-5)
 
 
 def test_the_scores_are_those_of_scikit_learn_on_the_same_folds():
@@ -175,7 +176,7 @@ def test_a_monotone_model_is_monotone_for_every_input(settings):
     X["c"], X["flag"] = X.c.where(rng.random(250) > 0.1), rng.random(250) < 0.5
     y = np.sin(2 * X.a) + X.a + X.b * X.a + np.cos(2 * X.c.fillna(0)) + X.flag * X.b + rng.normal(0, 0.2, 250)
     model = SafeRuleFitRegressor(monotonic_cst={"a": 1, "c": -1, "flag": 1}, cv=2, max_terms=12, **settings).fit(X, y)
-    assert model.certificate_.certified
+    assert model.certificate_.certified if settings else model.certificate_ is None
     assert model.score(X, y) > 0.5
     for name, sign in (("a", 1), ("c", -1)):
         curves = np.array([model.predict(X.assign(**{name: value})) for value in np.linspace(-4, 4, 33)])
@@ -192,14 +193,13 @@ def test_a_bad_monotone_constraint_is_named(constraint, message):
         SafeRuleFitRegressor(monotonic_cst=constraint).fit(*mixed_table(30))
 
 
-def test_a_tall_table_is_chosen_on_a_sample_and_certified_on_all_rows(monkeypatch):
+def test_a_tall_table_is_chosen_on_a_sample_and_cut_on_all_rows(monkeypatch):
     monkeypatch.setattr(preparing, "SAMPLE", 300)
     X, rng = normal_table(4000)
     box = (X.a > 0.07) & (X.b <= 0.31)
     model = SafeRuleFitRegressor().fit(X, 3.0 * box + rng.normal(0, 0.3, 4000))
-    assert model.certificate_.certified
-    assert len(model.certificate_.theta) == 4000
     np.testing.assert_array_equal(model.transform(X)[:, 0], box)
+    assert len(SafeRuleFitRegressor(refit=False, cv=2, max_terms=3).fit(X, box).certificate_.theta) == 4000
 
 
 def test_counts_that_get_negative_predictions_name_the_poisson_loss():

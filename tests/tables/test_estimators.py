@@ -19,7 +19,7 @@ import srfref
 from srfref import plots
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 from srfref.tables.columns.cuts import shortest_between
-from srfref.tables.selection.learners import table_lasso as training
+from srfref.tables.selection import dataset as training
 
 # The checks make hundreds of fits, so the defaults themselves are left to the long profile.
 SMALL = {} if hypothesis_settings().max_examples > 1000 else {"cv": 2, "max_terms": 6}
@@ -51,8 +51,8 @@ def test_cuts_and_scales_are_learnt_inside_each_fold(monkeypatch):
     )
     x = np.arange(30.0)
     SafeRuleFitRegressor(cv=KFold(3)).fit(x[:, None], x)
-    left_out = [sorted(set(x) - set(values)) for values in seen]
-    assert left_out == [[], [*range(10)], [*range(10, 20)], [*range(20, 30)], []]  # the last is the search on all rows
+    left_out = {tuple(sorted(set(x) - set(values))) for values in seen}
+    assert left_out == {(), tuple(range(10)), tuple(range(10, 20)), tuple(range(20, 30))}
 
 
 def test_without_a_refit_the_weights_are_the_certified_optimum():
@@ -90,9 +90,9 @@ def test_class_weights_equal_row_weights():
 def test_a_wide_table_lowers_max_efs_and_says_so():
     X = np.random.default_rng(0).normal(size=(100, 1500))
     model = SafeRuleFitRegressor(cv=None, max_terms=1, min_ratio=0.8).fit(X, X[:, 0])
-    assert "max_efs is 2 instead of 3" in str(model.model_)
+    assert "rules on up to 2 features" in str(model.model_)
     with pytest.raises(srfref.TooLargeError, match=r"rules would need about .* hours.*lower max_efs"):
-        SafeRuleFitRegressor(max_efs=3).fit(X, X[:, 0])
+        SafeRuleFitRegressor(max_efs=3, refit=False).fit(X, X[:, 0])
 
 
 def test_identifiers_are_left_out_with_a_note():

@@ -16,12 +16,12 @@ import srfref
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 from srfref.tables.columns.conditions import Condition, RuleTerm
 from srfref.tables.columns.source import source_of
-from srfref.tables.selection.choose.choice import CrossValidation
-from srfref.tables.selection.choose.validation import FoldFit, FoldResult
-from srfref.tables.selection.learners.lasso import LassoLearner
-from srfref.tables.selection.prepare import prepared as preparing
-from srfref.tables.selection.prepare.table import TrainingTable
-from srfref.tables.selection.settings import PENALTY, Settings
+from srfref.tables.selection import rows as preparing
+from srfref.tables.selection.dataset import Model
+from srfref.tables.selection.prepare import prepare
+from srfref.tables.selection.settings import Settings
+from srfref.tables.selection.targets import TrainingTable
+from srfref.tables.selection.validation import CrossValidation, FoldResult, tried
 
 
 def uniform(rng, n, d):
@@ -61,7 +61,9 @@ def test_a_small_box_in_the_middle_of_three_columns_is_found(kind):
     estimator, X, box = fitted_with_box(kind, cv=3)
     assert max(np.corrcoef(rule, box)[0, 1] for rule in estimator.transform(X).T) > 0.8
     assert not estimator.worst_rule_.beyond_chance
-    assert f"{estimator.worst_rule_.n_rules:,} rules on up to 3 columns: none is beyond chance" in line_of(estimator)
+    assert f"{estimator.worst_rule_.n_rules:,} rules on up to 3 columns, and found no further rule" in line_of(
+        estimator
+    )
 
 
 def test_the_score_is_that_of_the_finished_model():
@@ -216,17 +218,13 @@ def test_a_saving_that_one_group_brings_is_luck(together, n_terms):
     """A term saves 20 units of log-likelihood on 40 rows. If those are one group, that is a single observation."""
     rows = np.arange(400)
     y, groups = np.where(rows % 2, 1.0, -1.0) + (rows < 40), rows // 40 if together else rows // 2
-    settings = Settings.of({"loss": "squared", "penalty": PENALTY, "discretizer": "auto"})
-    ready = preparing.prepare(
-        TrainingTable(source_of({"x": np.sqrt(rows + 0.5)}), y, np.ones(400), "y", groups=groups), settings, 2, 0
-    )
-    objective, plan = ready.plan.objective(ready.rows), ready.plan
-    flag = RuleTerm((Condition("x", -np.inf, 40**0.5),))
-    outputs = [(step * flag.values(ready.rows.by_name)[None] - plan.centre) / plan.scale for step in (0.0, 1.0)]
-    without, within = (FoldFit((flag,) * k, f, objective.value(f)) for k, f in enumerate(outputs))
-    result = FoldResult(held_out=ready.rows, constant=without, base=without, path=[[without], [within]])
-    folds = CrossValidation([result], LassoLearner(plan))
-    assert folds.best(folds.path, charge=0.0)[0] == n_terms
+    table = TrainingTable(source_of({"x": np.sqrt(rows + 0.5)}), y, np.ones(400), "y", groups=groups)
+    data = prepare(table, Settings.of({"loss": "squared"}), 2, 0).rows
+    flag, centre, scale = RuleTerm((Condition("x", -np.inf, 40**0.5),)), data.plan.centre, data.plan.scale
+    without = tried(Model([], np.array([[-centre]]) / scale), data)
+    within = tried(Model([flag], np.array([[-centre, 1.0]]) / scale), data)
+    result = FoldResult((np.zeros(400), np.ones(400)), without, [[without], [within]], True)
+    assert CrossValidation([result], data).best_step(charge=0.0) == n_terms
 
 
 def test_the_user_s_folds_keep_the_last_word():

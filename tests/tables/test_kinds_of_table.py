@@ -86,7 +86,6 @@ def test_classes_share_their_terms(three_classes, tmp_path):
     assert model.predict(X).tolist() == y.tolist()
     np.testing.assert_allclose(model.predict_proba(X).sum(axis=1), 1)
     np.testing.assert_allclose(model.contributions(X)["left"].sum(axis=1), model.decision_function(X)[:, 1])
-    assert "each class's lasso against the rest" in str(model.model_)
     model.save(tmp_path / "model.json")
     assert srfref.load(tmp_path / "model.json") == model.model_
 
@@ -94,6 +93,7 @@ def test_classes_share_their_terms(three_classes, tmp_path):
 def test_without_a_refit_each_class_has_its_own_certified_lasso(three_classes):
     X, y = three_classes[0][["a", "b"]][:60] // 3, three_classes[1][:60]
     model = SafeRuleFitClassifier(cv=None, max_terms=6, linear=False, max_efs=2).fit(X, y)
+    assert "each class's lasso against the rest" in str(model.model_)
     problems = [
         srfref.Problem(X, np.where(y == label, 1, -1), "logistic", "l1:length_cost=0.2", "midpoints", 2, linear=False)
         for label in model.classes_

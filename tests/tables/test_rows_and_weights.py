@@ -12,9 +12,9 @@ from sklearn.metrics import roc_auc_score
 import srfref
 from srfref.estimators import SafeRuleFitClassifier, SafeRuleFitRegressor
 from srfref.tables.columns.source import source_of
-from srfref.tables.selection.prepare.prepared import prepare
-from srfref.tables.selection.prepare.table import TrainingTable
+from srfref.tables.selection.prepare import prepare
 from srfref.tables.selection.settings import Settings
+from srfref.tables.selection.targets import TrainingTable
 
 
 def texts(model):
@@ -43,7 +43,6 @@ def test_the_weights_of_a_rate_are_exposures_in_any_unit(policies):
     days = X.pop("years") * 360
     model = SafeRuleFitRegressor(loss="poisson", min_support=50).fit(X, claims / days, sample_weight=days)
     assert texts(model) == ["young is True"]
-    assert "taken as counts" not in str(model.model_)
 
 
 @pytest.mark.parametrize("with_flag", [False, True])
@@ -90,7 +89,7 @@ def test_a_classifier_adds_its_offset_to_the_log_odds():
     [
         ({"loss": "poisson", "exposure": "yeras"}, 1.0, "names 'yeras'"),
         ({"loss": "poisson", "exposure": "zone"}, 1.0, "must hold numbers"),
-        ({"exposure": "years"}, 1.0, "log link"),
+        ({"loss": "squared", "exposure": "years"}, 1.0, "log link"),
         ({"loss": "poisson", "exposure": "years"}, -1.0, "'years'"),
         ({"loss": "poisson", "exposure": "years"}, np.nan, "'years'"),
         ({"loss": "poisson", "exposure": "years"}, 0.0, "zero in data row 1"),
@@ -103,14 +102,14 @@ def test_a_bad_exposure_is_named(policies, settings, years, message):
         SafeRuleFitRegressor(**settings).fit(X, claims)
 
 
-def test_extreme_targets_are_dropped_aloud_or_kept():
+def test_extreme_targets_stay_and_are_named():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 2))
     y = X[:, 0] + rng.normal(0, 0.3, 300)
     y[:2] = 60, 70
-    with pytest.warns(UserWarning, match="keep_strays=True"):
-        assert SafeRuleFitRegressor(cv=2).fit(X, y).model_.record.n_rows == 298
-    kept = SafeRuleFitRegressor(cv=2, keep_strays=True).fit(X, y)
+    kept = SafeRuleFitRegressor(cv=2).fit(X, y)
+    assert kept.model_.record.n_rows == 300
+    assert "most of the loss lies in data row 2;" in str(kept.model_)
     assert kept.predict(X).mean() == pytest.approx(y.mean())
 
 
@@ -119,12 +118,12 @@ def test_masked_weights_are_refused():
         SafeRuleFitRegressor().fit([[0], [1], [2]], [0, 1, 2], np.ma.masked_equal([1, 9999, 1], 9999))
 
 
-def test_whole_weights_can_be_declared_no_counts():
+def test_whole_weights_are_counts_only_if_the_user_says_so():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.choice(list("pqr"), (400, 4))).add_prefix("c")
     y, weights = rng.random(400) < 0.5, rng.integers(500, 3000, 400)
-    assert "taken as counts" in str(SafeRuleFitClassifier(max_terms=3).fit(X, y, weights).model_)
-    assert SafeRuleFitClassifier(observations="rows").fit(X, y, weights).n_terms_ == 0
+    assert SafeRuleFitClassifier(max_terms=3, observations="weights").fit(X, y, weights).n_terms_ == 3
+    assert SafeRuleFitClassifier().fit(X, y, weights).n_terms_ == 0
 
 
 @pytest.mark.parametrize("settings", [{}, {"condense": False}])
@@ -260,8 +259,5 @@ def test_bad_times_and_flags_are_named(patients, change, message):
 def test_the_sample_of_a_tall_table_is_spread_evenly_over_the_folds():
     rng = np.random.default_rng(0)
     table = TrainingTable(source_of(rng.normal(size=(50_000, 1))), rng.normal(size=50_000), np.ones(50_000), "y")
-    sizes = [
-        np.count_nonzero(fold.held_out)
-        for fold in prepare(table, Settings.of(SafeRuleFitRegressor().get_params() | {"penalty": "l1"}), 5, 0).folds
-    ]
+    sizes = [np.count_nonzero(held_out) for _, held_out in prepare(table, Settings.of({"loss": "squared"}), 5, 0).folds]
     assert max(sizes) < 1.15 * min(sizes)

@@ -267,9 +267,16 @@ def test_the_empty_model_predicts_the_base_rate(loss):
     np.testing.assert_allclose(SafeRuleFitClassifier(max_terms=0, loss=loss).fit(X, y).predict_proba(X)[:, 1], 0.05)
 
 
-def test_a_limit_gives_one_warning_and_no_claim():
-    with pytest.warns(srfref.ConvergenceWarning, match="relative gap") as caught:
+def test_a_limit_gives_the_default_fit_one_warning_and_no_claim():
+    with pytest.warns(srfref.ConvergenceWarning, match="incomplete") as caught:
         model = SafeRuleFitRegressor(time_limit=0).fit(*mixed_table())
+    assert len(caught) == 1
+    assert not re.search("Searched|Cross-validated|ertified", str(model.model_))
+
+
+def test_a_limit_gives_the_lasso_one_warning_and_no_claim():
+    with pytest.warns(srfref.ConvergenceWarning, match="relative gap") as caught:
+        model = SafeRuleFitRegressor(time_limit=0, refit=False).fit(*mixed_table())
     assert len(caught) == 1
     assert not model.certificate_.certified
     assert "NOT certified" in str(model.model_)
@@ -278,11 +285,14 @@ def test_a_limit_gives_one_warning_and_no_claim():
 
 @pytest.mark.parametrize("loss", [*LOSSES, "huber", "poisson"])
 @pytest.mark.parametrize("penalty", [*PENALTIES, "elastic_net"])
-def test_each_loss_with_each_penalty(loss, penalty):
+@pytest.mark.parametrize("condense", [True, False])
+def test_each_loss_with_each_penalty(loss, penalty, condense):
     X, y = mixed_table(120)
     binary = loss in ("logistic", "squared_hinge")
     estimator, y = (SafeRuleFitClassifier, y > 4) if binary else (SafeRuleFitRegressor, y.clip(0))
-    model = estimator(loss=loss, penalty=penalty, cv=2, discretizer="quantile:m=6", max_efs=2).fit(X, y)
-    assert model.certificate_.certified
+    model = estimator(loss=loss, penalty=penalty, cv=2, discretizer="quantile:m=6", max_efs=2, condense=condense).fit(
+        X, y
+    )
+    assert model.model_.record.condensed or model.certificate_.certified
     assert model.n_terms_ <= 30
     assert model.score(X, y) > 0.8

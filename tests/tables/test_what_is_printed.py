@@ -41,42 +41,41 @@ def notes(estimator, word):
     return [note for note in estimator.model_.record.notes if word in note]
 
 
+def score_line(estimator):
+    (line,) = (line for line in str(estimator.model_).splitlines() if line.startswith("Cross-validated"))
+    return line
+
+
 def latest_r2(note):
-    return float(re.search(r"R² (\S+) on the latest", note)[1])
+    return float(re.search(r"a fit on the others has R² (\S+);", note)[1])
 
 
 DAYS = pd.date_range("2023-01-01", periods=300)
 
 
 @pytest.mark.parametrize(
-    ("name", "cells", "start"),
-    [
-        ("when", DAYS, "2023-08-29"),
-        ("when", DAYS.strftime("%d.%m.%Y").to_numpy(), "2023-08-29"),
-        ("week", np.arange(300), "240"),
-    ],
+    ("name", "cells"),
+    [("when", DAYS), ("when", DAYS.strftime("%d.%m.%Y").to_numpy()), ("week", np.arange(300))],
     ids=["dates", "text", "numbers"],
 )
-def test_a_model_that_uses_time_gets_its_score_on_the_latest_rows(name, cells, start, rng):
+def test_a_model_that_uses_time_gets_its_score_on_the_latest_rows(name, cells, rng):
     """Rules that are fitted on the earlier rows can only carry their last level forward, which is 4."""
     y, order = noisy(np.repeat([0.0, 4, 5, 7], [120, 120, 30, 30]), rng), rng.permutation(300)
     estimator = fit(pd.DataFrame({name: cells}).iloc[order], y[order], linear=False)
-    (note,) = notes(estimator, "latest")
+    note = score_line(estimator)
     assert repr(name) in note
-    assert f"from {start} on" in note
     assert latest_r2(note) == pytest.approx(r2_score(y[240:], np.full(60, 4)), abs=0.3)
 
 
 def test_a_random_walk_is_shown_to_be_unpredictable(rng):
     estimator = fit({"date": DAYS}, rng.normal(size=300).cumsum(), max_terms=6, linear=False)
-    (note,) = notes(estimator, "--forward")
-    assert latest_r2(note) <= 0 < 0.7 < estimator.cv_score_  # the latest rows all get one value
+    assert latest_r2(score_line(estimator)) <= 0 < 0.7 < estimator.cv_score_  # the latest rows all get one value
 
 
 def test_a_date_that_the_model_does_not_use_gets_no_note(rng):
     flag = rng.random(300) < 0.5
     estimator = fit({"when": DAYS, "flag": flag}, noisy(1.0 * flag, rng), max_terms=1)
-    assert (terms(estimator), notes(estimator, "latest")) == (["flag is True"], [])
+    assert (terms(estimator), "latest" in str(estimator.model_)) == (["flag is True"], False)
 
 
 @pytest.mark.parametrize("unclaimed", [0.0, np.nan])
@@ -138,7 +137,7 @@ ROW = np.arange(1000)
     [
         (np.where(ROW < 4, 3, 4), "x <= 3"),
         (ROW > 3, "x is False"),
-        (np.where(ROW < 4, "a", np.where(ROW % 2, "b", "c")), "x is a"),
+        (np.where(ROW < 4, "a", np.where(ROW % 2, "b", "c")), "x is none of b, c"),
         (np.where(ROW < 4, np.nan, ROW % 5), "x is missing"),
     ],
     ids=["number", "flag", "category", "missing"],
@@ -147,11 +146,6 @@ def test_a_rare_bonus_is_not_a_penalty_on_all_other_rows(cells, text, bonus, rng
     (term,) = fit({"x": cells}, noisy(bonus * (ROW < 4), rng), max_terms=1).model_.terms
     assert (str(term.term), term.support) == (text, pytest.approx(0.004))
     assert term.weight == pytest.approx(bonus, rel=0.25)
-
-
-def test_far_targets_that_no_column_singles_out_are_still_strays(rng):
-    with pytest.warns(UserWarning, match="4 such rows"):
-        fit({"x": ROW % 7, "day": pd.date_range("2020-01-01", periods=1000)}, noisy(20.0 * (ROW < 4), rng), max_terms=1)
 
 
 def test_nineteen_classes_fit_a_terminal():
@@ -174,10 +168,10 @@ def saved(tmp_path_factory):
     return estimator, path.read_text()
 
 
-def test_certified_means_the_same_in_a_condensed_model_and_its_file(saved):
+def test_neither_a_default_model_nor_its_file_claims_a_certificate(saved):
     record, written = saved[0].model_.record, json.loads(saved[1])["record"]
-    assert (record.condensed, record.certified) == (True, True)
-    assert (written["selection"]["condensed"], written["certified"]) == (True, True)
+    assert (record.condensed, record.certified) == (True, False)
+    assert (written["selection"]["condensed"], written["certified"]) == (True, False)
 
 
 @pytest.mark.parametrize(

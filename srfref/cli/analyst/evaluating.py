@@ -10,8 +10,7 @@ from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, model_places, 
 from srfref.cli.common import PASSED, add_command, say
 from srfref.tables import load
 from srfref.tables.columns.source import Source
-from srfref.tables.selection.evaluating import loss_of
-from srfref.tables.selection.prepare.targets import read_groups, read_known, read_weights
+from srfref.tables.selection.targets import read_groups, read_known, read_weights
 
 
 def add_commands(commands: Any) -> None:
@@ -23,7 +22,7 @@ def add_commands(commands: Any) -> None:
     add("--event", metavar="FLAG", help="default: the model's event flag, if it has one")
     add("--positive", metavar="LABEL", help="the label of an event")
     add("--weight", metavar="COLUMN", help="a column of row weights")
-    add("--group", metavar="COLUMN", help="a column such as a patient's id, for rows that depend on each other")
+    add("--group", metavar="COLUMN", help="a column such as a patient's id; default: the model's groups, if it had any")
     add_csv_options(parser)
 
 
@@ -31,7 +30,7 @@ def _evaluate(options: argparse.Namespace) -> int:
     model = load(options.model)
     targets = [name for name in (options.target or model.target, options.event or model.event) if name is not None]
     file = open_file(options, targets, None, model.reading, whole=True)
-    y = read_known(model, loss_of(model), file, list(map(file.find, targets)), options.positive)
+    y = read_known(model, model.loss_for_scores(), file, list(map(file.find, targets)), options.positive)
     if model.classes:
         y = np.array([*model.classes, None], dtype=object)[np.nan_to_num(y.clip(0), nan=-1).astype(np.intp)]
     headings = [h for h in model.headings if h.name in model.used_columns or h.name in file.names]
@@ -40,7 +39,8 @@ def _evaluate(options: argparse.Namespace) -> int:
         for heading, j in zip(headings, model_places(model, headings, file), strict=True)
     ]
     weights = None if options.weight is None else read_weights(file, file.find(options.weight))
-    groups = None if options.group is None else read_groups(file, file.find(options.group), np.ones(len(y), dtype=bool))
+    group = options.group or next((name for name in file.names if name == model.record.options.get("groups")), None)
+    groups = None if group is None else read_groups(file, file.find(group), np.ones(len(y), dtype=bool))
     for note in file.notes:
         say(f"note: {note}")
     print(attrs.evolve(model, named=True).evaluate(Source.of(columns), y, weights, groups))

@@ -18,11 +18,10 @@ from srfref.tables import load
 from srfref.tables.csv.table_file import meant_by
 from srfref.tables.selection import clock
 from srfref.tables.selection import settings as defaults
+from srfref.tables.selection.folds import forward_splits
 from srfref.tables.selection.learning import Fit, learn
-from srfref.tables.selection.prepare.folds import forward_splits
-from srfref.tables.selection.prepare.prepared import prepare
-from srfref.tables.selection.prepare.targets import with_class_weights
 from srfref.tables.selection.settings import Settings
+from srfref.tables.selection.targets import with_class_weights
 
 
 def add_commands(commands: Any) -> None:
@@ -83,11 +82,15 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         metavar="TERM",
         help="a term as printed, or a column, to fit unshrunk and with an interval; can be repeated",
     )
-    add("--keep-model", metavar="MODEL.json", help="keep all terms of a saved model; with --max-terms 0 this refits it")
+    add(
+        "--keep-model",
+        metavar="MODEL.json",
+        help="keep a saved model's terms, loss and offsets; with --max-terms 0 this refits it",
+    )
     add("--closed", action="store_true", help="use closed rules only")
     add("--no-linear", dest="linear", action="store_false", help="use no linear terms")
-    add("--no-refit", dest="refit", action="store_false", help="keep the certified lasso as it is")
-    add("--no-condense", dest="condense", action="store_false", help="keep the lasso's terms, and only refit them")
+    add("--no-refit", dest="refit", action="store_false", help="fit the certified lasso, and keep it as it is")
+    add("--no-condense", dest="condense", action="store_false", help="fit the certified lasso, and refit its weights")
     for flag, verb in (("--increasing", "falls"), ("--decreasing", "rises")):
         summary = f"the prediction never {verb} as this column rises; can be repeated"
         add(flag, action="append", default=[], metavar="COLUMN", help=summary)
@@ -110,7 +113,6 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="what counts as one case: each unit of weight, each row, or each distinct row (default: %(default)s)",
     )
-    add("--keep-strays", action="store_true", help="keep rows with a far-off target, or with a very rare class")
     add(
         "--cv",
         type=count_or("none"),
@@ -136,6 +138,11 @@ def _fit(options: argparse.Namespace) -> int:
     check_request(options, [options.file])
     if options.forward is not None and options.cv is None:
         raise ValueError("--forward needs folds, so it cannot go with --cv none")
+    kept = options.keep_model and load(options.keep_model)
+    if kept and (not kept.classes or meant_by(options.target, [kept.target])):  # a refit is of the same kind
+        vars(options).update(kept.for_refit(vars(options)))
+        options.event = options.event or (kept.event if options.loss.target_columns else None)
+        options.positive = options.positive or (str(kept.classes[1]) if len(kept.classes) == 2 else None)
     started, loss = clock.now(), named_loss(options)
     return fit_and_print(options, read_training_table(options, loss), loss, started)
 
@@ -161,9 +168,7 @@ def fit_and_print(
             say(f"warning: {message}")
 
     def write_report(path: str) -> None:
-        with warnings.catch_warnings(action="ignore"):  # the fit has given them
-            prepared = prepare(weighted, settings, cv, seed=0)  # which knows the rows and the classes that the fit kept
-        write_text(path, html_report(fit, prepared, vars(options)))
+        write_text(path, html_report(fit, fit.prepared, vars(options)))
 
     return _deliver(fit, {options.output: fit.model.save, options.report: write_report})
 
@@ -171,7 +176,7 @@ def fit_and_print(
 def _deliver(fit: Fit, writers: dict[str | None, Callable[[str], None]]) -> int:
     """Write the files and print the model, so that no failure of one costs the others. Returns the exit status."""
     status, outcomes = PASSED, []
-    if not fit.model.record.certified:
+    if fit.certificate is not None and not fit.certificate.certified:
         status = FAILED
         outcomes.append("warning: this fit has no certificate; the notes under the model say why")
     try:
@@ -207,8 +212,7 @@ def _settings_on_columns(options: argparse.Namespace, names: Sequence[str]) -> d
     for role in ("offset", "exposure"):
         if (name := getattr(options, role, None)) is not None:
             settings[role] = spelt(name)
-    if options.keep or options.keep_model:
-        settings["keep"] = [*map(spelt, options.keep or ()), *map(load, filter(None, [options.keep_model]))]
+    settings["keep"] = [*map(spelt, options.keep or ()), *map(load, filter(None, [options.keep_model]))]
     if groups := options.interactions:
         settings["interaction_cst"] = [[spelt(name) for word in words for name in parted(word)] for words in groups]
     return settings

@@ -8,7 +8,7 @@ from srfref.support.arrays import Vector
 from srfref.tables.columns.column import TIME_KINDS, Column, Heading
 from srfref.tables.columns.levels import number_in, recoded
 from srfref.tables.csv.table_file import TableFile
-from srfref.tables.selection.prepare.targets import listed, position_of
+from srfref.tables.selection.targets import listed, position_of
 
 FEW_CLASSES = 10  # a target with no more values than this may well be classes
 

@@ -19,8 +19,7 @@ from srfref.tables.columns.reading import Reading
 from srfref.tables.columns.source import Source, declared_kinds
 from srfref.tables.csv.rows import rows_of
 from srfref.tables.csv.table_file import TableFile
-from srfref.tables.selection.prepare.table import TrainingTable
-from srfref.tables.selection.prepare.targets import read_amounts, read_groups, read_several, read_weights
+from srfref.tables.selection.targets import TrainingTable, read_amounts, read_groups, read_several, read_weights
 
 
 @attrs.frozen(eq=False)
@@ -111,7 +110,7 @@ def read_training_table(options: argparse.Namespace, loss: Loss | None = None) -
     if len(aside) == len(file.names):
         raise ValueError(f"{options.file}: there is no column besides the target")
     if "group" in roles:
-        fields["groups"] = read_groups(file, roles["group"], rows)
+        fields |= {"groups": read_groups(file, roles["group"], rows), "group_name": file.names[roles["group"]]}
     if options.forward is not None:
         times = read(j := file.find(options.forward))
         if times.heading.kind == "category":
@@ -155,7 +154,8 @@ def _targets(
         return read_several(file, [target, roles["event"]], loss, rows, options.positive), rows
     if loss and not classes:
         read_amounts(file, target, loss.targets, used=rows)  # which names the line of a target out of range
-    return {"y": y, "classes": classes, "target": file.names[target]}, rows
+    labels = file.column(target, "category").heading.levels if options.positive else ()
+    return {"y": y, "classes": classes, "target": file.names[target], "other_labels": labels}, rows
 
 
 def _order(file: TableFile, text: str) -> tuple[int, tuple[str, ...]]:

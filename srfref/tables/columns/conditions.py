@@ -125,6 +125,10 @@ class RuleTerm:
         """The names of the columns that the rule tests."""
         return tuple(dict.fromkeys(condition.column for condition in self.conditions))
 
+    def shortened(self) -> list[tuple[Condition, ...]]:
+        """The conditions without each of them in turn."""
+        return [self.conditions[:k] + self.conditions[k + 1 :] for k in range(len(self.conditions))]
+
     def values(self, columns: Mapping[str, Column]) -> Vector:
         """The term's value on each row of these columns."""
         holds = [condition.holds(columns[condition.column]) for condition in self.conditions]
@@ -141,7 +145,7 @@ class RuleTerm:
         return self.text()
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class LinearTerm:
     """A column, held between `lower` and `upper`, less its centre. It is 0 where the cell is missing.
 
@@ -155,6 +159,8 @@ class LinearTerm:
         What the difference is counted in, if the column holds dates, times or durations.
     heading : Heading or None
         The column's heading, if its values do not print as plain numbers.
+    least, most : float
+        The range of the training rows, beyond which a searched slope is flat. It is not printed.
     """
 
     column: str
@@ -163,6 +169,8 @@ class LinearTerm:
     upper: float = math.inf
     unit: str | None = None
     heading: Heading | None = attrs.field(default=None, eq=False, repr=False)
+    least: float = attrs.field(default=-math.inf, eq=False, kw_only=True)
+    most: float = attrs.field(default=math.inf, eq=False, kw_only=True)
 
     @classmethod
     def on(cls, heading: Heading, centre: float, lower: float = -math.inf, upper: float = math.inf) -> "LinearTerm":
@@ -182,11 +190,16 @@ class LinearTerm:
         """The name of the column, alone in a tuple."""
         return (self.column,)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The values between which the column is held."""
+        return max(self.lower, self.least), min(self.upper, self.most)
+
     def values(self, columns: Mapping[str, Column]) -> Vector:
         """The term's value on each row of these columns."""
-        values = np.clip(columns[self.column].values, self.lower, self.upper) - self.centre
+        values = columns[self.column].values.clip(*self.limits) - self.centre
         values[np.isnan(values)] = 0.0
-        return values / SECONDS_IN[self.unit] if self.unit else values
+        return np.asarray(values / SECONDS_IN[self.unit] if self.unit else values)
 
     def text(self, full: bool = True) -> str:
         """The term as a formula. It is never cut short."""

@@ -4,15 +4,16 @@ Linear terms get standardised features without cuts. Rules get features of bin n
 user's own units, so no scaling can move a row across a cut.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import chain
 
 import attrs
 import numpy as np
 
+from srfref.core.model import RuleModel
 from srfref.core.rules import Rule
 from srfref.discretizers import Discretizer, Interval, Midpoints, Quantile
-from srfref.discretizers.base import find_cuts, midpoints
+from srfref.discretizers.base import find_cuts
 from srfref.support.arrays import Index, Mask, Matrix, Vector
 from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.conditions import Condition, RuleTerm, Term
@@ -90,7 +91,7 @@ class Encoding:
     def linear_flags(self) -> list[bool]:
         return [False] * len(self.features) + [True] * len(self.linear) + [False]
 
-    def positions(self, terms: Sequence[Term]) -> list[int]:
+    def positions(self, terms: Container[Term]) -> list[int]:
         """The features of those of these terms that are among the linear ones."""
         return [j for j, (term, _) in enumerate(self.linear, len(self.features)) if term in terms]
 
@@ -106,6 +107,18 @@ class Encoding:
             name, bins = self.features[j].column, self.features[j].bin_of
             passing[name] = passing.get(name, self._possible[name]) & (rule.lower[j] < bins) & (bins <= rule.upper[j])
         return RuleTerm(tuple(self._condition(name, passing[name]) for name in self._headings if name in passing))
+
+    def terms_of(self, model: RuleModel) -> Iterator[tuple[Term, float]]:
+        """The terms of a model on `matrix`, with their weights in the columns' own units."""
+        for (term, scale), weight in zip(self.linear, model.linear[len(self.features) :].tolist(), strict=False):
+            if weight:
+                yield term, weight / scale
+        yield from zip(map(self.rule_term, model.rules), model.weights.tolist(), strict=True)
+
+    def condition(self, j: int, above: bool, last: int) -> Condition:
+        """The condition that the bin of feature j is above `last`, or else that it is not."""
+        name, bins = self.features[j].column, self.features[j].bin_of
+        return self._condition(name, self._possible[name] & ((bins > last) == above))
 
     def _codes(self, column: Column) -> Index:
         if (cuts := self._cuts.get(column.heading.name)) is None:
@@ -151,12 +164,10 @@ def cuts_of(
     sample_weight: Vector,
     discretizer: Discretizer,
     given: Mapping[str, Vector],
-    *,
-    plain: bool = False,
 ) -> dict[str, Vector]:
     """Each ordered column's cuts, at most one in each gap between the values that are present.
 
-    A `given` cut stays where it is. Another moves to the middle of its gap, or if `plain`, to where it reads best.
+    A `given` cut stays where it is. Another moves to where it reads best.
     """
     ordinals = [column for column in columns if column.heading.kind == "ordinal"]
     scaled = [c for c in columns if c.heading.has_scale and c.heading.name not in given]
@@ -171,10 +182,8 @@ def cuts_of(
         inside = (gaps >= 0) & (gaps < len(values) - 1)
         if heading.name in given:
             cuts[heading.name] = raw[first[inside]]
-        elif plain:
-            cuts[heading.name] = np.array([cut_between(heading, values[k], values[k + 1]) for k in gaps[inside]])
         else:
-            cuts[heading.name] = midpoints(values)[gaps[inside]]
+            cuts[heading.name] = np.array([cut_between(heading, values[k], values[k + 1]) for k in gaps[inside]])
     return cuts
 
 

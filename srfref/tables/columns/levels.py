@@ -12,13 +12,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from srfref.support.arrays import Vector
+from srfref.support.arrays import Mask
 from srfref.tables.columns.column import Column, Heading
 
 ZERO_PADDED = re.compile(r"0[0-9]+")
 CODE = re.compile(r"(?=.*[0-9])[\w/.# -]+")
 INTERVAL = re.compile(r"([\[(])([-+.0-9einf]+), ([-+.0-9einf]+)([\])])")  # as pandas.cut names its levels
-RARE = "\0seen once"  # during a fit, the last level of a category stands for all that occur once
+RARE = "\0rare"  # during a fit, the last level of a category stands for all that are too rare to be named
 
 
 def level_name(cell: Any) -> str:
@@ -73,10 +73,10 @@ def recoded(column: Column, heading: Heading) -> Column:
     return Column(attrs.evolve(heading, levels=tuple(code)), np.array([*map(code.get, spelt), np.nan])[column.codes])
 
 
-def pooled(column: Column, counts: Vector) -> Column:
-    """A category in which the levels that are counted once or less share the last level, `RARE`."""
-    kept = tuple(level for level, count in zip(column.heading.levels, counts, strict=True) if count > 1)
-    if len(kept) == len(counts):
+def pooled(column: Column, may_be_named: Mask) -> Column:
+    """A category in which the levels that may not be named share the last level, `RARE`."""
+    kept = tuple(level for level, is_named in zip(column.heading.levels, may_be_named, strict=True) if is_named)
+    if len(kept) == len(may_be_named):
         return column
     heading = attrs.evolve(column.heading, levels=kept)
     codes = np.minimum(recoded(column, heading).values, len(kept))  # each is read as it will be at prediction

@@ -7,7 +7,7 @@ import numpy as np
 
 from srfref.support.arrays import Vector
 from srfref.tables.columns.column import Column, Heading
-from srfref.tables.columns.levels import as_category, pooled
+from srfref.tables.columns.levels import as_category
 from srfref.tables.columns.names import CODE_NAME, IDENTIFIER_NAME, PERHAPS_CODE_NAME, words_of
 from srfref.tables.columns.reading import remedy
 
@@ -21,7 +21,7 @@ def assign_roles(
     """The columns in the kinds that a fit should use, the names of those to leave out, and notes on both.
 
     The rows must be distinct in their cells and their target, so that repeating a row changes nothing. `counts` says
-    how many rows each stands for; with it, the levels that are seen once are pooled. The columns that are named in
+    how many rows each stands for. The columns that are named in
     `declared` keep their kind, whatever they look like.
     """
     by_name = {column.heading.name: column for column in columns}
@@ -43,8 +43,6 @@ def assign_roles(
             elif can_tell and (what := _seldom_repeated(column, counts if alone else None)):
                 left_out.add(name)
                 note = _left_out_note(name, what, "categorical")
-        if column.heading.kind == "category" and counts is not None:
-            column = pooled(column, _level_counts(column, counts) * (name not in left_out))
         assigned.append(column)
         notes += [note] if note else []
     return assigned, left_out, notes

@@ -70,7 +70,14 @@ def legend(model: Contents) -> list[str]:
             "A rule adds its weight where it holds. A missing cell fails a condition unless that says 'missing'."
         )
     if len(model.terms) > len(model.rules):
-        parts.append("A linear term adds its weight times the bracket, or nothing if the cell is missing.")
+        is_flat = any(
+            getattr(t.term, "least", -math.inf) > -math.inf or getattr(t.term, "most", math.inf) < math.inf
+            for t in model.terms
+        )
+        parts.append(
+            "A linear term adds its weight times the bracket, or nothing if the cell is missing."
+            + " Unless it is kept, it is flat beyond the training rows." * is_flat
+        )
     if model.multiclass:
         shares = "exp(score)" if model.link == "softmax" else "those of each class against the rest"
         parts.append(f"Each class's score sums its own weights. Probabilities are in proportion to {shares}.")
@@ -101,7 +108,9 @@ def table_columns(model: Contents, full: bool = False) -> list[list[str]]:
     weights = [_weights(per_output(term.weight), digits) for term in terms]
     columns = [column(name, (some[k] for some in weights), intercepts[k], "+1") for k, name in enumerate(headings)]
     if (name := ratio_name(model)) and terms:
-        columns.append(column(name, (ratio(model, term.weight) for term in terms)))
+        columns.append(
+            column(name, (ratio(model, t.weight, _step(t)) + f" per {_step(t):,.12g}" * (_step(t) != 1) for t in terms))
+        )
     if any(term.std_error is not None for term in terms):
         columns.append(column("95% interval", (_interval(model, term) for term in terms)))
     columns.append(column("support", (percent(t.support) if kind(t) == "rule" else "" for t in terms)))
@@ -117,7 +126,7 @@ def table_columns(model: Contents, full: bool = False) -> list[list[str]]:
 def _interval(model: Contents, term: WeightedTerm) -> str:
     if term.lower is None or term.upper is None:
         return ""
-    shown = partial(ratio, model) if ratio_name(model) else partial(number, digits=3, sign="+")
+    shown = partial(ratio, model, step=_step(term)) if ratio_name(model) else partial(number, digits=3, sign="+")
     return "; ".join(
         f"{shown(low)} to {shown(high)}"
         for low, high in zip(per_output(term.lower), per_output(term.upper), strict=True)
@@ -128,9 +137,17 @@ def _shows_intercept(model: Contents) -> bool:
     return model.event is None or model.intercept != 0
 
 
-def ratio(model: Contents, of: Weight) -> str:
+def _step(term: WeightedTerm) -> float:
+    """The change of a term for which its ratio is given: 1, or else a power of ten near its deviation."""
+    size = abs(per_output(term.weight)[0])
+    if kind(term) == "rule" or 0.001 <= size <= 5 or not term.importance:
+        return 1.0
+    return float(10.0 ** round(math.log10(term.importance / size)))
+
+
+def ratio(model: Contents, of: Weight, step: float = 1.0) -> str:
     """The factor by which a term multiplies the odds, the rate or the hazard. One near 1 gets more digits."""
-    weight = per_output(of)[0] * (2 if model.link == "half_logit" else 1)
+    weight = step * per_output(of)[0] * (2 if model.link == "half_logit" else 1)
     digits = 3 + min(max(-math.floor(math.log10(abs(weight) or 1.0)) - 1, 0), 9)
     factor = math.exp(min(weight, 700.0))
     return number(factor, digits) if factor < 1e6 else f"{factor:.2e}"

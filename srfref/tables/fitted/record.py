@@ -1,10 +1,15 @@
 """What a model says about how it was fitted, and how good it is."""
 
+import ast
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import attrs
 
+from srfref import plugins
+from srfref.losses import Loss
 from srfref.tables.fitted.scores import Score, SizeScore, WorstRule
 
 RULE_WIDTH = 110  # characters of the worst rule that are printed
@@ -21,32 +26,38 @@ class Record:
     ----------
     n_rows : int
         The number of training rows.
-    n_rules, max_efs : int
-        The size of the lasso's rule space, and the most features in one of its rules (None for no limit).
+    max_efs : int or None
+        The most columns in a rule, or None for no limit.
     loss, penalty : str
         The components, as text.
-    ratio : float
-        The lasso's lambda over lambda_max.
     folds : int
         The number of folds, or 0 without cross-validation.
+    condensed : bool
+        Whether the model is from the default, stepwise fit. The next six attributes describe a lasso, and a
+        default fit leaves them at 0, None or False.
+    n_rules : int
+        The size of the lasso's rule space.
+    ratio : float or None
+        Its lambda over lambda_max.
     refit : float
-        How far the lasso's weights were moved to a nearly unpenalised fit, from 0 to 1.
-    relative_gap : float
-        The lasso's duality gap over its whole rule space. Of several classes' lassos, the widest.
+        How far its weights were moved to a nearly unpenalised fit, from 0 to 1.
+    relative_gap : float or None
+        Its duality gap over the whole rule space. Of several classes' lassos, the widest.
     certified : bool
-        Whether that gap is within the tolerance. This speaks of the lasso, and never of a condensed model.
+        Whether that gap is within the tolerance.
+    n_lassos : int
+        1, or with three or more classes, their number: each has a lasso of its own.
+    lasso : SizeScore or None
+        In a file before version 5, the size and the score of a lasso that was fitted beside a condensed model. The
+        six attributes above then describe that lasso.
+    scope : str
+        Which rows the scores speak for, if they may flatter the model on others.
     notes : tuple of str
         What the user should know about the table and the fit.
     scores : tuple of Score
         The cross-validated scores. There are none without cross-validation.
     by_size : tuple of SizeScore
         The score with at most each number of terms, in the measure of the last of `scores`.
-    condensed : bool
-        Whether the model is a condensed one, and not the lasso's own terms.
-    lasso : SizeScore or None
-        The size and the score of the lasso, as a baseline for a condensed model.
-    n_lassos : int
-        1, or with three or more classes, their number: each has a lasso of its own.
     worst_rule : WorstRule or None
         The rule whose rows the model fits worst. It is None if time ran out, or if there is no rule or no error.
     options : dict of str to str
@@ -58,89 +69,92 @@ class Record:
     """
 
     n_rows: int
-    n_rules: int
+    n_rules: int = 0
     max_efs: int | None
     loss: str
     penalty: str
-    ratio: float
-    folds: int
-    refit: float
-    relative_gap: float
-    certified: bool
-    notes: tuple[str, ...]
+    ratio: float | None = None
+    folds: int = 0
+    refit: float = 0.0
+    relative_gap: float | None = None
+    certified: bool = False
+    notes: tuple[str, ...] = ()
     scores: tuple[Score, ...] = ()
     by_size: tuple[SizeScore, ...] = ()
     condensed: bool = False
     lasso: SizeScore | None = None
-    n_lassos: int = 1
+    n_lassos: int = 0
     worst_rule: WorstRule | None = None
     options: Mapping[str, str] = attrs.field(default={}, eq=False)
     edited: bool = False
     events: str = attrs.field(default="", eq=False)
+    scope: str = ""
+
+    def named_loss(self) -> Loss:
+        """The loss that `loss` names, from among those that are installed."""
+        text = "Cox(ties='breslow')" if self.loss == "Cox()" else self.loss  # as files before version 5 mean it
+        if call := re.fullmatch(r"(\w+)\((.*)\)", text):
+            for component in plugins.components("loss"):
+                if getattr(component.factory, "__name__", "") == call[1]:
+                    with suppress(ValueError, SyntaxError, TypeError):
+                        pairs = re.findall(r"(\w+)=([^,]+)", call[2])
+                        loss: Loss = component.factory(**{key: ast.literal_eval(value) for key, value in pairs})
+                        return loss
+        raise ValueError(f"the model was fitted with the loss {self.loss:.80}, which no installed plugin provides")
 
     def sentences(self, constant: str = "a constant model") -> list[str]:
         """The lines under the table of terms. `constant` names the model that the scores are compared with."""
         if self.edited:  # the notes too are about the model as it was, and may hold its scores
-            return [self.what_is_certified()]
-        notes = [f"Note: {note}." for note in self.notes]
+            return ["The file was edited after the fit, so this model has no score and no certificate. " + REFIT]
+        given = [f"{name} {self.options[name]}" for name in STATED if name in self.options]
         lines = [
             self._how_good(constant),
-            None if self.worst_rule is None else worst_rule_line(self.worst_rule),
-            self._constraints(),
+            worst_rule_line(self.worst_rule, "no further rule to add") if self.worst_rule else "",
+            f"Fitted with {'; '.join(given)}." if given else "",
+            self.what_is_certified(),
         ]
-        return [*filter(None, lines), self.what_is_certified(), *notes]
+        return [*filter(None, lines), *(f"Note: {note}." for note in self.notes)]
 
     def what_is_certified(self) -> str:
-        """One sentence on what the duality gap proves, and on how the model differs from that."""
-        if self.edited:
-            return "The file was edited after the fit, so this model has no score and no certificate. " + REFIT
+        """One sentence on what the duality gap proves. A default model has none."""
+        if self.condensed or self.relative_gap is None or self.edited:
+            return ""
         gap = f"relative duality gap {self.relative_gap:.1e}" if self.relative_gap < 1e300 else "no finite duality gap"
         if not self.certified:
             return f"NOT certified: {gap}."
-        several, space = self.n_lassos > 1, _space(self.n_rules, self.max_efs, "feature")
-        subject = "each class's lasso against the rest" if several else "a lasso"
-        if self.condensed:
-            if self.lasso is not None and self.scores:
-                subject += f" with {counted(self.lasso.n_terms, 'term')} and "
-                subject += f"{measure(self.scores[-1], self.loss)} {_short(self.lasso.value)}"
-            return f"Certified for the baseline only, {subject}. This model is condensed by local search."
-        if self.ratio >= 1 and self.folds:
-            return "No term was chosen by the fit, so there is nothing to certify."
+        space = _space(self.n_rules, self.max_efs, "feature")
+        each = ", as each class's lasso against the rest," * (self.n_lassos > 1)
         if self.refit:
             return (
-                f"Certified over {space}{f', for {subject}' if several else ''} ({gap}): the certificate covers "
-                f"the choice of terms, whose weights are then refitted by {self.refit:.0%}."
+                f"Certified{each} over {space} ({gap}): the certificate covers the choice of terms, "
+                f"whose weights are then refitted by {self.refit:.0%}."
             )
-        return f"Certified optimal{f', as {subject},' if several else ''} over {space} ({gap})."
+        return f"Certified optimal{each} over {space} ({gap})."
 
-    def _how_good(self, constant: str) -> str | None:
+    def _how_good(self, constant: str) -> str:
         if self.scores:
+            folds = counted(self.folds, "fold") + " of whole groups" * ("groups" in self.options)
             scores = scores_text(self.scores, self.loss)
-            return f"Cross-validated in {counted(self.folds, 'fold')}: {scores} for {constant}."
-        if self.condensed:
-            return None
+            return f"Cross-validated in {folds}: {scores} for {constant}. {self.scope}".strip()
+        if self.condensed or self.ratio is None:
+            return ""
         return f"Lambda: {self.ratio:.3g} of lambda_max, {'chosen by' if self.folds else 'without'} cross-validation."
 
-    def _constraints(self) -> str | None:
-        given = [f"{name} {self.options[name]}" for name in STATED if name in self.options]
-        return f"Fitted with {'; '.join(given)}." if given else None
 
-
-def worst_rule_line(worst: WorstRule) -> str:
-    """What the search over all rules guarantees, or else what it found."""
-    text = textwrap.shorten(worst.text, RULE_WIDTH)
+def worst_rule_line(worst: WorstRule, nothing: str) -> str:
+    """What the search over all rules found, or else that it found `nothing`."""
+    where = "on all rows" if worst.support == 1 else f"where {textwrap.shorten(worst.text, RULE_WIDTH)}"
     if worst.z is None or worst.n_rules is None:
-        verdict = "That is beyond chance" if worst.beyond_chance else "Chance explains that"
-        return f"Of all rules, the errors have the largest sum where {text}. {verdict}."
+        return f"Of all rules, the errors have the largest sum {where}. That is beyond chance." * worst.beyond_chance
     searched = f"Searched all {_space(worst.n_rules, worst.max_columns, 'column')}"
     if not worst.beyond_chance:
-        return f"{searched}: none is beyond chance. The worst, at {worst.z:.1f} standard errors: {text}."
+        return f"{searched}, and found {nothing}."
     side = "low" if worst.mean_error > 0 else "high"
     error = f"predictions are {float(f'{abs(worst.mean_error):.3g}'):,.12g}"
     if worst.label is not None:
         error = f"the probability of {worst.label} is {100 * abs(worst.mean_error):.2g} points"
     verdict = f"At {worst.z:.1f} standard errors that is beyond chance{'; ' * bool(worst.remedy)}{worst.remedy}"
-    return f"{searched}: {error} too {side} where {text}. {verdict}."
+    return f"{searched}: {error} too {side} {where}. {verdict}."
 
 
 def _space(n_rules: int, longest: int | None, noun: str) -> str:

@@ -15,46 +15,24 @@ from srfref.tables.fitted.scores import Score, SizeScore, WorstRule
 
 Flat = TypeVar("Flat", Score, SizeScore, WorstRule)
 PREFIX = "selection: "
-FIRST_FIELDS = [field for field in attrs.fields(Record) if field.default is attrs.NOTHING]  # those of version 1
-FOURTH_FIELDS = ("z", "n_rules", "max_columns")  # of the worst rule
+FIRST_KEYS = ("n_rows", "n_rules", "max_efs", "loss", "penalty", "ratio", "folds", "refit", "relative_gap", "certified")
 LATER_KEYS = {1: (), 2: ("selection",), 3: ("selection", "worst_rule", "options", "edited")}
 LATER_KEYS[4] = (*LATER_KEYS[3], "events")
+LATER_KEYS[5] = (*LATER_KEYS[4], "scope")
 
 
-def least_version(record: Record) -> int:
-    if record.events or (record.worst_rule and record.worst_rule.z is not None):
-        return 4
-    if record.worst_rule or record.options or record.edited:
-        return 3
-    return 2 if record.scores or record.n_lassos > 1 else 1
-
-
-def record_json(record: Record, version: int) -> dict[str, Any]:
-    content = attrs.asdict(record, filter=lambda field, _: field in FIRST_FIELDS)
-    if least_version(record) > 1:
-        content["selection"] = {
-            "scores": [attrs.asdict(score) for score in record.scores],
-            "by_size": [attrs.astuple(size) for size in record.by_size],
-            "condensed": record.condensed,
-            "lasso": record.lasso and attrs.astuple(record.lasso),
-            "n_lassos": record.n_lassos,
-        }
-        if version == 2:
-            content["selection"]["lasso_certified"] = record.certified
-            content["certified"] &= not record.condensed
-    if version > 2:
-        content["worst_rule"] = record.worst_rule and attrs.asdict(
-            record.worst_rule, filter=lambda field, _: version > 3 or field.name not in FOURTH_FIELDS
-        )
-        content |= {"options": dict(record.options), "edited": record.edited}
-    if record.events:
-        content["events"] = record.events
+def record_json(record: Record) -> dict[str, Any]:
+    content = attrs.asdict(record)
+    content["selection"] = {key: content.pop(key) for key in ("scores", "by_size", "condensed", "lasso", "n_lassos")}
+    content["selection"]["by_size"] = list(map(attrs.astuple, record.by_size))
+    content["selection"]["lasso"] = record.lasso and attrs.astuple(record.lasso)
     return content
 
 
 def read_record(fields: Fields, version: int) -> Record:
-    fields.only(*(field.name for field in FIRST_FIELDS), *LATER_KEYS[version])
-    values = {field.name: _value(fields, field) for field in FIRST_FIELDS if field.name != "notes"}
+    fields.only(*FIRST_KEYS, "notes", *LATER_KEYS[version])
+    values = {key: _value(fields, attrs.fields_dict(Record)[key]) for key in FIRST_KEYS}
+    values["n_lassos"] = 1
     notes = fields.items("notes", str)
     selection = fields.get("selection", dict, None)
     if version == 1 and notes and notes[-1].startswith(PREFIX + "{"):
@@ -73,6 +51,7 @@ def read_record(fields: Fields, version: int) -> Record:
         options={name: options.get(name, str) for name in options.content},
         edited=fields.get("edited", bool, False),
         events=fields.get("events", str, ""),
+        scope=fields.get("scope", str, ""),
     )
 
 

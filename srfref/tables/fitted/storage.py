@@ -2,7 +2,7 @@
 
 Version 2 adds three or more classes, further links, and columns of ordinals, dates, times and durations. Version 3 adds
 offsets, survival, and what a fit now says about itself. Version 4 adds kept terms, the baseline hazard and
-the z of the worst rule. A model is written in the oldest version that holds all of it.
+the z of the worst rule. Version 5 adds the range beyond which a slope is flat, and models without a lasso.
 """
 
 import hashlib
@@ -27,11 +27,11 @@ from srfref.tables.columns.conditions import (
 )
 from srfref.tables.fitted.contents import Contents
 from srfref.tables.fitted.parsing import nearest
-from srfref.tables.fitted.record_file import least_version, read_record, record_json
+from srfref.tables.fitted.record_file import read_record, record_json
 from srfref.tables.fitted.responses import links_for
 from srfref.tables.fitted.survival import Baseline
 
-FORMAT, VERSION = "srfref-model", 4
+FORMAT, VERSION = "srfref-model", 5
 FIRST_KEYS = ("format", "version", "target", "classes", "link", "named", "columns", "intercept", "terms", "record")
 THIRD_KEYS = ("offsets", "event", "reading", "digest")
 INTERVAL = ("std_error", "lower", "upper")
@@ -43,35 +43,23 @@ MOST_SECONDS = 1e19  # beyond every date that numpy counts in seconds
 def write(path: PathLike, model: Contents) -> None:
     if model.link not in (links := links_for(len(model.classes))):
         raise ValueError(f"a file cannot hold the link {model.link!r}; it must be one of {', '.join(links)}")
-    version, headings = _least_version(model), model.headings
-    if version == 1:  # a column that no term reads only has to keep its name and its place
-        headings = tuple(h if h.kind in FIRST_KINDS else Heading(h.name, "category") for h in headings)
     content = {
         "target": model.target,
         "classes": model.classes,
         "link": model.link,
         "named": model.named,
-        "columns": list(map(_without_defaults, headings)),
+        "columns": list(map(_without_defaults, model.headings)),
         "intercept": model.intercept,
         "terms": list(map(_term_json, model.terms)),
-        "record": record_json(model.record, version),
+        "record": record_json(model.record),
+        "offsets": list(map(attrs.asdict, model.offsets)),
+        "event": model.event,
+        "reading": dict(model.reading),
+        "digest": _digest(model),
     }
-    if version > 2:
-        content["offsets"] = list(map(attrs.asdict, model.offsets))
-        content |= {"event": model.event, "reading": dict(model.reading), "digest": _digest(model)}
     if model.baseline is not None:
         content["baseline"] = attrs.asdict(model.baseline)
-    write_document(path, FORMAT, version, content)
-
-
-def _least_version(model: Contents) -> int:
-    if model.baseline or any(term.kept or term.exposure is not None for term in model.terms):
-        return 4
-    if model.offsets or model.event or model.reading or any(term.folds is not None for term in model.terms):
-        return max(3, least_version(model.record))
-    new_kinds = any(h.kind not in FIRST_KINDS for h in model.headings if h.name in model.used_columns)
-    new_link = model.link not in FIRST_LINKS.get(len(model.classes), ())
-    return max(2 if new_kinds or new_link else 1, least_version(model.record))
+    write_document(path, FORMAT, VERSION, content)
 
 
 def _digest(model: Contents) -> str:
@@ -203,8 +191,13 @@ def _linear(fields: Fields, headings: dict[str, Heading]) -> LinearTerm:
     heading = _column(fields, headings)
     if not (timed := heading.kind in TIME_KINDS) and heading.kind != "number":
         fields.refuse("column", "must name a numeric column")
-    fields.only("column", "centre", "lower", "upper", *["unit"] * timed)
+    fields.only("column", "centre", "lower", "upper", "least", "most", *["unit"] * timed)
     term = LinearTerm.on(heading, _value(fields, "centre", heading), *_limits(fields, heading))
+    term = attrs.evolve(
+        term, least=_value(fields, "least", heading, -math.inf), most=_value(fields, "most", heading, math.inf)
+    )
+    if not term.limits[0] < term.limits[1]:
+        fields.refuse("least", "must be less than most, with lower and upper between them")
     return attrs.evolve(term, unit=fields.choice("unit", *SECONDS_IN)) if timed else term
 
 

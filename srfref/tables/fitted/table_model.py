@@ -144,7 +144,7 @@ class TableModel(Contents):
         Returns
         -------
         ndarray of shape (n_rows, n_times)
-            By Breslow's estimate. It stays level after the last event of the training rows.
+            By the fit's rule for ties. It stays level after the last event of the training rows.
         """
         if self.baseline is None:
             raise ValueError("this model has no baseline hazard; fit or refit it with loss='cox'")
@@ -162,7 +162,8 @@ class TableModel(Contents):
         X : data frame, dict of columns or array of shape (n_rows, n_columns)
             The table. The worst rule may use any of its columns that the training table had.
         y, sample_weight, groups : array or series
-            As in an estimator's `fit`.
+            As in an estimator's `fit`. If the model was fitted with groups, they must be given, or be a column of X
+            under the name that they had.
 
         Returns
         -------
@@ -173,6 +174,13 @@ class TableModel(Contents):
 
         source = source_of(X)
         used, outputs = self.read_columns(source, self.used_columns)[0], self.decision_function(source)
+        if groups is None and (name := self.record.options.get("groups")) is not None:
+            if name not in source.names:
+                raise ValueError(
+                    "the model was fitted on rows that depend on each other, so pass their groups (--group); "
+                    "if these rows are independent, give each a group of its own"
+                )
+            groups = source.column(list(source.names).index(name), "category").values
         places = self._places(source)
         columns = {name: used.get(name) or source.column(j) for name, j in places.items()}
         return evaluate(self, columns, np.atleast_2d(outputs.T), y, sample_weight, groups)
@@ -282,9 +290,8 @@ class TableModel(Contents):
                     row[:] = np.nan if term.std_error is None else getattr(term, key)
                 frame[[name.replace("weight", key, 1) for name in weights]] = figures
             if display.ratio_name(self):
-                frame[["ratio", "ratio_lower", "ratio_upper"]] = np.exp(
-                    frame[["weight", "lower", "upper"]].to_numpy() * (2 if self.link == "half_logit" else 1)
-                )
+                logarithms = frame[["weight", "lower", "upper"]].to_numpy() * (2 if self.link == "half_logit" else 1)
+                frame[["ratio", "ratio_lower", "ratio_upper"]] = np.exp(logarithms.clip(max=709))
         return frame if self.event is None else frame.assign(hazard_ratio=np.exp(frame["weight"]))
 
     def to_text(self, *, full: bool = False) -> str:

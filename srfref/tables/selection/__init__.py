@@ -1,1 +1,1 @@
-"""From a table to a model: prepare the rows, follow a learner's path in each fold, choose a step, and finish."""
+"""From a table to a model. `learning.py` has the steps, and docs/procedure.md explains them."""

@@ -1,4 +1,4 @@
-"""The time that a part of a fit has left."""
+"""The time that a fit has left."""
 
 import math
 import time
@@ -6,9 +6,6 @@ from collections.abc import Callable
 
 import attrs
 
-from srfref.support.limits import TooLargeError
-
-LATE = 0.5  # seconds
 now = time.time  # since 1970, so that a deadline also holds in another process
 
 
@@ -30,14 +27,6 @@ class Clock:
             self.tick()
         return now() >= self.deadline
 
-    def refuse_if_late(self, needed: float = 0.0) -> None:
-        """For work that cannot give a model if it is cut short. `needed` are the seconds that it will take."""
-        if now() + needed > self.deadline + LATE:
-            raise TooLargeError(
-                "the time limit ran out while the table was being prepared; raise it, or use fewer columns or classes"
-            )
-
-    def share(self, fraction: float) -> "Clock":
-        """A clock for a part of the work, which may take this share of the time that is left."""
-        start = now()
-        return Clock(start + fraction * (self.deadline - start), self.tick)
+    def half(self) -> "Clock":
+        """A clock that runs out when half of the time is left."""
+        return Clock((now() + self.deadline) / 2, self.tick)

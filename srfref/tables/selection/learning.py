@@ -1,73 +1,141 @@
 """The steps of a fit, one after the other."""
 
+import warnings
 from collections.abc import Callable
+from itertools import islice
+from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
-from srfref.api import Solution
-from srfref.tables.columns.conditions import Term
-from srfref.tables.columns.roles import is_about_codes
+from srfref.support.limits import ConvergenceWarning, caller_level
+from srfref.tables.fitted.scores import SizeScore
 from srfref.tables.fitted.table_model import TableModel
-from srfref.tables.selection.choose.choice import Curve, choose
-from srfref.tables.selection.choose.scoring import Predictions, Scorer, joined
-from srfref.tables.selection.choose.validation import FoldResult, cross_validate
+from srfref.tables.selection import (
+    describing,
+    evaluating,
+    folds,
+    lasso,
+    notes,
+    rewording,
+    rule_search,
+    scoring,
+    targets,
+    validation,
+)
 from srfref.tables.selection.clock import Clock
-from srfref.tables.selection.finish import doubts
-from srfref.tables.selection.finish.describing import table_model, traces
-from srfref.tables.selection.finish.final_fit import FinalFit
-from srfref.tables.selection.finish.recording import record_of
-from srfref.tables.selection.learners.condensed import CondensedLearner
-from srfref.tables.selection.learners.lasso import LassoLearner
-from srfref.tables.selection.prepare.folds import Splits
-from srfref.tables.selection.prepare.prepared import prepare
-from srfref.tables.selection.prepare.table import TrainingTable
+from srfref.tables.selection.prepare import prepare
 from srfref.tables.selection.settings import Settings
 
 
-@attrs.frozen(eq=False)
-class Fit:
-    """A model, the certified lasso behind it, and how they were chosen."""
+class Fit(NamedTuple):
+    """A model, and how it was chosen. A level is a price, or for the lasso, lambda over lambda_max."""
 
     model: TableModel
-    solution: Solution  # in standard units, before any refit; of several classes, the one with the widest gap
-    path: list[tuple[float, dict[Term, float]]]  # per ratio, each term's weight times its deviation
-    curve: Curve | None
-    units: tuple[float, float] = (0.0, 1.0)  # the centre and the scale of the target that the loss saw
-    held_out: Predictions | None = None
+    certificate: Any  # of the lasso, in standard units, or None; of several classes, the widest gap
+    worst_rule: Any  # as in the model's record, but it may name the levels of any column
+    path: list[Any]  # each level, with each term's weight times its deviation
+    curve: Any  # the levels, the strengths, the mean held-out loss of each pair, and the chosen strength
+    units: tuple[float, float]  # the centre and the scale of the target that the loss saw
+    prepared: Any
+    held_out: scoring.Predictions | None
 
 
 def learn(
-    table: TrainingTable,
+    table: targets.TrainingTable,
     settings: Settings,
-    cv: int | Splits | None,
+    cv: int | folds.Splits | None,
     *,
     seed: int = 0,
-    n_jobs: int | None = None,
+    n_jobs: int | None = 1,
     progress: Callable[[int, int], None] | None = None,
     started: float | None = None,
 ) -> Fit:
     """`progress` gets the paths done and their total. The time limit counts from `started`, by default from now."""
-    results: list[FoldResult] = []
-    clock = Clock.of(settings.time_limit, started)
-    prepared = prepare(table, settings, cv, seed)
-    plan = prepared.plan
-    learner = CondensedLearner(plan) if plan.settings.condense else LassoLearner(plan)
+    clock, results = Clock.of(settings.time_limit, started), list[validation.FoldResult]()
+    refit = settings.refit and cv is not None
+    # The stepwise search prices each term alone, and its rules are not closed.
+    condense = refit and settings.condense and settings.penalty.separable and not settings.closed
+    prepared = prepare(table, attrs.evolve(settings, refit=refit, condense=condense), cv, seed)
+    data, plan = prepared.rows, prepared.rows.plan
     if progress:
-        clock = attrs.evolve(clock, tick=lambda: progress(len(results), len(prepared.folds) + 1))
+        clock = Clock(clock.deadline, lambda: progress(len(results), len(prepared.folds) + 1))
+    learner = validation.learner_of(prepared.sample if condense else data, clock)  # first, since it may refuse
 
-    final_fit = FinalFit(prepared, learner, clock)  # first, so that it can refuse a request at once
-    for result in cross_validate(prepared.sample, prepared.folds, learner, clock, n_jobs):
-        results.append(result)  # one by one, for the progress
-    final = final_fit.run(choose(results, prepared, learner, final_fit.has_signal), results)
+    # The folds choose a step on the path, and a strength.
+    results.extend(validation.cross_validate(prepared.sample, prepared.folds, clock.half(), n_jobs))
+    complete = [result for result in results if result.complete]
+    usable = complete or [result for result in results if len(result.path) > 1]
+    choice = validation.CrossValidation(usable, prepared.sample) if usable else None
+    step, strength = (len(learner.levels), 0) if cv is None else learner.unvalidated
+    step = choice.best_step(learner.charge) if choice else step
+    path = [(level, learner.model) for level in islice(learner.path(), step + 1)]
+    level, step = path.pop()[0], len(path) if clock.expired() else step
+    fits, strength = (choice.path[step], int(choice.losses[step].argmin())) if choice else ((), strength)
 
-    model = table_model(final, prepared, table.classes, record_of(final, prepared, final_fit.n_rules))
-    unused = {heading.name for heading in model.headings} - model.used_columns
-    notes = tuple(note for note in model.record.notes if not any(is_about_codes(note, name) for name in unused))
-    notes = (*notes, *doubts.about(model, final, prepared, learner, clock))
-    model = attrs.evolve(model, record=attrs.evolve(model.record, notes=notes))
-    fit = Fit(model, final.solution, traces(final.lasso, final.sample, plan), None, (plan.centre, plan.scale))
-    if final.choice.folds is None:
-        return fit
-    folds, fits = final.choice.scored
-    held_out = None if settings.loss.target_columns else joined(Scorer(folds).predictions(fits))
-    return attrs.evolve(fit, curve=final.choice.folds.curve(), held_out=held_out)
+    # The search over all rules reports on a lasso, and mends any other model.
+    facts: dict[str, Any] = {}
+    certificate, remedy = None, "a constraint or the penalty keeps it out of the model"
+    if isinstance(learner, lasso.Lasso):
+        certificate, facts = learner.certify(level, learner.strengths[strength])
+        model = rewording.reworded(learner.weighed(learner.strengths[strength]), data)
+        findings = rule_search.search_rules(data, data.outputs(model), clock)
+        remedy = "the lasso's own terms were asked for, and the default fit would mend it"
+    else:
+        how = level, learner.strengths[strength], clock
+        (model, findings), *mended = rule_search.finish(learner.model, data, *how)
+        again = []  # each fold's model is then finished likewise, and scored anew
+        for result, fit in zip(usable, fits if mended else (), strict=False):
+            training, held_out = map(prepared.sample.part, result.fold)
+            again.append(validation.tried(rule_search.finish(fit.model, training, *how)[-1][0], held_out))
+        if mended and prepared.may_depend and validation.total(again) >= validation.total(fits):
+            remedy = "mending it did not help in the folds that were given"
+        elif mended:
+            (model, findings), fits = mended[-1], again
+
+    remarks, in_time = [], len(complete) == len(prepared.folds) and findings
+    if cv is not None and not choice:
+        lack = "is too little time" if prepared.folds else "are too few rows"
+        remarks.append(f"there {lack} for cross-validation, so the model has no score")
+    if cv is not None and in_time and not model.terms and plan.room(()):
+        remarks.append("the model is empty, since no terms predict clearly better than a constant")
+    if certificate and len(choice.path if choice else [*path, level]) == len(learner.levels) and plan.room(model.terms):
+        remarks.append(f"min_ratio={settings.min_ratio:g} ended the lasso's path; a lower one may find more terms")
+    if not in_time or (certificate and not certificate.certified):
+        gap = f"; the relative gap is {certificate.relative_gap:.2g}" if certificate else ""
+        remarks.append(f"a limit on time or iterations was hit, so the fit is incomplete{gap}")
+        warnings.warn(remarks[-1], ConvergenceWarning, stacklevel=caller_level())
+
+    described, outputs = describing.table_model(model, prepared, fits), data.outputs(model)
+    worst = curve = predicted = None
+    if findings and findings.worst.conditions and findings.z:
+        remedy = remedy if plan.room(model.terms) else "more terms would help, so raise max_terms"
+        worst, facts["worst_rule"] = evaluating.worst_rule(findings, outputs, prepared, described, remedy)
+    if choice:
+        facts["folds"], facts["scores"] = len(fits), scoring.scores(choice.held_out, fits, choice.constant)
+        facts["by_size"] = _by_size(choice, fits, len(model.terms))
+        facts["scope"] = " ".join(notes.scope_of(described, prepared, step, strength, clock))
+        curve = (
+            learner.levels[: len(choice.path)],
+            learner.strengths,
+            choice.losses / prepared.sample.sample_weight.sum(),
+            strength,
+        )
+        parts = (scoring.predictions(rows, fit.outputs) for rows, fit in zip(choice.held_out, fits, strict=True))
+        predicted = None if data.y.ndim > 1 else scoring.Predictions(*map(np.hstack, zip(*parts, strict=True)))
+    facts["notes"] = *notes.notes_on(described, facts.get("scores", ()), outputs, prepared), *remarks
+    described = attrs.evolve(described, record=attrs.evolve(described.record, **facts))
+    traces = [(at, describing.importances(some, learner.data)) for at, some in [*path, (level, model)]]
+    return Fit(described, certificate, worst, traces, curve, (plan.centre, plan.scale), prepared, predicted)
+
+
+def _by_size(choice: validation.CrossValidation, fits: validation.Fits, n_terms: int) -> tuple[SizeScore, ...]:
+    """The best score with at most each number of terms. `fits` stand for the final model, which has `n_terms`."""
+    sized = [(0, choice.constant), (n_terms, fits)]
+    sized += [(round(np.mean([len(fit.model.terms) for fit in some])), some) for some in choice.path]
+    table = []
+    for size in sorted(dict(sized)):
+        best = min((some for own, some in sized if own <= size), key=validation.total)
+        *_, score = scoring.scores(choice.held_out, best, choice.constant)
+        table.append(SizeScore(size, score.value, score.spread))
+    return tuple(table)

@@ -1,13 +1,13 @@
 """The loss of a table's model. Its outputs are a matrix with a row for each class, or one row for two or none."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
 from srfref.api import Risk
 from srfref.support.arrays import Matrix, Vector
 from srfref.tables.fitted.responses import softmax
-
-SURE = 0.1  # of the mean curvature of a row
 
 
 @attrs.frozen(eq=False)
@@ -22,7 +22,7 @@ class Objective:
 
     def row_losses(self, outputs: Matrix) -> Vector:
         """Before the rows' weights are applied."""
-        return np.asarray(sum(risk.row_losses(f) for risk, f in zip(self.risks, outputs, strict=True)))
+        return np.asarray(sum(map(Risk.row_losses, self.risks, outputs)))
 
     def value(self, outputs: Matrix) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -31,32 +31,24 @@ class Objective:
 
     def derivatives(self, outputs: Matrix) -> tuple[Matrix, Matrix]:
         """The residual, which is minus the gradient, and the curvature, both with the rows' weights."""
-        pairs = list(zip(self.risks, outputs, strict=True))
-        residual = np.array([risk.residual(f) for risk, f in pairs])
-        curvature = np.array([risk.curvature(f) for risk, f in pairs])
+        residual = np.array(list(map(Risk.residual, self.risks, outputs)))
+        curvature = np.array(list(map(Risk.curvature, self.risks, outputs)))
         # Rows on a flat or straight part of the loss keep a little curvature, so that no term has none.
         least = 1e-6 * ((curvature / self.sample_weight).max() or 1.0)
         return residual, np.maximum(curvature, least * self.sample_weight)
 
-    def hessian(self, design: Matrix, outputs: Matrix, curvature: Matrix) -> Matrix:
-        """The Hessian in the weights of `design` (terms by rows), with the weights listed output by output."""
-        n_outputs, n_terms = len(outputs), len(design)
-        hessian = np.zeros((n_outputs, n_terms, n_outputs, n_terms))
-        for output, row in enumerate(np.sqrt(curvature)):
-            rooted = design * row
-            hessian[output, :, output] = rooted @ rooted.T
-        return hessian.reshape(n_outputs * n_terms, -1)
+    def newton_step(self, hessians: Matrix, descent: Matrix, design: Matrix, outputs: Matrix, ridges: Vector) -> Matrix:
+        """`hessians` has the Hessian of each output in its own weights."""
+        return np.linalg.solve(hessians, descent[:, :, None])[:, :, 0].astype(float)
 
 
-@attrs.frozen(eq=False)
 class Softmax(Objective):
     """The multinomial log loss: the classes' probabilities are proportional to the exponentials of their outputs."""
 
-    truth: Matrix = attrs.field(init=False)  # classes by rows: 1 for the row's own
-
-    @truth.default
-    def _truth(self) -> Matrix:
-        return np.array([risk.y > 0 for risk in self.risks], dtype=np.float64)
+    @cached_property
+    def truth(self) -> Matrix:
+        """Classes by rows: 1 for the row's own."""
+        return np.array([risk.y.clip(0) for risk in self.risks])
 
     def row_losses(self, outputs: Matrix) -> Vector:
         lowered = outputs - outputs.max(axis=0)
@@ -66,10 +58,18 @@ class Softmax(Objective):
         p = softmax(outputs, axis=0)
         return self.sample_weight * (self.truth - p), self.sample_weight * np.maximum(p * (1 - p), 1e-7)
 
-    def hessian(self, design: Matrix, outputs: Matrix, curvature: Matrix) -> Matrix:
-        """It leaves out the rows whose class is all but sure. They are often most, and hardly bend the loss."""
-        per_row = curvature.sum(axis=0)
-        unsure = np.flatnonzero(per_row > SURE * per_row.mean())
-        design, weights, p = design[:, unsure], self.sample_weight[unsure], softmax(outputs[:, unsure], axis=0)
-        mixed = ((p * np.sqrt(weights))[:, None] * design).reshape(-1, len(unsure))
-        return super().hessian(design, outputs, curvature[:, unsure] + weights * p**2) - mixed @ mixed.T
+    def newton_step(self, hessians: Matrix, descent: Matrix, design: Matrix, outputs: Matrix, ridges: Vector) -> Matrix:
+        """The classes depend on each other, and their whole Hessian is large. So conjugate gradients find the step."""
+        from scipy.sparse.linalg import LinearOperator, cg  # slow to import
+
+        p, inverses = softmax(outputs, axis=0), np.linalg.inv(hessians)
+
+        def times_hessian(flat: Vector) -> Matrix:
+            step = flat.reshape(descent.shape)
+            change = p * (step @ design)
+            return np.asarray(self.sample_weight * (change - p * change.sum(axis=0)) @ design.T + ridges * step)
+
+        shape = descent.size, descent.size
+        hessian = LinearOperator(shape, times_hessian, dtype=float)
+        by_class = LinearOperator(shape, lambda flat: inverses @ flat.reshape(*descent.shape, 1), dtype=float)
+        return np.asarray(cg(hessian, descent.ravel(), rtol=0.1, maxiter=20, M=by_class)[0]).reshape(descent.shape)

@@ -1,104 +1,139 @@
-"""Fit the weights of chosen terms with only a ridge, which undoes the lasso's shrinkage."""
+"""Fit the weights of given terms by Newton's method, and measure the noise that they leave."""
 
-import attrs
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from srfref.support.arrays import Matrix, Vector
+from srfref.tables.columns.conditions import Term
+from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.objective import Objective
-from srfref.tables.selection.prepare.plan import Plan
-from srfref.tables.selection.term_values import Model, TermValues
+
+# The error never counts as less than that of so many rows under the constant. Classes that the training rows separate
+# may still overlap, whereas numbers may be exact.
+LEAST_ROWS_OF_CLASSES, LEAST_ROWS_OF_NUMBERS = 4.0, 1e-3
+RIDGE = 40.0  # in rows, while nothing is explained
+KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 0.5, 0.2  # in standard deviations of the target, on the scale of the link
+SURPRISE = 3.0  # a row's variance is at least its squared residual over this, so k outliers reach at most z^2 = 3 k
 
 
-@attrs.frozen(eq=False)
-class Refitted:
-    weights: Matrix  # outputs by terms
-    outputs: Matrix  # outputs by rows
-    loss: float
-    value: float  # the loss plus the ridge
+class Ridge(NamedTuple):
+    """The penalty size * knee^2 * (sqrt(1 + w^2 / knee^2) - 1) on a term's weights w, whose first axis is the outputs.
 
-
-def refit(
-    objective: Objective,
-    design: Matrix,
-    start: Matrix,
-    ridge: float | Vector,
-    bounds: tuple[Matrix, Matrix] | None = None,
-    enough: float = 0.0,
-) -> Refitted:
-    """Minimise the loss of `weights @ design` plus ridge |weights|^2 / 2, by damped Newton steps.
-
-    Row 0 of `design` is the intercept's, which has no ridge, and the others may each have their own. The weights
-    stay within `bounds`. The steps end once one gains less than `enough`, which leaves far less.
+    Under the knee it is a ridge, which offsets the luck by which a weak term gets chosen. A large weight is no luck, so
+    it then grows only as |w|. Otherwise the search would prefer terms of the wrong shape, for their smaller weights.
     """
-    ridges, lower, upper = np.zeros((3, *start.shape))
-    ridges[:, 1:], (lower[:], upper[:]) = ridge, bounds or (-np.inf, np.inf)
-    ridges, lower, upper = ridges.ravel(), lower.ravel(), upper.ravel()
 
-    def evaluate(weights: Vector) -> Refitted:
-        weights = np.minimum(np.maximum(weights, lower), upper)
-        outputs = weights.reshape(start.shape) @ design
-        loss = objective.value(outputs)
-        return Refitted(weights.reshape(start.shape), outputs, loss, loss + float(ridges @ weights**2) / 2)
+    size: float
+    knee: float
 
-    best, free, step = evaluate(start.ravel()), lower < upper, np.zeros(start.size)
+    def of(self, weights: Matrix) -> Vector:
+        return self.size * self.knee**2 * (self.size / self.at(weights) - 1)
+
+    def at(self, weights: Matrix) -> Vector:
+        """The plain ridge with the same gradient at these weights."""
+        return np.asarray(self.size / np.sqrt(1 + (weights**2).sum(axis=0) / self.knee**2))
+
+
+def newton(
+    objective: Objective, design: Matrix, start: Matrix, ridges: Vector, bounds: Matrix, enough: float = 0.0
+) -> tuple[float, Matrix, Matrix]:
+    """The least value of the loss plus ridges . weights^2 / 2 within `bounds`, with its weights and its outputs.
+
+    The steps end with the first that gains less than `enough`, which leaves far less to gain.
+    """
+
+    def evaluate(weights: Matrix) -> tuple[float, Matrix, Matrix]:
+        weights = weights.clip(*bounds)
+        outputs = weights @ design
+        return objective.value(outputs) + (ridges * weights**2).sum() / 2, weights, outputs
+
+    best = evaluate(start)
     for _ in range(50):
-        weights, (residual, curvature) = best.weights.ravel(), objective.derivatives(best.outputs)
-        hessian = objective.hessian(design, best.outputs, curvature)
-        hessian.flat[:: len(hessian) + 1] += ridges + 1e-10 * hessian.diagonal() + 1e-300
-        descent = (residual @ design.T).ravel() - ridges * weights
-        step[free] = np.linalg.solve(hessian if free.all() else hessian[np.ix_(free, free)], descent[free])
-        if ((weights + step < lower) | (weights + step > upper)).any():
-            step = _bounded_step(hessian, descent, lower - weights, upper - weights)
-        promised, before = float(step @ (descent - hessian @ step / 2)), best.value
-        trials = (evaluate(weights + 0.5**halvings * step) for halvings in range(60 if promised > enough else 1))
-        best = next((trial for trial in trials if trial.value < before), best)
-        # A step that gains just what it promised was taken on a loss that is quadratic, and so was the last.
-        gain = before - best.value
-        if gain <= enough + 1e-13 * before or abs(gain - promised) <= 1e-9 * before:
+        before, weights, outputs = best
+        residual, curvature = objective.derivatives(outputs)
+        descent = residual @ design.T - ridges * weights
+        hessians = np.array([rooted @ rooted.T for rooted in (design * row for row in curvature**0.5)])
+        diagonals = np.einsum("kii->ki", hessians)
+        diagonals += ridges + 1e-14 * diagonals + 1e-100  # so that none is singular
+        step = objective.newton_step(hessians, descent, design, outputs, ridges)
+        below, above = bounds[0] - weights, bounds[1] - weights
+        if ((step < below) | (step > above)).any():
+            step = np.array(list(map(_bounded_step, hessians, descent, below, above)))
+        promised = (step * descent).sum() / 2
+        trials = (evaluate(weights + step / 2**k) for k in range(50 if promised > enough else 1))
+        best = next((trial for trial in trials if trial[0] < before), best)
+        gain = before - best[0]
+        if gain <= enough + 1e-13 * before or abs(gain - promised) <= 1e-9 * gain:  # as on a quadratic
             break
     return best
 
 
-def constant_fit(objective: Objective) -> Refitted:
-    """The intercept alone."""
-    n_rows = len(objective.sample_weight)
-    start = np.array(
-        [[risk.best_shift(np.zeros(n_rows))[0] if len(objective.risks) == 1 else 0.0] for risk in objective.risks]
-    )
-    return refit(objective, np.ones((1, n_rows)), start, 0.0)
-
-
-def base_model(values: TermValues, plan: Plan) -> Model:
-    """The intercept and the kept terms."""
-    objective, kept = plan.objective(values.rows), plan.limits.kept
-    constant = constant_fit(objective).weights
-    if not kept:
-        return Model((), constant)
-    design, scales = values.scaled_design(kept)
-    start = np.column_stack([constant, np.zeros((len(constant), len(kept)))])
-    ridges = plan.limits.shrunk(kept) * objective.sample_weight.mean()
-    return Model(kept, refit(objective, design, start, ridges, plan.limits.weight_bounds(kept)).weights / scales)
-
-
 def _bounded_step(hessian: Matrix, descent: Vector, lower: Vector, upper: Vector) -> Vector:
-    """The step d within the bounds that minimises d' H d / 2 - descent . d, by an active set method."""
-    step = np.zeros(len(descent))
-    free = ~((lower >= 0) & (descent <= 0) | (upper <= 0) & (descent >= 0))
-    for _ in range(3 * len(descent)):
-        move = np.zeros(len(descent))
-        move[free] = np.linalg.solve(
-            hessian if free.all() else hessian[np.ix_(free, free)], (descent - hessian @ step)[free]
+    """The step d within the bounds that minimises d' H d / 2 - descent . d."""
+    from scipy.optimize import lsq_linear  # slow to import
+
+    root = np.linalg.cholesky(hessian + 1e-12 * np.diag(hessian.diagonal()))
+    return lsq_linear(root.T, np.linalg.solve(root, descent), (lower, upper), "bvls").x
+
+
+def refitted(model: Model, data: Dataset, ridge: Ridge, enough: float = 0.0) -> Model:
+    """The model with the best weights for these rows. The intercept and the kept terms get no ridge.
+
+    Under a loss with a corner, the intercept is exact. Unless less is `enough`, so are the weights, without a ridge.
+    """
+    design, scales = data.design(model.terms)
+    start, bounds = model.weights * scales, data.plan.limits(model.terms)[1:]
+    ridges = np.where(data.plan.is_searched(model.terms), ridge.at(start), 0.0)
+    weights = newton(data.objective, design, start, ridges, bounds, enough)[1]
+    for risk, own in zip(data.risks, weights, strict=True):
+        if risk.corners:
+            if not enough and (
+                exact := risk.corners.solve(0 * design[0], design, *np.where(bounds, 0.0, [[-np.inf], [np.inf]]))
+            ):
+                own[:] = exact[0].clip(*bounds)
+            own[0] += risk.best_shift(own @ design)[0]
+    return Model(model.terms, weights / scales)
+
+
+def plain_model(data: Dataset, terms: Sequence[Term] = ()) -> Model:
+    """The intercept and these terms, roughly fitted. A class that the rows lack gets a finite intercept."""
+    start = np.zeros((len(data.risks), 1 + len(terms)))
+    start[0, 0] = data.risks[0].best_constant()[0] if len(start) == 1 else 0.0
+    return refitted(Model(list(terms), start), data, Ridge(0.0, 1.0), 1e-2 * data.sample_weight.mean())
+
+
+def centred(residual: Matrix, curvature: Matrix) -> Matrix:
+    """About what is left of a residual once the intercept is refitted."""
+    return np.asarray(residual - curvature * (residual.sum(axis=1) / curvature.sum(axis=1))[:, None])
+
+
+class Noise:
+    """How much the residuals vary by chance. The price, the ridge and every test of a rule follow from this."""
+
+    def __init__(self, data: Dataset) -> None:
+        residual, curvature = data.objective.derivatives(data.outputs(plain_model(data)))
+        self._data, self._curvature = data, curvature.sum()
+        self._first_error = (residual**2 / data.observations).sum() + 1e-100
+
+    def _share_left(self, residual: Matrix) -> float:
+        """The squared error over that of the constant."""
+        observations, least = (
+            self._data.observations,
+            LEAST_ROWS_OF_CLASSES if self._data.plan.n_classes else LEAST_ROWS_OF_NUMBERS,
         )
-        room = np.where(move > 0, upper, lower) - step
-        lengths = np.divide(room, move, out=np.full(len(move), np.inf), where=move != 0)
-        if (length := lengths[first := lengths.argmin()]) < 1:
-            step += length * move
-            step[first], free[first] = (upper if move[first] > 0 else lower)[first], False
-            continue
-        step += move
-        left = descent - hessian @ step
-        held_back = np.abs(left) * (~free & np.where(left > 0, step < upper, step > lower))
-        if held_back.max() <= 1e-9 * np.abs(descent).max():
-            break
-        free[held_back.argmax()] = True
-    return step
+        return float((residual**2 / observations).sum() / self._first_error + least / observations.sum())
+
+    def scales(self, residual: Matrix) -> tuple[float, Ridge]:
+        """The loss that is worth one unit of log-likelihood, and the ridge. Both fall with the error that is left."""
+        share, unit = self._share_left(residual), self._first_error / self._curvature
+        per_row = self._curvature / len(residual) / self._data.observations.sum()
+        # A few classes are often told apart by luck, so their price falls more slowly.
+        power, knee = (0.5, KNEE_OF_CLASSES) if self._data.plan.n_classes else (1.0, KNEE_OF_NUMBERS)
+        return share**power * unit, Ridge(share * RIDGE * per_row, knee * (unit / per_row) ** 0.5)
+
+    def variances(self, residual: Matrix, curvature: Matrix) -> tuple[Matrix, float]:
+        """What the model expects of each residual, unless it is far larger; and the variance per unit of curvature."""
+        dispersion = self._share_left(residual) * self._first_error / curvature.sum()
+        return np.maximum(dispersion * curvature, residual**2 / self._data.observations / SURPRISE), dispersion

@@ -1,6 +1,6 @@
 """The user's choices for a fit on a table. The estimators and the command line share these defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -15,6 +15,7 @@ from srfref.solvers import Solver
 from srfref.support.arrays import fraction, positive_number, whole_number
 
 MAX_TERMS = 30
+MAX_COLUMNS = 3  # in a rule
 FOLDS = 5
 PENALTY = "l1:length_cost=0.2"
 DISCRETIZER = "auto"
@@ -36,13 +37,12 @@ class Settings:
     linear: bool = True
     refit: bool = True
     condense: bool = True
-    keep: Any = None
+    keep: Sequence[Any] = ()  # texts, terms and models
     monotonic_cst: Any = None
     interaction_cst: Any = None
     offset: str | int | None = None
     exposure: str | int | None = None
     observations: str = "auto"
-    keep_strays: bool = False
     min_ratio: float = MIN_RATIO
     tol: float = 1e-6
     time_limit: float | None = None
@@ -54,7 +54,8 @@ class Settings:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Settings":
         """Pick the settings out of `given`, and look up the components that it names."""
-        chosen: dict[str, Any] = {"enumerator": "auto", "solver": "auto", "bound": "tight"}
+        chosen: dict[str, Any] = {"penalty": PENALTY, "discretizer": DISCRETIZER}
+        chosen |= {"enumerator": "auto", "solver": "auto", "bound": "tight"}
         chosen |= {key: given[key] for key in attrs.fields_dict(cls) if key in given}
         if isinstance(chosen["discretizer"], Mapping):
             chosen["discretizer"] = Given(chosen["discretizer"])
@@ -77,5 +78,5 @@ class Settings:
 
     def as_text(self) -> dict[str, str]:
         """The settings that are set, for the record of a model."""
-        values = attrs.asdict(self, recurse=False) | {"keep": None}  # the model marks its kept terms
+        values = attrs.asdict(self, recurse=False) | {"keep": None, "monotonic_cst": None}  # the model states these
         return {name: str(value) for name, value in values.items() if value is not None or name.startswith("max_")}

@@ -17,7 +17,7 @@ from srfref.tables.columns.conditions import printable
 from srfref.tables.fitted import display
 from srfref.tables.fitted.record import percent
 from srfref.tables.selection.learning import Fit
-from srfref.tables.selection.prepare.prepared import Prepared
+from srfref.tables.selection.prepare import Prepared
 
 
 def html_report(fit: Fit, prepared: Prepared, options: Mapping[str, Any]) -> str:

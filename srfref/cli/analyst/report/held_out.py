@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 from srfref.support.arrays import Matrix, Vector
-from srfref.tables.selection.choose.scoring import Predictions
-from srfref.tables.selection.prepare.table import TrainingTable
+from srfref.tables.selection.scoring import Predictions
+from srfref.tables.selection.targets import TrainingTable
 
 N_BANDS = 10
 THRESHOLDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)

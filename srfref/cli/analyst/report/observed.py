@@ -11,7 +11,7 @@ from srfref.tables.columns.conditions import WeightedTerm
 from srfref.tables.fitted.display import number
 from srfref.tables.fitted.record import percent
 from srfref.tables.fitted.table_model import TableModel
-from srfref.tables.selection.prepare.table import TrainingTable
+from srfref.tables.selection.targets import TrainingTable
 
 FEWEST = 5  # observations of which the report tells anything; fewer could be recognised
 OTHER = "(any other)"

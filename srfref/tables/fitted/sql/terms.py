@@ -45,9 +45,7 @@ def condition_sql(condition: Condition, heading: Heading, cell: str, sql: Dialec
 
 def linear_sql(term: LinearTerm, heading: Heading, cell: str, sql: Dialect) -> str:
     x = sql.value(heading, cell)
-    limits = [
-        (sign, sql.exact(limit)) for sign, limit in (("<", term.lower), (">", term.upper)) if math.isfinite(limit)
-    ]
+    limits = [(sign, sql.exact(limit)) for sign, limit in zip("<>", term.limits, strict=True) if math.isfinite(limit)]
     if limits:
         x = f"CASE {' '.join(f'WHEN {x} {sign} {limit} THEN {limit}' for sign, limit in limits)} ELSE {x} END"
     if term.centre:

@@ -1,1 +1,0 @@
-"""Choose: follow the path in each fold, and let the held-out rows pick a place on it."""

@@ -1,1 +1,0 @@
-"""The two ways to get a model: the lasso with a refit, and the condensed model."""

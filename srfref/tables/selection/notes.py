@@ -1,0 +1,109 @@
+"""What the user should know about a fitted model. It is saved with the model, so it quotes no cell."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from srfref.api import has_support_factor
+from srfref.tables.columns.encoding import BINS
+from srfref.tables.columns.names import CODE_NAME, words_of
+from srfref.tables.columns.roles import is_about_codes
+from srfref.tables.columns.slopes import without_far_cells
+from srfref.tables.fitted.effects import parts_on
+from srfref.tables.fitted.record import measure
+from srfref.tables.fitted.table_model import TableModel
+from srfref.tables.selection import clock, folds, scoring, validation
+from srfref.tables.selection.kept import HANDFUL
+from srfref.tables.selection.prepare import Prepared
+
+TIME_NAME = re.compile(
+    r"(?i:(.*[\W_])?(?<!per[\W_])(date|datetime|time|timestamp|day|week|month|year|period|step))|.*[a-z](DT|Date|Time)"
+)
+
+
+def scope_of(model: TableModel, prepared: Prepared, step: int, strength: int, time: clock.Clock) -> Iterator[str]:
+    """Which rows the score speaks for. Random folds flatter a model that uses a subject's name, or a time."""
+    data = prepared.sample
+    for heading in () if prepared.may_depend else model.headings:
+        if (
+            heading.kind == "category"
+            and heading.levels
+            and (len(heading.levels) > BINS or re.fullmatch(CODE_NAME, words_of(heading.name)))
+        ):
+            yield f"That is for known levels of {heading.name!r}; to score new ones, pass it as groups (--group)."
+
+    dates = [h.name for h in model.headings if h.kind == "date" and len(data.by_name[h.name].present)]
+    timed = dates + [h.name for h in model.headings if h.has_scale and TIME_NAME.fullmatch(h.name)]
+    used = [name for name in timed if any(getattr(part, "levels", None) is None for part in parts_on(model, name))]
+    if not used:
+        return
+    # A date orders the rows, where a number such as the day of the year may not.
+    name = next(name for name in used + dates if name in dates or not dates)
+    times = np.nan_to_num(data.by_name[name].values, nan=-np.inf)
+    is_latest = np.where(times >= np.quantile(times, 0.8, method="higher"), 1.0, 0.0)
+    fold = 1 - is_latest, is_latest
+    is_forward = all(times[training > 0].max() <= times[held_out > 0].min() for training, held_out in prepared.folds)
+    if not is_forward and folds.is_usable(data, fold):
+        result = validation.validate(data, fold, time, step + 1)
+        latest = scoring.scores([data.part(is_latest)], [result.path[-1][strength]], [result.constant])[0]
+        if result.complete:
+            yield (
+                f"On the latest fifth of the rows by {name!r}, a fit on the others has {measure(latest)} "
+                f"{latest.value:z.3f}; to choose a model for later rows, use forward folds (--forward, or "
+                "cv=TimeSeriesSplit() on sorted rows)."
+            )
+
+
+def notes_on(model: TableModel, scores: Any, outputs: Any, prepared: Prepared) -> Iterator[str]:
+    data, plan, used = prepared.rows, prepared.rows.plan, model.used_columns
+    yield from (
+        note for note in prepared.notes if not any(is_about_codes(note, name) for name in set(plan.names) - used)
+    )
+    if plan.settings.condense and (not plan.penalty.weighted_l1 or has_support_factor(plan.penalty)):
+        yield (
+            f"the default fit reads only the thresholds and the limits of {plan.settings.penalty!r}; "
+            "to fit that penalty itself, pass condense=False and refit=False"
+        )
+    if plan.settings.observations == "auto" and data.observations.sum() < 0.8 * model.record.n_rows:
+        yield (
+            "equal rows count as copies of one observation; "
+            "if each is a case of its own, pass observations='rows' or --observations rows"
+        )
+    for name in sorted(used):
+        column = data.by_name[name]
+        if column.heading.has_scale and np.isfinite(without_far_cells(np.unique(column.present))).any():
+            yield f"column {name!r} has one value that is far from all others; check it"
+    if any(term.kept and term.std_error is None for term in model.terms):
+        yield "a kept term has no interval if one row or group alone decides its weight, whose noise is then unknown"
+
+    # A nearly perfect score on one column, or on up to three that may sum to a number, may come from the target itself.
+    importances = model.feature_importances()
+    whole, n_offered = sum(importances.values()), sum(len(column.present) > 0 for column in prepared.sample.columns)
+    main = {name: size for name, size in importances.items() if size > whole / 5}
+    most_left, most_columns = (0.15, 1) if model.classes or model.event else (0.01, 3)
+    for score in scores[-1:]:
+        best = score.name != "log loss"
+        is_near = abs(best - score.value) < most_left * abs(best - score.constant)
+        if is_near and 0 < len(main) <= min(most_columns, n_offered - 1) and sum(main.values()) >= 0.75 * whole:
+            yield (
+                f"the target follows almost exactly from {' and '.join(map(repr, main))}; "
+                "leave out what is known only afterwards, as --drop does on the command line"
+            )
+
+    if plan.n_classes or data.y.ndim > 1:
+        return
+    losses = data.sample_weight * data.loss.row_losses(outputs)
+    largest = np.argsort(-losses)[: len(data) // 100]
+    count = int(np.searchsorted(losses[largest].cumsum(), losses.sum() / 2)) + 1
+    if count <= len(largest) and losses.sum() > 1e-3 * data.risks[0].value(data.risks[0].best_constant()):
+        numbers = ", ".join(str(np.argmax(prepared.place == row) + 1) for row in largest[: min(count, HANDFUL)])
+        more = f" and {count - HANDFUL} more" * (count > HANDFUL)
+        yield f"most of the loss lies in data row{'s' * (count > 1)} {numbers}{more}; check the target there"
+    if (
+        plan.link == "identity"
+        and data.offset is None
+        and data.y.min() >= 0 > plan.centre / plan.scale + outputs.min() + 1e-3
+    ):
+        yield "the target is never negative, but predictions can be; the Poisson loss ('poisson') avoids that"

@@ -1,0 +1,169 @@
+"""Stepwise selection: minimise loss + ridge + price * noise * cost, by moves of one term, for a falling price."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from srfref.support.arrays import Matrix
+from srfref.tables.columns.conditions import RuleTerm, Term
+from srfref.tables.selection import histograms, moves, refit, variants
+from srfref.tables.selection.clock import Clock
+from srfref.tables.selection.dataset import Dataset, Model
+
+PRICES = 1.5 ** np.arange(20)[::-1]  # in units of log-likelihood; a useless term gains half of the last on average
+RIDGE_FACTORS = np.array([0.01, 0.2, 1.0, 4.0])  # among which the folds choose
+CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
+# A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
+# conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
+PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL, PER_KNOT = 0.3, 0.7, 1.0, 0.25, 0.3
+PER_SLOPE = 0.3
+BEAM = 8  # the best candidates that grow by a condition in each round
+REVISED = 3  # the older terms that get variants in each round
+ROUNDS = 8  # the most at one price
+
+
+class Stepwise:
+    """The search on one set of rows. It starts from `model`, or else from the kept terms."""
+
+    levels, strengths, charge = np.append(np.inf, PRICES), RIDGE_FACTORS, CHARGE
+    unvalidated = len(PRICES) - 4, 2  # the step and the strength where there can be no folds
+
+    def __init__(self, data: Dataset, clock: Clock, model: Model | None = None) -> None:
+        self.data, self._clock = data, clock
+        self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
+        self._newest: list[Term] = []  # the terms that entered in the last round
+        self._best: list[RuleTerm] = []  # that round's rules, by their gain
+        self._round = 0
+        self._accept(model or refit.plain_model(data, list(data.plan.kept)))
+
+    def path(self) -> Iterator[float]:
+        """Yield each price once `model` suits it. The first, at which no term enters, is infinite."""
+        yield math.inf
+        if not self.data.plan.room(self.model.terms):
+            return
+        grower, first_loss = histograms.Histograms(self.data), self._loss
+        for _ in range(3):  # each time, the best rules grow by a condition
+            self._propose(grower, 1.0)
+        for price in PRICES.tolist():
+            for _ in range(ROUNDS):
+                if self._clock.expired():
+                    return
+                if gain := self._improve(price, self.data.plan.room(self.model.terms)):
+                    self._propose(grower, price)
+                if gain < price:
+                    break
+            yield price
+            if price * self._unit < CHARGE * min(self._loss, first_loss - self._loss):
+                return
+
+    def ridge(self, strength: float) -> refit.Ridge:
+        return self._ridge._replace(size=strength * self._ridge.size)
+
+    def weighed(self, strength: float) -> Model:
+        return refit.refitted(self.model, self.data, self.ridge(strength), 2 * self._unit)
+
+    def settle(self, price: float, rules: Sequence[Term] = ()) -> float:
+        """Lower the price until one of these rules enters, if any does, and return it.
+
+        Then swap the terms for better variants, and drop those that no longer pay.
+        """
+        self._offer(rules)
+        price = next(
+            (lower for lower in PRICES[price >= PRICES] if rules and self._improve(lower, 1)), min(price, PRICES[0])
+        )
+        for _ in range(ROUNDS):
+            self._offer([*rules, *self._variants(self.model.terms, price)])
+            if self._clock.expired() or not self._improve(price, 0):
+                break
+        return price
+
+    def _accept(self, model: Model) -> None:
+        self.model, outputs = model, self.data.outputs(model)
+        self._loss = self.data.objective.value(outputs)
+        self._residual, self._curvature = self.data.objective.derivatives(outputs)
+        self._robust = np.divide(*self._noise.variances(self._residual, self._curvature))
+        self._unit, self._ridge = self._noise.scales(self._residual)
+
+    def _without(self, term: Term) -> Matrix:
+        """About what the residual would be without this term, once the intercept has made up for it."""
+        part = self.model.weights[:, [1 + self.model.terms.index(term)]] * self.data.values(term)
+        return self._residual + refit.centred(self._curvature * part, self._curvature)
+
+    def _slid(self, rule: RuleTerm, residual: Matrix, price: float) -> RuleTerm:
+        return self._slide(rule, residual, self._curvature, self._ridge.size, PER_LEVEL * price * self._unit)
+
+    def _variants(self, terms: Sequence[Term], price: float) -> Iterator[Term]:
+        for term in terms:
+            if isinstance(term, RuleTerm) and term not in self.data.plan.kept:
+                yield self._slid(term, self._without(term), price)
+                yield from map(RuleTerm, filter(None, term.shortened()))
+                yield from variants.turned(term, self.data)
+
+    def _propose(self, grower: histograms.Histograms, price: float) -> None:
+        """Offer the best rules with one more condition; variants of the newest terms and a few others; and slopes."""
+        data, searched = self.data, self.model.terms[len(self.data.plan.kept) :]
+        self._round += 1
+        revised = list(
+            dict.fromkeys(self._newest + np.roll(np.array(searched), REVISED * self._round)[:REVISED].tolist())
+        )
+        beam = [rule.conditions for rule in self._best[:BEAM] if len(rule.conditions) < data.plan.max_efs]
+        beam += [
+            rule.shortened()[self._round % data.plan.max_efs]
+            for rule in self._best[:BEAM]
+            if rule.conditions not in beam
+        ]
+        parents = [(conditions, self._residual) for conditions in [(), *beam]]
+        sloped = [term.columns[0] for term in revised if not isinstance(term, RuleTerm)]
+        for term in revised:
+            without = self._without(term)
+            if isinstance(term, RuleTerm):
+                parents += [(term.conditions, self._residual)] + [(some, without) for some in term.shortened()]
+            else:  # a slope may give way to a step
+                parents.append(((), without))
+        singles, *grown = grower.grow(parents, self._robust, self._ridge.size)
+        terms = [*self._best[: 2 * BEAM], *self._variants(revised, price), *(rule for some in grown for rule in some)]
+        terms += [
+            self._slid(rule, self._residual, price) if rule.conditions[0].levels else rule for rule in singles[:BEAM]
+        ]
+        for k, slopes in enumerate(filter(None, map(data.slopes.get, sloped + [rule.columns[0] for rule in singles]))):
+            terms += slopes.straight + (slopes.bent if k < len(sloped) + 2 else [])
+        self._offer(terms)
+
+    def _offer(self, candidates: Sequence[Term]) -> None:
+        plan, chosen = self.data.plan, self.model.terms
+        self._terms = list(dict.fromkeys([*chosen, *filter(self.data.has_support, candidates)]))
+        design, self._scales = self.data.design(self._terms)
+        limits = plan.limits(self._terms)
+        self._costs = plan.is_searched(self._terms) * (PER_TERM * limits[0] ** 2 + [0.0, *map(self._cost, self._terms)])
+        weights = self.model.weights * self._scales[: 1 + len(chosen)]
+        self._moves = moves.Moves(
+            design, weights, self._ridge, self._costs > 0, limits[1:], self._residual, self._curvature, self._robust
+        )
+        self._value = self._loss + self._moves.shrinkage(self._moves.first, weights)
+        by_gain = (self._terms[k] for k in np.argsort(-self._moves.of_first[0][0, 1:], kind="stable"))
+        self._best = [term for term in by_gain if isinstance(term, RuleTerm)]
+
+    def _improve(self, price: float, room: float) -> float:
+        """Make a few moves, as far as a refit confirms them. Return the gain, in units of log-likelihood."""
+        unit, first = price * self._unit, self._moves.first
+        while models := list(self._moves.descend(unit * self._costs, unit, room)):
+            for model in reversed(models):
+                value, weights = self._moves.refit(model, self.data.objective, 2 * self._unit)
+                if (gain := self._value - value - unit * (self._costs[model].sum() - self._costs[first].sum())) > 0:
+                    self._newest = [self._terms[k - 1] for k in model if k not in first]
+                    self._accept(Model([self._terms[k - 1] for k in model[1:]], weights / self._scales[model]))
+                    return float(gain / self._unit)
+            if (entered := models[0][-1]) in first:
+                break
+            self._costs[entered] = np.inf  # its gain was misjudged
+        return 0.0
+
+
+def _cost_of_choices(term: Term) -> float:
+    if not isinstance(term, RuleTerm):
+        return PER_SLOPE + PER_KNOT * (math.isfinite(term.lower) + math.isfinite(term.upper))
+    cuts = sum(math.isfinite(c.lower) + math.isfinite(c.upper) for c in term.conditions)
+    levels = sum(len(c.levels or ()) for c in term.conditions)
+    return PER_CUT * cuts + PER_LEVEL * levels + PER_JOIN * (len(term.conditions) - 1)
