@@ -173,9 +173,11 @@ class Run:
         # The model's terms may be far larger than their sum, as when a feature is far from zero. It then lacks digits.
         sizes = abs(model.intercept) + np.abs(model.linear) @ problem.feature_sizes
         if EPS * sizes * np.abs(point.residual).sum() > 1e-3 * self.tol * certificate.primal:
-            X = problem.X[problem.kept]
-            loss = max(problem.risk.value(model.decision_function(X)), problem.risk.value(_unrounded(problem, model)))
-            certificate = attrs.evolve(certificate, primal=loss + lam * point.penalty)
+            fitted = model.decision_function(problem.X[problem.kept]), _unrounded(problem, model)
+            rounded, exact = (problem.risk.value(f) + lam * point.penalty for f in fitted)
+            certificate = attrs.evolve(certificate, primal=rounded)
+            if certificate.certified:  # perhaps only through lucky rounding
+                certificate = attrs.evolve(certificate, primal=max(rounded, exact))
         if problem.support_factor is not None and (error := problem.support_factor.error) > 1e-3 * self.tol:
             primal, dual = certificate.primal + error * lam * point.penalty, certificate.dual / (1 + error)
             certificate = attrs.evolve(certificate, primal=primal, dual=dual)

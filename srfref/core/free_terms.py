@@ -17,6 +17,7 @@ from srfref.support.arrays import EPS, Index, Matrix, Vector
 MAX_STEPS = 200  # a row that lies 1e30 out takes about 140 to lose its curvature
 COLLINEAR = 1e-7  # the least singular value of the unit columns; the model's weights lose that share of their digits
 FLAT = 1e-7  # a direction that keeps under this share of its curvature at the optimum may have no finite weight
+LAST_STEP = 1e-3  # the largest change of f over which a row's residual is taken to be straight
 STEP = 1e-5  # the change of f in a finite difference of the gradient
 
 
@@ -101,9 +102,15 @@ class FreeTerms:
 
     def residual(self, f: Vector) -> Vector:
         """The residual at fitted values that hold the best free weights, made orthogonal to the free terms."""
-        zeros = np.zeros(len(self.columns))
-        solved = self.risk.corners and self.risk.corners.solve(f, self.columns, zeros, zeros)
-        return self.orthogonal(solved[1] if solved else self.risk.residual(f))
+        risk, columns, zeros = self.risk, self.columns, np.zeros(len(self.columns))
+        if risk.corners is not None:
+            solved = risk.corners.solve(f, columns, zeros, zeros)
+            return self.orthogonal(risk.residual(f) if solved is None else solved[1])
+        # Take a last Newton step on the residual itself, since on a heavy or far row it is finer than f's digits.
+        residual, curvature = risk.residual(f), risk.curvature(f)
+        move = _solve((columns * curvature) @ columns.T, columns @ residual) @ columns
+        stepped = residual - curvature * np.clip(move, -LAST_STEP, LAST_STEP)
+        return self.orthogonal(np.where(np.sign(stepped) == np.sign(residual), stepped, 0.0))
 
     def orthogonal(self, residual: Vector) -> Vector:
         """The residual with each entry shrunk, so that the intercept and every free term have the score zero.
@@ -111,14 +118,14 @@ class FreeTerms:
         With D = diag(|r|), that is r - D F (F' D F)^-1 F' r, divided by the most that any entry grew.
         """
         columns = self.columns
-        for _ in range(3):  # a further pass mends the rounding of the last
-            unit = np.abs(residual).max() or 1.0
-            change = _solve((columns * np.abs(residual / unit)) @ columns.T, columns @ (residual / unit))
-            factors = 1 - np.sign(residual) * (change @ columns)
-            residual = residual * np.maximum(factors, 0.0) / max(factors.max(), 1.0)
+        for _ in range(3):  # a second pass mends the rounding of the first
             allowed = 4 * (len(residual) + 16) * EPS * (np.abs(columns) @ np.abs(residual))
             if (np.abs(columns @ residual) <= allowed).all():
                 return np.asarray(residual)
+            unit = np.abs(residual).max()
+            change = _solve((columns * np.abs(residual / unit)) @ columns.T, columns @ (residual / unit))
+            factors = 1 - np.sign(residual) * (change @ columns)
+            residual = residual * np.maximum(factors, 0.0) / max(factors.max(), 1.0)
         return np.zeros(len(residual))  # which is always feasible
 
     def rounding_size(self, theta: Vector, bound: Vector) -> float:

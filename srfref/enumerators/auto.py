@@ -1,9 +1,6 @@
 """The default enumerator."""
 
-import numpy as np
-
 from srfref.core.problem import BaseProblem
-from srfref.core.restricted import Restricted
 from srfref.enumerators.base import Enumerator, Scan, describe_search
 from srfref.enumerators.batch import strip_size
 from srfref.enumerators.grid import Grid, largest_shape, longest_rule
@@ -47,5 +44,5 @@ class Auto(Enumerator):
             )
         scan = Sweep().prepare(problem)
         # Once a fit has taken up the signal, its residual is noise, on which mSS prunes the least.
-        refuse_if_slow(problem, np.random.default_rng(0).permutation(Restricted(problem).point().residual))
+        refuse_if_slow(problem, shuffled=True)
         return scan

@@ -49,15 +49,18 @@ class Sweep(Enumerator):
         n_bytes = 8 * space.n_features * widest * (4 * widest + space.n_cells)
         require_memory(n_bytes, describe_search(problem), "use fewer bins or features")
         sweeper = cache(partial(Sweeper, problem))
-        refuse_if_slow(problem, Restricted(problem).point().residual)
+        refuse_if_slow(problem)
         return lambda screen: sweeper(screen.want is not Want.EVERY).scan(screen)
 
 
-def refuse_if_slow(problem: BaseProblem, theta: Vector) -> None:
-    """Raise TooLargeError if the sweep would need too long to show that no rule beats the beam search's best."""
-    space, screen = problem.space, Screen(theta, Tight(), 0.0, 0.0, floor=0.0)
-    if problem.n_rules * space.n_cells < MAX_SEARCH_SECONDS / SECONDS_PER_SUM or not theta.any():
+def refuse_if_slow(problem: BaseProblem, shuffled: bool = False) -> None:
+    """Raise TooLargeError if the search for lambda_max would take too long, even from the beam search's best rule."""
+    space = problem.space
+    if problem.n_rules * space.n_cells < MAX_SEARCH_SECONDS / SECONDS_PER_SUM:
         return  # it ends in time even without pruning
+    residual = Restricted(problem).point().residual
+    theta = np.random.default_rng(0).permutation(residual) if shuffled else residual
+    screen = Screen(theta, Tight(), 0.0, 0.0, floor=0.0)
     boxes = np.concatenate(list(Beam(problem)(screen)))
     scores = space.sums(space.bits(boxes), space.cell_sums(theta))
     screen.floor = float((np.abs(scores) / problem.rule_thresholds(space.features(boxes))).max(initial=0.0)) or 1.0

@@ -127,6 +127,16 @@ def test_one_far_cell_is_no_separation(far):
     assert [model.intercept, *model.linear] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize("far", [1e9, -1e13])
+def test_lambda_max_keeps_its_digits_beside_a_far_cell(far):
+    """The free slope fits that row and is too small for any other, so the rest have the residuals of their mean."""
+    plain = seeded(linear=False)
+    X, cuts = np.c_[plain.X, np.r_[far, np.arange(29) % 3]], srfref.discretizers.Given([*plain.cuts, []])
+    problem = srfref.Problem(X, plain.y, discretizer=cuts, linear=False, free=[3])
+    expected = np.abs((plain.y[1:] - plain.y[1:].mean()) @ written_out(plain)[0][1:]).max()
+    assert srfref.lambda_max(problem) == pytest.approx(expected, rel=1e-8)
+
+
 @pytest.mark.parametrize("loss", ["logistic", "squared_hinge", "hinge", "cox"])
 def test_separation_is_refused_exactly_when_it_holds(loss):
     """The middle two rows are in order, tied, or the wrong way round by a little."""
@@ -184,7 +194,7 @@ def test_awkward_free_terms_earn_no_false_certificate(seed):
     found, model = solution.certificate, solution.model
     true = problem.risk.value(exact_values(model, problem.X)) + lam * np.abs(model.weights).sum()
     assert found.dual <= best.primal * (1 + 1e-13)
-    assert found.primal >= true * (1 - 1e-9)
+    assert true <= found.primal * (1 + 1e-9) or not found.certified
     assert found.certified or seed % 3 == 0  # only a feature far from zero costs the model its digits
 
 

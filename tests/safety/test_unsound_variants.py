@@ -8,9 +8,10 @@ import pytest
 from generators import ENUMERATORS, seeded
 
 import srfref
+from srfref.core import spheres
 from srfref.enumerators import Enumerator, Tree
 from srfref.oracle import BruteForce
-from srfref.path import certify, safe_screening, search
+from srfref.path import certify, search
 from srfref.screening import Paper
 from srfref.testing.safety import SafetyCheck
 
@@ -67,7 +68,7 @@ def test_radius_left_out_of_mss():
 def test_no_rounding_margin(monkeypatch):
     monkeypatch.setattr(certify, "EPS", 0.0)
     monkeypatch.setattr(search, "score_margin", lambda theta: 0.0)
-    monkeypatch.setattr(safe_screening, "padded_gap", lambda problem, lam, primal, dual, *_: max(primal - dual, 0.0))
+    monkeypatch.setattr(spheres, "padded_gap", lambda problem, lam, primal, dual, *_: max(primal - dual, 0.0))
     assert caught(distances=[0.0])
 
 
