@@ -69,8 +69,7 @@ fs.mkdirSync(answers, { recursive: true });
 let terms, lastPath;
 for (const name of fs.readdirSync(cases).filter((name) => name.endsWith(".problem.json")).sort()) {
   const problem = JSON.parse(fs.readFileSync(path.join(cases, name), "utf8"));
-  if (problem.version > 3 || problem.closed || problem.monotone || problem.offset || problem.interactions) continue;
-  if (problem.loss.name !== "squared" || problem.penalty.name !== "l1" || problem.column_of) continue;
+  if (problem.version > 1 || problem.loss.name !== "squared" || problem.penalty.name !== "l1" || problem.closed) continue;
   const w = problem.sample_weight ?? problem.y.map(() => 1);
   const thisPath = problem.tags?.find((tag) => tag.startsWith("path: "));
   if (!thisPath || thisPath !== lastPath) terms = allTerms(problem, w);

@@ -18,7 +18,6 @@ from srfref.penalties import L1, Penalty, SparseGroup, WithinGroups
 from srfref.support.arrays import Vector, positive_number
 from srfref.support.files import Fields, FormatError, PathLike, dumps, read_document, write_document
 
-VERSION = 3
 # The keys that each version of a problem adds. Version 3 also allows several columns of y, and infinite parameters.
 NEW_KEYS = {2: ("monotone", "names", "column_of"), 3: ("offset", "interactions")}
 INFINITY = "$infinity"  # JSON has no such number, so an object with this key and the value 1 or -1 stands for it
@@ -64,20 +63,20 @@ class Case:
 def problem_json(
     problem: BaseProblem, lam: float, describe: Callable[[str, object], tuple[str, dict[str, Any]]] = plugins.describe
 ) -> dict[str, Any]:
-    """The keys that state a problem, with arrays left as arrays. Optional keys appear only where needed."""
+    """The keys that state a problem, with arrays left as arrays. Those of later versions appear only where needed."""
     if (what := beyond_files(problem)) is not None:
         raise ValueError(f"neither a problem file nor the exact checker can state {what}")
     penalty, interactions = split_penalty(problem.penalty)
     content: dict[str, Any] = {"lambda": lam}
     for kind, component in (("loss", problem.loss), ("penalty", penalty)):
         content[kind] = dict(zip(("name", "parameters"), describe(kind, component), strict=True))
-    if isinstance(penalty, L1) and not penalty.standardize:  # which the format does not have
+    if isinstance(penalty, L1) and not penalty.standardize:  # released readers do not know this parameter
         content["penalty"]["parameters"].pop("standardize", None)
     content |= {"max_efs": problem.max_efs, "min_support": problem.min_support, "closed": problem.closed}
     content["linear"] = np.asarray(problem.linear, dtype=bool)
     if problem.monotone.any():
         content["monotone"] = problem.monotone.tolist()
-    # Names change nothing under a built-in penalty.
+    # Names change nothing under a built-in penalty, and those of a data frame must not shut out readers of version 1.
     one_feature_each = problem.column_of.tolist() == list(range(len(problem.names)))
     if has_names(problem) and not (type(penalty) in (L1, SparseGroup) and one_feature_each):
         content |= {"names": list(problem.names), "column_of": problem.column_of.tolist()}
@@ -110,19 +109,25 @@ def split_penalty(penalty: Penalty) -> tuple[Penalty, list[list[int]] | None]:
     return inner, groups if further is None else [sorted(set(a) & set(b)) for a in groups for b in further]
 
 
-def problem_file(case: Case) -> dict[str, Any]:
+def problem_file(case: Case) -> tuple[int, dict[str, Any]]:
+    """The first version that can hold the case, and the content of its file."""
     content = {"tags": list(case.tags), **problem_json(case.problem, case.lam), "X": case.problem.X.tolist()}
     if is_built_in(case.problem.loss) and content["loss"]["name"] not in PLAIN_LOSSES:
         content["loss"]["name"] = "srfref/" + content["loss"]["name"]
     content["reference"] = case.reference and attrs.asdict(case.reference)
+    version = max((v for v, keys in NEW_KEYS.items() if content.keys() & keys), default=1)
     stand_ins = {"Infinity": {INFINITY: 1}, "-Infinity": {INFINITY: -1}, "NaN": math.nan}
     for kind in ("loss", "penalty"):
         content[kind] = json.loads(dumps(content[kind], allow_nan=True), parse_constant=stand_ins.get)
-    return content
+    if case.problem.y.ndim > 1 or f'"{INFINITY}"' in dumps([content["loss"], content["penalty"]]):
+        version = 3
+    return version, content
 
 
 def write_case(path: PathLike, case: Case) -> None:
     """Save a case as a problem file.
+
+    The file has the first version that can hold the problem, so that as many programs as possible can read it.
 
     Parameters
     ----------
@@ -140,7 +145,7 @@ def write_case(path: PathLike, case: Case) -> None:
     ...     read_case(f"{folder}/a.problem.json").lam
     0.5
     """
-    write_document(path, "srfref-problem", VERSION, problem_file(case))
+    write_document(path, "srfref-problem", *problem_file(case))
 
 
 def read_case(path: PathLike) -> Case:
@@ -159,7 +164,7 @@ def read_case(path: PathLike) -> Case:
     FormatError
         If the file is unreadable or malformed, or names a loss or penalty that is not installed.
     """
-    fields = read_document(path, "srfref-problem", VERSION)
+    fields = read_document(path, "srfref-problem", max(NEW_KEYS))
     version = fields.get("version", int)
     fields.only(
         *("format", "version", "tags", "lambda", "loss", "penalty", "max_efs", "min_support", "closed"),

@@ -156,7 +156,7 @@ def test_shrinking_keeps_offsets_and_groups():
 def test_problems_of_version_3(name, tmp_path, capsys):
     """Both optima have closed forms. The samples' tags give them."""
     sample, copy = SAMPLES / f"{name}.problem.json", tmp_path / "copy.json"
-    jsonschema.validate(json.loads(sample.read_text()), json.loads((SCHEMAS / "problem.schema.json").read_text()))
+    jsonschema.validate(json.loads(sample.read_text()), json.loads((SCHEMAS / "problem-3.schema.json").read_text()))
     write_case(copy, read_case(sample))
     assert copy.read_text().replace('"ties": "breslow"', "") == sample.read_text()
     assert main(["verify", str(sample), "--json"]) == 0
@@ -167,7 +167,7 @@ def test_problems_of_version_3(name, tmp_path, capsys):
         read_case(copy)
 
 
-def test_a_file_holds_infinite_parameters_and_nested_groups(tmp_path, register):
+def test_version_3_is_written_only_where_needed(tmp_path, register):
     class Plugin:
         @srfref.hookimpl
         def srfref_penalties(self):
@@ -175,13 +175,14 @@ def test_a_file_holds_infinite_parameters_and_nested_groups(tmp_path, register):
 
     register(Plugin())
     nested = WithinGroups(WithinGroups(L1(), [[0, 1]]), [[0], [1]])
-    for changes, penalty in [
-        ({"penalty": Priced(prices=(0, 1))}, Priced(prices=(0, 1))),
-        ({"penalty": Priced()}, Priced()),
-        ({"penalty": nested}, WithinGroups(L1(), [[0], [1]])),
+    for changes, version, penalty in [
+        ({"offset": np.zeros(N)}, 1, L1()),
+        ({"penalty": Priced(prices=(0, 1))}, 1, Priced(prices=(0, 1))),
+        ({"penalty": Priced()}, 3, Priced()),
+        ({"penalty": nested}, 3, WithinGroups(L1(), [[0], [1]])),
     ]:
         write_case(path := tmp_path / "p.json", Case(variant(**changes), 1.0))
-        assert read_case(path).problem.penalty == penalty
+        assert (json.loads(path.read_text())["version"], read_case(path).problem.penalty) == (version, penalty)
 
 
 def two_events():

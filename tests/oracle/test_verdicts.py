@@ -226,9 +226,8 @@ def test_problems_and_verdicts_of_version_2(tmp_path, capsys):
     problem = read_case(sample).problem
     assert (problem.monotone.tolist(), problem.names, problem.column_of.tolist()) == ([1, 1], ("age",), [0, 0])
     write_case(tmp_path / "again.json", read_case(sample))
-    again = json.loads((tmp_path / "again.json").read_text())
-    assert again == json.loads(sample.read_text()) | {"version": 3}
-    jsonschema.validate(again, json.loads((SCHEMAS / "problem.schema.json").read_text()))
+    assert (tmp_path / "again.json").read_text() == sample.read_text()
+    jsonschema.validate(json.loads(sample.read_text()), json.loads((SCHEMAS / "problem-2.schema.json").read_text()))
     write_answer(tmp_path / "v2.answer.json", Answer(srfref.RuleModel(2.0)))
     assert main(["verify", str(sample), str(tmp_path), "--exact", "--json"]) == 0
     expected = json.loads((sample.parent / "v2.verdicts.json").read_text())
@@ -239,7 +238,8 @@ def test_problems_and_verdicts_of_version_2(tmp_path, capsys):
         read_case(tmp_path / "again.json")
 
 
-@pytest.mark.parametrize(("penalty", "saved"), [("l1", False), ("elastic_net", True)])
-def test_names_are_saved_if_the_penalty_may_read_them(penalty, saved, tmp_path):
+@pytest.mark.parametrize(("penalty", "version"), [("l1", 1), ("elastic_net", 2)])
+def test_names_are_saved_if_the_penalty_may_read_them(penalty, version, tmp_path):
     write_case(tmp_path / "p.json", Case(seeded(penalty=penalty, names=["a", "b", "c"]), 1.0))
-    assert (read_case(tmp_path / "p.json").problem.names == ("a", "b", "c")) == saved
+    assert json.loads((tmp_path / "p.json").read_text())["version"] == version
+    assert (read_case(tmp_path / "p.json").problem.names == ("a", "b", "c")) == (version == 2)

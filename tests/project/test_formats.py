@@ -133,11 +133,11 @@ def test_problem_and_answer_version_1():
     assert srfref.audit(case.problem, case.lam, answer.kept) == []
 
 
-def test_verdicts_keep_the_keys_of_version_1(capsys):
+def test_verdicts_version_1(capsys):
     assert main(["verify", str(SAMPLES), "--json"]) == 0
     expected = json.loads((SAMPLES / "v1.verdicts.json").read_text())
-    expected["results"][0] |= {"relative_gap": pytest.approx(0, abs=1e-14), "method": "exact"}
-    assert json.loads(capsys.readouterr().out) == expected | {"version": 2}
+    expected["results"][0]["relative_gap"] = pytest.approx(0, abs=1e-14)
+    assert json.loads(capsys.readouterr().out) == expected
 
 
 def test_a_loaded_model_predicts_bit_for_bit(tmp_path):

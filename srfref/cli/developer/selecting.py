@@ -21,7 +21,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
     sizes = ", ".join(f"{name} ({rows[0]:,} to {rows[1]:,} rows)" for name, (rows, *_) in SIZES.items())
     source.add_argument("--size", choices=list(SIZES), metavar="SIZE", help=f"of fresh cases: {sizes}; default: small")
     source.add_argument("--from", dest="source", metavar="PATH", help="your own problem file, or a folder of them")
-    source.add_argument("--monotone", action="store_true", help="add monotone constraints")
+    source.add_argument("--monotone", action="store_true", help="add monotone constraints (files of version 2)")
     source.add_argument("--path", type=int, metavar="STEPS", help="turn each case into a path; 1 leaves no paths")
     limits = parser.add_argument_group("what the backend supports (lists are separated by commas)")
     for flag, known in (("--loss", cases.LOSSES), ("--penalty", PENALTIES), ("--without", OPTIONS)):

@@ -13,7 +13,7 @@ from srfref.oracle import read_case
 from srfref.oracle.answer_files import ANSWER
 from srfref.oracle.grading import Grade, grade
 from srfref.oracle.problem_files import PROBLEM
-from srfref.oracle.suite.cases import solved, write_suite
+from srfref.oracle.suite.cases import schemas_for, solved, write_suite
 from srfref.support.files import FormatError
 from srfref.tables.columns.conditions import printable
 
@@ -51,7 +51,8 @@ def add_commands(commands: Any) -> None:
 
 def _cases(options: argparse.Namespace) -> int:
     chosen = [(name, solved(case)) for task in Selection(options) for name, case in task.cases()]
-    print(f"wrote {write_suite(options.folder, chosen)} cases and the two schemas to {options.folder}")
+    schemas = {2: "two", 3: "three", 4: "four"}[len(schemas_for(case for _, case in chosen))]
+    print(f"wrote {write_suite(options.folder, chosen)} cases and the {schemas} schemas to {options.folder}")
     return PASSED
 
 
@@ -59,7 +60,7 @@ def _verify(options: argparse.Namespace) -> int:
     results = [_judge(problem, answer, options) for problem, answer in _pairs(options)]
     counts = Counter(found.status for _, found, _ in results)
     if options.json:
-        _print_json(results)
+        _print_json(results, version=2 if options.exact or counts["undecided"] else 1)
     else:
         _print_table([result for result in results if result[1].status != "skipped"])
         if counts["skipped"]:
@@ -74,10 +75,12 @@ def _verify(options: argparse.Namespace) -> int:
     )
 
 
-def _print_json(results: list[Result]) -> None:
-    keys = ["status", "objective", "relative_gap", "reasons", "method"]
+def _print_json(results: list[Result], version: int) -> None:
+    keys = ["status", "objective", "relative_gap", "reasons", *["method"] * (version > 1)]
     entries = [{"name": name} | {key: getattr(found, key) for key in keys} for name, found, _ in results]
-    print(json.dumps({"format": "srfref-verdicts", "version": 2, "results": entries}, indent=2))
+    print(json.dumps({"format": "srfref-verdicts", "version": version, "results": entries}, indent=2))
+    if version == 1 and (methods := Counter(found.method for _, found, _ in results if found.method)):
+        say("checked by: " + ", ".join(f"{method} ({number})" for method, number in methods.items()))
 
 
 def _print_table(results: list[Result]) -> None:

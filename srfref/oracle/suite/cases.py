@@ -13,7 +13,7 @@ import numpy as np
 from srfref import api
 from srfref.core.problem import BaseProblem
 from srfref.discretizers import Given
-from srfref.oracle.problem_files import PROBLEM, Case, Reference, write_case
+from srfref.oracle.problem_files import PROBLEM, Case, Reference, problem_file, write_case
 from srfref.oracle.suite.sketches import Dice, Sketch
 from srfref.oracle.suite.tasks import Task
 from srfref.oracle.suite.tight import TIGHT
@@ -138,9 +138,14 @@ def write_suite(folder: PathLike, cases: Iterable[tuple[str, Case]]) -> int:
     target.mkdir(parents=True, exist_ok=True)
     for name, case in named:
         write_case(target / (name + PROBLEM), case)
-    for schema in ("answer.schema.json", "problem.schema.json"):
+    for schema in schemas_for(case for _, case in named):
         write_text(target / schema, (resources.files("srfref.oracle") / "schemas" / schema).read_text("utf-8"))
     return len(named)
+
+
+def schemas_for(cases: Iterable[Case]) -> list[str]:
+    later = {problem_file(case)[0] for case in cases} - {1}
+    return ["answer.schema.json", "problem.schema.json", *(f"problem-{v}.schema.json" for v in sorted(later))]
 
 
 def _random(family: str, loss: str, dice: Dice) -> tuple[BaseProblem, float]:

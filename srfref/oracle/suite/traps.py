@@ -306,7 +306,7 @@ def mixed(dice: Dice, k: int) -> Sketch:
     return Sketch(X, cuts, signal, settings | {"sample_weight": varied_weights(dice, len(a))})
 
 
-# Monotone constraints
+# Monotone constraints, which need version 2 of the problem format
 
 
 @trap
