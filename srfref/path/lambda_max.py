@@ -49,11 +49,11 @@ def _at_corners(search: Search, bound: float) -> float:
     strategy = WorkingSet(search, LinearProgram())
     empty, rate, lam = strategy.point, 0.0, bound * FIRST_TRY
     while lam > bound * PRECISION:
-        strategy.solve(lam, PRECISION)
+        gap = strategy.solve(lam, PRECISION).relative_gap
         point = strategy.point
         if point.objective(lam) < empty.loss * (1 - PRECISION):
             lam = rate = (empty.loss - point.loss) / point.penalty
-        elif rate or search.budget.expired():
+        elif rate or gap > PRECISION**0.5:  # the time or the digits may have run out
             return rate or bound
         else:
             lam /= 2
