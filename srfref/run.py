@@ -75,7 +75,7 @@ class Run:
     >>> import srfref
     >>> problem = srfref.Problem([[0], [1], [2], [3]], [0, 0, 4, 4], discretizer="midpoints", linear=False)
     >>> run = srfref.api.Run(problem)
-    >>> rough = run.solve(run.lambda_max(certify=False) / 2, certify=False)
+    >>> rough = run.solve(run.lambda_max() / 2, certify=False)
     >>> run.solve(rough.lam).certificate.certified
     True
     """
@@ -122,14 +122,9 @@ class Run:
         """Raise TooLargeError now if a search over all rules would raise it later."""
         _ = self.search.scan
 
-    def lambda_max(self, certify: bool = True) -> float:
-        """The least lambda whose model is the intercept alone. It may be too low without `certify`, or out of time."""
-        quick = self.strategy.quick
-        return lambda_max(self.search if certify or quick.saving <= 1 else quick)
-
-    def start_from(self, model: RuleModel) -> None:
-        """Start the next `solve` from this model, whose bounds must be cuts of the problem."""
-        self.strategy.start_from(model)
+    def lambda_max(self) -> float:
+        """The least lambda whose model is the intercept alone. It may be too low if the time runs out."""
+        return lambda_max(self.search)
 
     def solve(self, lam: float, certify: bool = True) -> Solution:
         """The best model at `lam`, starting from the last one. This never warns.

@@ -8,11 +8,12 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srfref.core import arguments
 from srfref.core.allowed import allowed_sets
 from srfref.core.columns import FLAGS_AT_ONCE, UserColumns
 from srfref.core.free_terms import FreeTerms
-from srfref.core.loss_premises import check_loss, pieces_faults
-from srfref.core.premises import check_penalty, check_threshold_order, positive_thresholds, refuse, usable_terms
+from srfref.core.loss_premises import check_loss
+from srfref.core.premises import check_penalty, check_threshold_order, positive_thresholds, usable_terms
 from srfref.core.risk import Risk, is_built_in
 from srfref.core.rule_factors import RuleFactors, check_rule_factors
 from srfref.core.rules import Rule, count_rules, sum_over_feature_sets
@@ -28,8 +29,6 @@ from srfref.penalties.l1 import L1
 from srfref.penalties.sparse_group import SparseGroup
 from srfref.penalties.terms import Terms
 from srfref.support.arrays import Index, Mask, Matrix, Vector, finite_array, flags_of, row_weights, whole_number
-
-LARGEST_VALUE = 1e100  # sums of squares must stay finite
 
 
 class BaseProblem:
@@ -64,13 +63,13 @@ class BaseProblem:
         self.X, self.y = finite_array(X, "X", 2), target_array(loss, y)
         self.offset = None if offset is None else finite_array(offset, "offset", 1)
         n, d = self.X.shape
-        _check_sizes(self.X, self.y, self.offset)
+        arguments.check_sizes(self.X, self.y, self.offset)
         if names is None and column_of is None:
-            names = _frame_names(X)
+            names = arguments.frame_names(X)
         self.columns = UserColumns(d, names, column_of)
         self.names, self.column_of = self.columns.names, self.columns.column_of
         self.sample_weight = row_weights(sample_weight, n)
-        self.row_counts = None if row_counts is None else _checked_counts(row_counts, n)
+        self.row_counts = None if row_counts is None else arguments.checked_counts(row_counts, n)
         self.loss, self.penalty, self.discretizer = loss, penalty, discretizer
         self.max_efs = None if max_efs is None else whole_number(max_efs, "max_efs", 1)
         self.min_support = whole_number(min_support, "min_support", 1)
@@ -85,14 +84,14 @@ class BaseProblem:
         rows, targets, weights = self.X[kept], self.y[kept], self.sample_weight[kept]
         loss.check_targets(targets)
         if isinstance(loss, PiecewiseLinear):
-            _check_pieces(loss, targets, penalty)
+            arguments.check_pieces(loss, targets, penalty)
         self.risk = Risk(loss, targets, weights, None if self.offset is None else self.offset[kept])
-        self.cuts = _checked_cuts(find_cuts(discretizer, rows, weights, self.risk.one_target()), d)
+        self.cuts = arguments.checked_cuts(find_cuts(discretizer, rows, weights, self.risk.one_target()), d)
         max_efs = min(self.max_efs or d, d)
         counts = weights if self.row_counts is None else self.row_counts[kept]
         self.space = RuleSpace(rows, counts, self.cuts, max_efs, self.min_support, self.closed, self.monotone)
 
-        self.free = _checked_free(free, self.monotone)
+        self.free = arguments.checked_free(free, self.monotone)
         if self.free:
             named = [self.names[self.column_of[j]] for j in self.free]
             self.free_terms = FreeTerms(self.risk, rows, np.array(self.free), named)
@@ -249,47 +248,6 @@ class BaseProblem:
         return f"<Problem: {n} rows, {d} features, {self.n_rules:,} rules, {self.loss!r}, {self.penalty!r}>"
 
 
-def _check_sizes(X: Matrix, y: Vector, offset: Vector | None) -> None:
-    n, d = X.shape
-    if n == 0 or d == 0:
-        raise ValueError(f"X has no {'rows' if n == 0 else 'features'}: its shape is {X.shape}")
-    for name, values in (("X", X), ("y", y), ("offset", offset)):
-        if values is not None and len(values) != n:
-            raise ValueError(f"X has {n} rows, but {name} has {len(values)}")
-        if values is not None and max(values.max(), -values.min()) > LARGEST_VALUE:
-            raise ValueError(f"{name} has values beyond {LARGEST_VALUE:g} in size; rescale it")
-    if 0 < np.ptp(y) < 1 / LARGEST_VALUE:
-        raise ValueError(f"y varies by less than {1 / LARGEST_VALUE:g}; rescale it")
-
-
-def _check_pieces(loss: PiecewiseLinear, y: Vector, penalty: Penalty) -> None:
-    for fault in pieces_faults(loss, y):
-        refuse(loss, fault)
-    if not penalty.weighted_l1:
-        raise ValueError(
-            f"the loss {loss!r} has a corner, so it is fitted by linear programs, which cannot hold {penalty!r}; "
-            "use a weighted lasso such as 'l1', or the loss's method `smoothed`"
-        )
-
-
-def _checked_counts(row_counts: ArrayLike, n_rows: int) -> Vector:
-    counts = finite_array(row_counts, "row_counts", 1)
-    if len(counts) != n_rows or (counts < 1).any() or (counts % 1).any():
-        raise ValueError(f"row_counts must give a whole number of at least 1 for each of the {n_rows} rows")
-    return counts
-
-
-def _checked_free(free: Sequence[int] | None, monotone: Index) -> tuple[int, ...]:
-    positions, d = np.asarray(() if free is None else free), len(monotone)
-    if positions.ndim != 1 or (
-        positions.size and (positions.dtype.kind not in "iu" or not np.isin(positions, range(d)).all())
-    ):
-        raise ValueError(f"free must list positions of features, from 0 to {d - 1}, not {free!r:.60}")
-    if constrained := [j for j in positions.tolist() if monotone[j]]:
-        raise ValueError(f"feature {constrained[0]} cannot be both free and monotone, since a free weight has any sign")
-    return tuple(sorted(set(positions.tolist())))
-
-
 def _centred_columns(rows: Matrix, features: Index) -> tuple[Matrix, Vector, Vector]:
     """Return these features as rows, each less its mean; the means; and the largest absolute value of each row."""
     columns = np.empty((len(features), len(rows)))
@@ -299,16 +257,3 @@ def _centred_columns(rows: Matrix, features: Index) -> tuple[Matrix, Vector, Vec
     centre = np.clip(columns.mean(axis=1), least, most)  # so that a constant feature becomes exactly zero
     columns -= centre[:, None]
     return columns, centre, np.maximum(most - centre, centre - least)
-
-
-def _frame_names(X: object) -> Sequence[str] | None:
-    """The column names of a data frame, or of an Arrow table. Numbered columns count as unnamed."""
-    names = list(getattr(X, "column_names" if hasattr(type(X), "column_names") else "columns", ()))
-    return names if any(isinstance(name, str) for name in names) else None
-
-
-def _checked_cuts(cuts: list[Vector], n_features: int) -> tuple[Vector, ...]:
-    if len(cuts) != n_features:
-        raise ValueError(f"the discretizer gave cuts for {len(cuts)} features, but X has {n_features}")
-    checked = [finite_array(values, f"the cuts of feature {j}", 1) for j, values in enumerate(cuts)]
-    return tuple(c if (c[:-1] < c[1:]).all() else finite_array(np.unique(c), "cuts", 1) for c in checked)

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from srfref.core.duality import Certificate
-from srfref.core.model import RuleModel
 from srfref.core.space import Boxes
 from srfref.enumerators.base import Want
 from srfref.path.certify import certify
@@ -40,11 +39,6 @@ class WorkingSet(Strategy):
         self._step = 0.0  # this lambda over the last, or zero if lambda did not fall
         self._upcoming: Found | None = None  # the rules that came close to violating at the last lambda
         self._feasible: Vector | None = None  # the last lambda's dual point, if it was certified
-
-    def start_from(self, model: RuleModel) -> None:
-        super().start_from(model)
-        self._keys = self.search.keys_of(self.restricted.boxes)
-        self._lam, self._upcoming = np.inf, None
 
     def solve(self, lam: float, tol: float, whole: bool = True) -> Certificate:
         """Without `whole`, stop once the quick search finds no violator, unless a whole search is as quick."""

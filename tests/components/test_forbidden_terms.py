@@ -110,14 +110,6 @@ def test_the_quick_search_passes_over_forbidden_features():
     assert (0, 5) in {problem.space.rule(box).features for box in found.boxes}
 
 
-def test_a_warm_start_loses_its_forbidden_rules():
-    start = srfref.fit(seeded(), 1.0).model
-    assert any({0, 1} <= set(rule.features) for rule in start.rules)
-    run = srfref.api.Run(problem := seeded(penalty=forbidding(L1, first_pair)))
-    run.start_from(start)
-    assert run.solve(1.0).certificate.primal == pytest.approx(srfref.fit(problem, 1.0).certificate.primal, rel=2e-6)
-
-
 def test_groups_are_of_the_user_s_columns_and_leave_linear_terms_alone():
     problem = seeded(d=4, column_of=[0, 0, 1, 2], penalty=WithinGroups(ElasticNet(0.5), [[0], [1]]))
     terms = problem.terms_of(np.array([[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]], dtype=bool), np.array([3]))

@@ -33,7 +33,7 @@ def test_it_finds_the_best_rule_of_a_planted_signal(max_efs, block_size, monkeyp
 def test_a_quick_path_is_near_the_optimum_and_claims_nothing(recwarn):
     problem = planted()
     run = Run(problem)
-    for lam in run.lambda_max(certify=False) * 0.8 ** np.arange(1, 9):
+    for lam in srfref.lambda_max(problem) * 0.8 ** np.arange(1, 9):
         quick = run.solve(lam, certify=False)
         assert (quick.counts.searches, quick.certificate.certified) == (0, False)
     optimum = srfref.fit(problem, lam, enumerator="grid").certificate.primal
@@ -49,35 +49,11 @@ def test_a_quick_path_is_near_the_optimum_and_claims_nothing(recwarn):
 
 def test_a_small_space_is_searched_whole():
     run = Run(seeded())
-    assert run.solve(run.lambda_max(certify=False) / 3, certify=False).certificate.certified
-
-
-@pytest.mark.parametrize("strategy", ["working_set", "safe_screening"])
-def test_a_start_from_the_optimum_needs_no_new_rule(strategy):
-    problem = seeded(n=80)
-    best = srfref.fit(problem, srfref.lambda_max(problem) / 10, tol=1e-10)
-    run = Run(problem, strategy=strategy, max_iter=1)
-    model = best.model
-    halves = srfref.RuleModel(model.intercept, model.linear, model.rules * 2, np.tile(model.weights / 2, 2))
-    run.start_from(halves)
-    solution = run.solve(best.lam)
-    assert solution.certificate.certified
-    assert set(solution.model.rules) == set(model.rules)
-
-
-def test_a_start_drops_forbidden_rules_and_refuses_foreign_bounds():
-    model = srfref.fit(seeded(n=80), 1.0).model
-    run = Run(problem := seeded(n=80, max_efs=1))
-    run.start_from(model)
-    assert run.solve(1.0).certificate.primal == pytest.approx(srfref.fit(problem, 1.0).certificate.primal, rel=2e-6)
-    with pytest.raises(ValueError, match="not one of its cuts"):
-        run.start_from(srfref.RuleModel(rules=[srfref.Rule([0.123, -np.inf, -np.inf], [np.inf] * 3)], weights=[1]))
-    with pytest.raises(ValueError, match="must have 3 features"):
-        run.start_from(srfref.RuleModel(linear=[1.0]))
+    assert run.solve(run.lambda_max() / 3, certify=False).certificate.certified
 
 
 def test_a_space_beyond_reach_is_refused_only_for_a_certificate():
     run = Run(planted(n=100, d=100, max_efs=None))
-    assert run.solve(run.lambda_max(certify=False) / 2, certify=False).model.n_terms
+    assert run.solve(10.0, certify=False).model.n_terms
     with pytest.raises(srfref.TooLargeError, match="lower max_efs"):
         run.refuse_if_too_large()

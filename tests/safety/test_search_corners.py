@@ -259,15 +259,6 @@ def test_a_model_far_from_zero_is_judged_as_it_is_returned():
     assert solution.certificate.primal == pytest.approx(objective(problem, 0.5, solution.model), rel=1e-12)
 
 
-def test_a_warm_start_keeps_exactly_the_allowed_terms():
-    X = np.array(list(product(range(3), repeat=2)))
-    run = Run(srfref.Problem(X, np.arange(9), discretizer="midpoints", monotone=[1, -1], max_efs=1))
-    lowers = [[0.5, -np.inf], [1.5, -np.inf], [-np.inf, 0.5], [0.5, 0.5]]
-    rules = [srfref.Rule(lower, [np.inf, np.inf]) for lower in lowers]
-    run.start_from(srfref.RuleModel(0.0, [0.25, 2.0], rules, [1.0, -1.0, 3.0, 1.0]))
-    assert run.strategy.point.weights.tolist() == [0.25, 0.0, 1.0]
-
-
 def test_the_smallest_covers_are_those_of_brute_force():
     rng = np.random.default_rng(0)
     for _ in range(150):
@@ -303,9 +294,8 @@ def test_thinning_moves_weight_to_the_cheaper_copy_at_any_scale(size):
 def test_a_fit_with_coordinate_descent_keeps_one_of_two_complements():
     problem = line([0.0, 0.0, 4.0, 4.0])
     run = Run(problem, solver="coordinate_descent")
-    run.start_from(
-        srfref.RuleModel(2.0, None, [srfref.Rule([1.5], [np.inf]), srfref.Rule([-np.inf], [1.5])], [1.5, -1.5])
-    )
+    task = run.strategy.restricted = Restricted(problem, np.array([[[2], [4]], [[0], [2]]], dtype=np.int32))
+    run.strategy.point, run.strategy._keys = task.point(np.array([1.5, -1.5])), run.search.keys_of(task.boxes)
     assert run.solve(1.0).model.weights.tolist() == [pytest.approx(3.0)]
 
 
