@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srfref.core.problem import LARGEST_VALUE
+from srfref.core.arguments import LARGEST_VALUE
 from srfref.support.limits import caller_level
 from srfref.tables.columns.column import BOOLEAN_LEVELS, Column, Heading, Kind
 from srfref.tables.columns.levels import level_name, recoded

@@ -9,7 +9,7 @@ from collections import Counter
 import attrs
 import numpy as np
 
-from srfref.core.problem import LARGEST_VALUE
+from srfref.core.arguments import LARGEST_VALUE
 from srfref.support.arrays import Index
 from srfref.tables.columns.column import BOOLEAN_LEVELS, Column, Heading, Kind
 from srfref.tables.columns.levels import category_column, number_in, words_belong, zero_padded

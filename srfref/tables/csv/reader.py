@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from charset_normalizer import from_bytes
 
-from srfref.core.problem import LARGEST_VALUE
+from srfref.core.arguments import LARGEST_VALUE
 from srfref.support.files import FormatError
 from srfref.tables.columns.numerals import shown_mark
 from srfref.tables.columns.reading import Reading
