@@ -12,7 +12,7 @@ from srfref.plots.lettering import Lettering
 from srfref.plots.scales import Ruler, Slots, has_levels, shown_range
 from srfref.support.arrays import Matrix
 from srfref.tables.columns.column import Column
-from srfref.tables.columns.conditions import Condition, columns_of
+from srfref.tables.columns.conditions import Condition, LinearTerm, columns_of
 from srfref.tables.fitted import display
 from srfref.tables.fitted.effects import partial_dependence, parts_on
 from srfref.tables.fitted.table_model import TableModel
@@ -25,7 +25,7 @@ def effect(fitted: Any, X: Any, feature: str | int, *, ax: Axes | None = None) -
 
     With three or more classes each has a line, up to the ten on which the feature has most effect. If a feature has
     more than 20 levels, those that the model treats alike share a place on the axis. An axis of numbers leaves out
-    the farthest 1% of the rows at each end, unless a rule cuts there. Offsets are left out of the score, so under
+    the farthest values, unless a rule cuts there. Offsets are left out of the score, so under
     an exposure it is the logarithm of the rate.
 
     Parameters
@@ -71,7 +71,7 @@ def draw_effect(model: TableModel, columns: dict[str, Column], name: str, ax: Ax
     ax.set_ylabel(lettering(f"mean {score}{without}", 28))
     ax.set_title(lettering(f"Effect of {name}{top}", 45))
     legend = partial(lettering.legend_below, n_columns=2) if model.multiclass else lettering.legend
-    legend(list(entries), [lettering(label, 20, 2) for label in entries.values()])
+    legend(list(entries), [lettering(label, 18, 2) for label in entries.values()])
     return lettering.finish()
 
 
@@ -82,7 +82,8 @@ def _draw_values(model: TableModel, columns: dict[str, Column], name: str, lette
     parts = parts_on(model, name)
     conditions = [part for part in parts if isinstance(part, Condition)]
     ends = shown_range(present, conditions).clip(present.min(), present.max()).tolist() if len(present) else []
-    limits = [bound for part in parts for bound in (part.lower, part.upper)]
+    limits = [bound for c in conditions for bound in (c.lower, c.upper)]
+    limits += [bound for part in parts if isinstance(part, LinearTerm) for bound in part.limits]
     cuts = [bound for bound in limits if ends and ends[0] <= bound < ends[1]]
     grid = np.unique([*ends, *cuts, *np.nextafter(cuts, np.inf)])
     scores = partial_dependence(model, columns, name, np.append(grid, np.nan))

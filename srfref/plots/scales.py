@@ -114,7 +114,10 @@ class Slots:
 def usual_range(values: Vector) -> Vector:
     """The ends of the values without the farthest, which would squeeze the rest and could tell of single rows."""
     n_beyond = min(max(int(FRINGE * len(values)), FEWEST_BEYOND), len(values) // 4)
-    return np.sort(values)[[n_beyond, -1 - n_beyond]]
+    ends = np.sort(values)[[n_beyond, -1 - n_beyond]]
+    low, high = np.quantile(values, [0.1, 0.9])
+    # A long tail is cut where it is as long as the middle of the values is wide.
+    return ends.clip(2 * low - high, 2 * high - low) if low < high else ends
 
 
 def shown_range(present: Vector, conditions: Sequence[Condition], also: Sequence[float] = ()) -> Vector:

@@ -63,7 +63,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
     better = "lower" if score.name == "log loss" else "higher"
     ax.set(
         xlabel="number of terms",
-        ylabel=f"held-out {measure(score)} ({better} is better)",
+        ylabel=f"held-out {measure(score)}\n({better} is better)",
         title="Score against size",
     )
     return ax

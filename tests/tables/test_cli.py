@@ -39,7 +39,8 @@ def test_the_demo_finds_the_planted_rules(capsys):
     assert re.search(r"-[12]\.\d+ .* smoker is True and pressure > 130\n", model)
     assert re.search(r"\+0\.[45]\d+ .* linear: \(exercise - 3\)\n", model)
     assert "2 rules and 1 linear term," in model
-    assert re.search(r"Searched all [\d,]+ rules.*Certified", model, re.DOTALL)
+    assert re.search(r"Searched all [\d,]+ rules", model)
+    assert "Certified" not in model
     assert err == ""  # which is no terminal here, and so gets no progress bar
 
 

@@ -13,8 +13,7 @@ from srfref import plots
 from srfref.cli.analyst.report import pictures
 from srfref.plots import lettering
 from srfref.tables.columns.column import Heading
-from srfref.tables.columns.conditions import Condition
-from srfref.tables.fitted.scores import SizeScore
+from srfref.tables.columns.conditions import Condition, LinearTerm
 
 PEOPLE = {"age": [20, 41, None, 70, 55], "sex": ["F", "I", "M", "M", "F"]}
 
@@ -71,6 +70,19 @@ def test_far_values_do_not_squeeze_an_axis(far):
         assert -15 < low < 5 < 75 < high < 95
 
 
+def test_a_slope_is_drawn_flat_beyond_the_training_rows(ax):
+    model = model_of([AGE], {LinearTerm("age", 0.0, least=20.0, most=60.0): 1.0})
+    ages, scores = plots.effect(model, {"age": np.arange(100)}, "age", ax=ax).lines[0].get_data()
+    assert np.interp([10, 30, 70], ages, scores) == pytest.approx([20, 30, 60])
+
+
+def test_a_long_tail_does_not_squeeze_an_axis(ax):
+    ages = np.append(np.arange(950) % 80, np.geomspace(500, 9000, 50))
+    assert (
+        79 < plots.effect(model_of([AGE], {rule(above(AGE, 40)): 1.0}), {"age": ages}, "age", ax=ax).get_xlim()[1] < 200
+    )
+
+
 def test_times_and_durations_on_the_axes(ax):
     model = model_of([START, WAIT], {rule(above(START, 9 * 3600), above(WAIT, 600)): 1.0})
     plots.pair(model, {"start": ["06:00", "18:00"], "wait": np.array([0, 50], dtype="timedelta64[m]")}, ax=ax)
@@ -115,11 +127,11 @@ def test_text_that_no_font_has_is_replaced_and_explained(ax, monkeypatch):
 
 
 def test_score_by_size(ax):
-    record = scored(condensed=True, lasso=SizeScore(24, 0.75, 0.02))
+    record = scored(condensed=True)
     plots.score_by_size(model_of([AGE], {rule(above(AGE, k)): 1.0 for k in range(2)}, record=record), ax=ax)
     drawn = {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
     assert drawn["the best with at most this many"] == [[size.n_terms, size.value] for size in record.by_size]
-    assert (drawn["this model"], drawn["the certified lasso"]) == ([[2, 0.8]], [[24, 0.75]])
+    assert drawn["this model"] == [[2, 0.8]]
     assert drawn["the constant model"][0][1] == -0.01
     with pytest.raises(ValueError, match="no cross-validated scores"):
         plots.score_by_size(three_classes(), ax=ax)

@@ -86,6 +86,7 @@ def test_a_regression(no_pictures):
     for words in ("file=t.csv;", "weight=w;", "min_support=7", "semicolons", "R². The share"):
         assert words in page.text
     assert "AUC" not in page.text
+    assert page.text.index("Searched all") > page.text.index("How it was made")
 
 
 @pytest.mark.parametrize(
@@ -170,6 +171,23 @@ def test_survival_inside_and_outside_a_rule(drawn):
         np.testing.assert_allclose(shares, estimate.survival_function_at_times(times), atol=1e-12)
 
 
+def test_a_rare_level_with_an_order_is_not_named(drawn):
+    rank = np.where(UNIFORM < 0.5, "clerk", "manager").astype(object)
+    rank[0] = "Queen"
+    page = Page(pd.DataFrame({"rank": rank, "y": 4 * (rank != "clerk") + NORMAL}), "--ordered rank=clerk,manager,Queen")
+    labels = [label.get_text() for ax in drawn for label in ax.get_xticklabels()]
+    assert "clerk" in labels
+    assert "Queen" not in " ".join([page.text, *labels])
+
+
+@pytest.mark.parametrize("loss", ["weibull", "quantile:q=0.9"])
+def test_other_losses_have_a_report(loss, drawn):
+    table = X[["smoker"]].assign(y=1 + (EXPONENTIAL * np.where(X.smoker, 10, 40)).round(), died=UNIFORM < 0.8)
+    page = Page(table, f"--loss {loss} --keep smoker --max-terms 0 --{'event' if loss == 'weibull' else 'drop'} died")
+    expected = [s.died.sum() / s.y.sum() if loss == "weibull" else s.y.mean() for s in page.sides(table)]
+    assert page.numbers("observed") == pytest.approx(expected, rel=0.001)
+
+
 def test_no_mean_is_given_for_a_handful_of_people(no_pictures):
     person = np.arange(N) // 4
     table = pd.DataFrame({"person": person, "chief": person < 4, "y": 90 * (person < 4) + NORMAL})
@@ -202,3 +220,18 @@ def test_the_bands_are_tenths_and_mistakes_are_weighted():
     truth, scores = np.arange(N) % 3, np.array([UNIFORM, NORMAL, EXPONENTIAL])
     found = HeldOut(np.eye(3)[truth].T, scores, X.w.to_numpy()).confusion()
     np.testing.assert_allclose(found, confusion_matrix(truth, scores.argmax(axis=0), sample_weight=X.w))
+
+
+def test_the_report_tells_of_no_single_row(drawn):
+    ward = np.where(UNIFORM < 0.5, "north", "south").astype(object)
+    ward[:9] = np.repeat(["Ada", "Bob", "Cyd"], 3)
+    salary = np.append((50_000 + 9000 * NORMAL[:-1]).round(), 7_654_321)
+    y = 4 * (ward == "north") + 3 * (salary > 50_000) + X.w
+    page = Page(pd.DataFrame({"ward": ward, "salary": salary, "y": y}), "--max-terms 4")
+    assert {"ward", "salary"} <= {ax.get_xlabel() for ax in drawn}
+    labels = [label.get_text() for ax in drawn for label in ax.get_xticklabels()]
+    assert not re.search(r"Ada|Bob|Cyd|7,?654|7\.654", " ".join([page.text, *labels]))
+    for ax in drawn:
+        assert ax.get_xlim()[1] < np.sort(salary)[-2] + 5000
+        assert all(len(line.get_xdata()) < 40 for line in ax.lines)
+        assert all(len(dots.get_offsets()) <= 1 for dots in ax.collections)

@@ -168,7 +168,7 @@ def fit_and_print(
             say(f"warning: {message}")
 
     def write_report(path: str) -> None:
-        write_text(path, html_report(fit, fit.prepared, vars(options)))
+        write_text(path, html_report(fit, vars(options)))
 
     return _deliver(fit, {options.output: fit.model.save, options.report: write_report})
 

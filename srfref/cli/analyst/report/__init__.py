@@ -17,12 +17,11 @@ from srfref.tables.columns.conditions import printable
 from srfref.tables.fitted import display
 from srfref.tables.fitted.record import percent
 from srfref.tables.selection.learning import Fit
-from srfref.tables.selection.prepare import Prepared
 
 
-def html_report(fit: Fit, prepared: Prepared, options: Mapping[str, Any]) -> str:
+def html_report(fit: Fit, options: Mapping[str, Any]) -> str:
     """`options` are the command's."""
-    model, observed = fit.model, Observed.of(fit.model, prepared.table)
+    model, observed = fit.model, Observed.of(fit.model, fit.prepared.table)
     if find_spec("matplotlib"):
         from srfref.cli.analyst.report.pictures import pictures
 
@@ -42,7 +41,7 @@ def html_report(fit: Fit, prepared: Prepared, options: Mapping[str, Any]) -> str
         model=model,
         display=display,
         observed=observed,
-        held_out=fit.held_out and HeldOut.of(fit.held_out, prepared.table),
+        held_out=fit.held_out and HeldOut.of(fit.held_out, fit.prepared.table),
         example=worked_example(model, observed.columns),
         pictures=drawn,
         options=options,

@@ -27,7 +27,7 @@ def pictures(observed: Observed) -> dict[str, dict[str, Picture]]:
     names = sorted(filter(importances.get, importances), key=lambda name: -importances[name])[:MOST_PICTURES]
     height = 5.0 if model.multiclass else 3.4
     drawn = {"effects": {name: picture(partial(_draw_effect, name, observed), height) for name in names}}
-    if model.event:
+    if model.record.events:
         rules = model.rules[:MOST_PICTURES]
         drawn["survival"] = {r.term.text(full=False): picture(partial(_draw_survival, r, observed)) for r in rules}
     if model.record.scores and model.record.by_size:
