@@ -15,7 +15,7 @@ import srfref
 from srfref.cli.common import INTERRUPTED, UNUSABLE, say
 
 MODULES = (
-    *("analyst.fitting", "analyst.demo", "analyst.using", "analyst.evaluating", "analyst.export"),
+    *("analyst.fitting", "analyst.demo", "analyst.using", "analyst.evaluating"),
     *("developer.components", "developer.backend", "developer.verifying"),
 )
 

@@ -83,12 +83,10 @@ def check_offset(file: TableFile, j: int, exposure: bool, values: Vector) -> Non
 def model_places(model: TableModel, headings: list[Heading], file: TableFile) -> list[int]:
     """Where the file has each of these columns."""
     has_header, width = file.layout.has_header, len(file.names)
-    if model.goes_by_name(file.names) and (
-        has_header or {heading.name for heading in model.headings} <= set(file.names)
-    ):
+    if (model.named and has_header) or {heading.name for heading in model.headings} <= set(file.names):
         if not has_header and file.reading.recalled("n_columns", width) != width:
             file.notes.append(
-                "columns go by their numbers, but the training file had another count; check that none moved"
+                "columns go by their numbers, but the training file had another count; check their places"
             )
         return [file.find(heading.name) for heading in headings]
     file.require_header()

@@ -160,8 +160,8 @@ def _targets(
 
 def _order(file: TableFile, text: str) -> tuple[int, tuple[str, ...]]:
     """The column and the levels in COLUMN=LEVELS. A level with a comma is quoted, as in a CSV file."""
-    name = max((name for name in file.names if text.startswith(f"{name}=")), key=len, default=text.partition("=")[0])
-    levels = tuple(cell for row in rows_of(text[len(name) + 1 :].splitlines(), ",") for cell in row.cells)
+    name, _, listed = text.partition("=")
+    levels = tuple(cell for row in rows_of([listed], ",") for cell in row.cells)
     if len(levels) < 2 or len(set(levels)) < len(levels) or not all(levels):
         raise ValueError(f"--ordered {text!r:.80} should name each level once, as in size=small,medium,large")
     return file.find(name), levels

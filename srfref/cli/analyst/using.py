@@ -1,4 +1,4 @@
-"""`srfref predict` and `srfref show`."""
+"""The commands that use a saved model: `srfref predict`, `show` and `export`."""
 
 import argparse
 import warnings
@@ -17,12 +17,20 @@ from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.source import EMPTY, ReadingWarning, Source
 from srfref.tables.csv.opening import open_table
 from srfref.tables.csv.table_file import TableFile
+from srfref.tables.fitted.sql.dialects import DIALECTS
+from srfref.tables.fitted.sql.expression import as_sql
 
 BATCH_CELLS = 2**18  # of output, which take far more memory as strings than as numbers
 
 
+def _model_command(*arguments: Any) -> Any:
+    parser = add_command(*arguments)
+    parser.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
+    return parser
+
+
 def add_commands(commands: Any) -> None:
-    predict = add_command(
+    predict = _model_command(
         commands,
         "predict",
         _predict,
@@ -30,23 +38,58 @@ def add_commands(commands: Any) -> None:
         "Columns are found by name; others are ignored. Where the file leaves doubt, it is read as the training "
         "file was. The output is in UTF-8.",
     )
-    predict.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
-    predict.add_argument("file", metavar="FILE", help=TABLE_HELP)
-    predict.add_argument("--output", "-o", metavar="OUT.csv", help="default: standard output")
-    predict.add_argument(
-        "--contributions", action="store_true", help="add a column for what each term and offset contributes"
-    )
-    predict.add_argument("--shap", action="store_true", help="add each column's share of the score: its Shapley value")
-    predict.add_argument(
+    add = predict.add_argument
+    add("file", metavar="FILE", help=TABLE_HELP)
+    add("--output", "-o", metavar="OUT.csv", help="default: standard output")
+    add("--contributions", action="store_true", help="add a column for what each term and offset contributes")
+    add("--shap", action="store_true", help="add each column's share of the score: its Shapley value")
+    add(
         "--background",
         metavar="TABLE",
         help="the rows that --shap compares with, such as the training file (default: FILE)",
     )
-    predict.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+    add("--quiet", "-q", action="store_true", help="show no progress")
     add_csv_options(predict)
-    show = add_command(commands, "show", _show, "print a saved model")
-    show.add_argument("model", metavar="MODEL.json", help="from 'srfref fit --output'")
+    show = _model_command(commands, "show", _show, "print a saved model")
     show.add_argument("--full", action="store_true", help="print long sets of levels in full")
+    export = _model_command(
+        commands,
+        "export",
+        _export,
+        "write a saved model as one SQL expression",
+        "The expression gives what 'srfref predict' gives: SELECT <expression> FROM a table with the model's columns. "
+        "Missing cells must be NULL. In SQLite, dates and times must be ISO 8601 text, and durations seconds.",
+    )
+    export.add_argument("--output", "-o", metavar="OUT.sql", help="default: standard output")
+    export.add_argument("--dialect", choices=DIALECTS, default="sqlite", help="the database (default: %(default)s)")
+    wanted = export.add_mutually_exclusive_group()
+    for flag, meaning in (("score", "the sum of the terms"), ("probability", "the probability of a class")):
+        wanted.add_argument(
+            f"--{flag}", dest="wanted", action="store_const", const=flag, help=f"give {meaning}, not the prediction"
+        )
+    export.add_argument(
+        "--class", dest="label", metavar="LABEL", help="whose score or probability; of two, the second by default"
+    )
+    export.add_argument("--table", metavar="NAME", help="put this table's name before each column's")
+    export.add_argument(
+        "--rename",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("COLUMN", "NAME"),
+        help="the name of a column in the database; can be repeated",
+    )
+
+
+def _export(options: argparse.Namespace) -> int:
+    check_outputs({"SQL export": options.output}, [options.model])
+    output = options.wanted or "prediction"
+    expression = as_sql(
+        load(options.model), output, options.label, options.table, dict(options.rename), options.dialect
+    )
+    with output_file(options.output) as file:
+        file.write(f"{expression}\n".encode(errors="backslashreplace"))
+    return PASSED
 
 
 def _show(options: argparse.Namespace) -> int:

@@ -30,7 +30,7 @@ def distinct_names(labels: Sequence[str], notes: list[str]) -> list[str]:
             name = f"{label} ({(count := count + 1)})"
         names[name] = None
         if count > 1:
-            notes.append(f"the name {label!r} is repeated; a later column is {name!r}, or is left out if a copy")
+            notes.append(f"the name {label!r} is repeated; a later column of that name is {name!r}")
     return list(names)
 
 

@@ -56,14 +56,10 @@ def read_numerals(cells: Iterable[str], mark: str, worded: bool = False) -> dict
     return values
 
 
-def shown_mark(columns: Iterable[Collection[str]]) -> str | None:
-    """The decimal mark under which more cells of some columns are numbers, if no column says otherwise."""
-    marks = set()
-    for cells in columns:
-        dots, commas = (len(read_numerals(cells, mark)) for mark in ".,")
-        if dots != commas and 2 * max(dots, commas) > len(set(cells)):
-            marks.add("." if dots > commas else ",")
-    return marks.pop() if len(marks) == 1 else None
+def shown_mark(cells: Collection[str]) -> str | None:
+    """The decimal mark under which more of a column's cells are numbers, if most are."""
+    dots, commas = (len(read_numerals(cells, mark)) for mark in ".,")
+    return None if dots == commas or 2 * max(dots, commas) <= len(set(cells)) else "." if dots > commas else ","
 
 
 def parted(cell: str) -> tuple[str, str]:

@@ -24,18 +24,13 @@ def assign_roles(
     how many rows each stands for. The columns that are named in
     `declared` keep their kind, whatever they look like.
     """
-    by_name = {column.heading.name: column for column in columns}
     # Rows that differ in one column alone cannot show whether its levels repeat, since the repeats were merged.
     alone = sum(map(_varies, columns)) == 1
     can_tell = not alone or counts is not None
     assigned, left_out, notes = [], set(), []
     for column in columns:
         name, note = column.heading.name, None
-        original = by_name.get(re.sub(r" \([0-9]+\)$", "", name), column)  # a repeated name has been numbered
-        if original is not column and _same_cells(original, column):
-            left_out.add(name)
-            note = f"column {original.heading.name!r} occurs again with the same cells, and the copy is left out"
-        elif name not in declared:
+        if name not in declared:
             column, note = _number_role(column) if column.heading.kind == "number" else (column, None)
             if column.heading.kind == "number" and _numbers_rows(column):
                 left_out.add(name)
@@ -101,7 +96,3 @@ def _number_role(column: Column) -> tuple[Column, str | None]:
 
 def _varies(column: Column) -> bool:
     return not np.array_equal(column.values[1:], column.values[:-1], equal_nan=True)
-
-
-def _same_cells(one: Column, other: Column) -> bool:
-    return one.heading.levels == other.heading.levels and np.array_equal(one.values, other.values, equal_nan=True)

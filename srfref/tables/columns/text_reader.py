@@ -110,7 +110,7 @@ def _are_levels(name: str, present: Counter[str], numbers: Values) -> bool:
         )
     belong = words_belong(words, numbers.values(), present.total())
     if belong and len(numbers) > FEW_NUMBERS:
-        raise CellError(min(words), _stray(name, min(words), "number", "number"), firm=False)
+        raise CellError(min(words), _stray(name, min(words), "number", "number"), False)
     return belong
 
 

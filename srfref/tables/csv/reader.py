@@ -4,8 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Collection, Iterator
-from functools import partial
-from itertools import chain, filterfalse, islice
+from itertools import chain, filterfalse, islice, repeat
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -16,14 +15,13 @@ from srfref.core.arguments import LARGEST_VALUE
 from srfref.support.files import FormatError
 from srfref.tables.columns.numerals import shown_mark
 from srfref.tables.columns.reading import Reading
-from srfref.tables.csv.delimiters import find_cuts, find_delimiter, without_alignment
 from srfref.tables.csv.layout import columns_of, find_layout
-from srfref.tables.csv.rows import checked_rows, lines_of, rows_of, separator_for
+from srfref.tables.csv.rows import checked_rows, find_delimiter, lines_of, rows_of, separator_for
 from srfref.tables.csv.table_file import TableFile, reading_errors
 
 PIECE = 2**21  # characters that are read at a time
 LONGEST_LINE = 2**26
-JUDGED_LINES = 2000  # that show the alignment and the decimal mark
+JUDGED_LINES = 2000  # that show the layout
 WIDE = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]
 WINDOWS = "Windows-1252"
 # Before 3.1, pandas by default misses the nearest float, and drops all digits after the 17th, even after zeros.
@@ -47,18 +45,21 @@ class CsvFile(TableFile):
         if reading.trained and reading.recalled("delimiter") != delimiter:
             reading.trained.pop("decimal", None)  # another program wrote this file
         if delimiter == " ":
-            tidied = partial(without_alignment, cuts := find_cuts(lines[:JUDGED_LINES]))
-            lines, pieces, delimiter = list(map(tidied, lines)), map(tidied, pieces), "\t" if cuts else " "
+            # If single spaces give rows of several widths, some cells hold spaces, and only wider gaps part them.
+            if len({len(row.cells) for row in rows_of(list(map(str.strip, lines[:JUDGED_LINES])), " ")}) > 1:
+                delimiter = "\t" if "  " in lines[skip] else " "
+            lines, pieces = [_spaced(line, delimiter) for line in lines], map(_spaced, pieces, repeat(delimiter))
         head = rows_of(lines[: skip + JUDGED_LINES], delimiter)
         self.reading, self.layout = reading, find_layout(head, reading)
         columns = columns_of([row for row in head if row.line > self.layout.last_line])
-        reading.mark = reading.given.get("decimal") or shown_mark(columns)
+        marks = list(map(shown_mark, columns))
+        shown = set(marks) - {None}
+        reading.mark = reading.given.get("decimal") or (shown.pop() if len(shown) == 1 else None)
         self._separator, self._mark = separator_for(delimiter), reading.table_mark(plain=True)
         pieces = chain(["".join(lines[self.layout.last_line :])], pieces)
         self._ahead = checked_rows(pieces, delimiter, self.layout, reading.notes)
         # Whole numbers may be codes, whose leading zeros matter, so only columns with fractions are left to pandas.
-        fraction = re.compile(rf"-?\d+{re.escape(str(self._mark))}\d+")
-        numeric = {k for k, cells in enumerate(columns) if any(map(fraction.fullmatch, cells))}
+        numeric = [k for k, mark in enumerate(marks[: len(self.layout.header)]) if mark]
         if not self.advance(range(len(self.layout.header)), numeric):
             raise FormatError(f"there are no rows below the header on line {self.layout.line}")
         super().__init__(reading, self.layout, self.frame)
@@ -97,6 +98,11 @@ class CsvFile(TableFile):
         if plain:
             self.reading.settled["decimal"] = self._mark
         return frame.set_axis(self._lines)
+
+
+def _spaced(text: str, gap: str) -> str:
+    """The lines without spaces at their ends, and with `gap` for each run of several."""
+    return re.sub("  +", gap, re.sub(r"(?m)^ +| +(?=\r?$)", "", text.replace("\t", "  ")))
 
 
 def _pieces(file: BinaryIO, reading: Reading) -> Iterator[str]:

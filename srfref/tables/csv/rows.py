@@ -1,17 +1,19 @@
-"""Check the rows of a text before pandas splits it, since pandas pads a short row in silence and counts no lines."""
+"""The rows of a text, checked before pandas splits it, since pandas pads a short row in silence and counts no lines."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from statistics import mode
 
 import numpy as np
 
 from srfref.support.files import FormatError
-from srfref.tables.csv.layout import Layout, Row
+from srfref.tables.columns.reading import Reading
+from srfref.tables.csv.layout import JUDGED_ROWS, Layout, Row, count_names
 
+DELIMITERS = "\t;|, "  # on a tie the first wins, since commas and spaces also occur inside cells
 LONGEST_CELL = 2**24  # characters; an open quote must not take in the whole of a large file
-NO_BREAK = "\xa0"
 OPEN_QUOTE = "a quote opens here and swallows the next row; close or remove it"
 
 
@@ -35,6 +37,22 @@ def rows_of(lines: list[str], delimiter: str, first: int = 1, strict: bool = Fal
 
 def lines_of(text: str) -> list[str]:
     return list(io.StringIO(text, newline=""))
+
+
+def find_delimiter(lines: list[str], reading: Reading) -> str:
+    """The delimiter that shows the most of the expected names, and then splits the most rows alike.
+
+    `csv.Sniffer` does not know the names, and is misled by titles, ragged rows and decimal commas.
+    """
+
+    def merit(delimiter: str) -> tuple[int, float]:
+        rows = [row.cells for row in rows_of(trimmed, delimiter)] or [[]]
+        width = mode(map(len, rows))
+        alike = [cells for cells in rows if len(cells) == width]
+        return max(count_names(cells, reading) for cells in alike), len(alike) / len(rows) * (width > 1)
+
+    trimmed = [line.strip(" \r\n") for line in lines[:JUDGED_ROWS]]
+    return max(f"{reading.recalled('delimiter', '').strip(' ')}{DELIMITERS}", key=merit)
 
 
 def separator_for(delimiter: str) -> str:
@@ -73,7 +91,7 @@ def _count_plain_rows(data: bytes, delimiter: str, header: list[str]) -> int:
     is_quote, n_lines = outline == ord('"'), int(np.count_nonzero(outline == ord("\n"))) - 1
     unquoted = outline[~(np.logical_xor.accumulate(is_quote) | is_quote)].tobytes()
     is_full = outline.all() and unquoted == ("\n" + (delimiter * (len(header) - 1) + "\n") * n_lines).encode()
-    blank_or_header = rf'\n(?:[ \t{NO_BREAK}"{sep}]*\n|[ "]*{re.escape(header[0])}[ "]*[{sep}\n])'
+    blank_or_header = f'\n(?:[ \t\xa0"{sep}]*\n|[ "]*{re.escape(header[0])}[ "]*[{sep}\n])'
     is_plain = is_full and separator_for(delimiter) == delimiter and not re.search(blank_or_header.encode(), data)
     return n_lines if is_plain else 0
 
