@@ -98,12 +98,11 @@ def test_sparse_tables_are_read_within_the_memory_limit():
         huge.columns()
 
 
-def test_a_repeated_name_is_renamed_and_a_copy_is_left_out():
+def test_a_repeated_name_is_renamed():
     cells, names = [[1, 2, 3], [1, 2, 3], [4, 5, 7]], ["a", "a", "a"]
     for X in (pd.DataFrame(np.transpose(cells), columns=names), pa.table(cells, names=names)):
         source = source_of(X)
         assert source.names == ("a", "a (2)", "a (3)")
-        assert assign_roles(source.columns())[1] == {"a (2)"}
         assert "'a (3)'" in source.notes[-1]
 
 

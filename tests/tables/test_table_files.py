@@ -55,7 +55,7 @@ def workbook(sheets, **options):
 
 
 def aligned(table):
-    rows = [table.columns, *table.astype(str).where(table.notna(), "").to_numpy()]
+    rows = [table.columns, *table.astype(str).where(table.notna(), "NA").to_numpy()]
     return "".join("".join(f"{cell:22}" for cell in row) + "\n" for row in rows)
 
 
@@ -67,7 +67,7 @@ FORMATS = {
     "Parquet": lambda: TABLE.set_axis(np.arange(32) ** 2).to_parquet(),
     "workbook": lambda: workbook({"data": TABLE}, startrow=2, startcol=1, na_rep="NA"),
     "aligned left": lambda: aligned(TABLE).encode(),
-    "aligned right": lambda: TABLE.to_string(index=False).encode(),
+    "aligned right": lambda: TABLE.to_string(index=False, col_space=22).encode(),
     "spaces": lambda: TABLE.to_csv(index=False, sep=" ", na_rep="NA").replace("True ", "True  \t ").encode(),
 }
 
@@ -121,14 +121,14 @@ def test_trouble_with_a_format_is_named(monkeypatch):
         (workbook({"data": stray}), "row 2, column 'y': 'high' is not a number"),
         (workbook({"data": pd.DataFrame({"t": ["a", "b", "Total"], "y": [1, 2, 3]})}), "row 4: 'Total' looks like"),
         (pd.DataFrame({"y": [[1], [2]]}).to_parquet(), "column 'y'.*convert the column or drop it"),
-        ("x   t    y\n1   a b  2\n3   c    4\n5555555 7 8 9 9\n", "not aligned|cells, but"),
+        ("x   t    y\n1   a b  2\n3   c    4\n5        6\n", "line 4: 2 cells, but"),
     ):
         with pytest.raises(FormatError, match=message):
             read(data)
     for name, module, extra in (("Parquet", "pyarrow.parquet", "parquet"), ("workbook", "openpyxl", "excel")):
         data = FORMATS[name]()
         monkeypatch.setitem(sys.modules, module, None)
-        with pytest.raises(ImportError, match=f"its '{extra}' extra"):
+        with pytest.raises(ImportError, match=f"{module.partition('.')[0]}.*its '{extra}'"):
             read(data)
 
 

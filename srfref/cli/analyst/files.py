@@ -59,7 +59,7 @@ def open_file(
 @contextmanager
 def watching(options: argparse.Namespace) -> Iterator[Any]:
     """Show how much of the file has been read, and stop at the time limit. A command may lack either option."""
-    size = os.path.getsize(options.file) if os.path.isfile(options.file) else 0
+    size = os.path.isfile(options.file) and os.path.getsize(options.file)
     budget = Budget(time_limit=getattr(options, "time_limit", None))
 
     def watch(done: int) -> None:
@@ -93,7 +93,7 @@ def model_places(model: TableModel, headings: list[Heading], file: TableFile) ->
     reason = "the model was fitted without column names" if has_header else "the file has no header"
     if width != len(model.headings):
         raise ValueError(
-            f"{file.path} has {len(file.names)} columns, but the model was fitted on {len(model.headings)}; "
+            f"{file.reading.path} has {len(file.names)} columns, but the model was fitted on {len(model.headings)}; "
             f"{reason}, so they must match"
         )
     file.notes.append(f"{reason}, so columns are taken in their order")

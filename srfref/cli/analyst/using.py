@@ -83,9 +83,13 @@ def add_commands(commands: Any) -> None:
 
 def _export(options: argparse.Namespace) -> int:
     check_outputs({"SQL export": options.output}, [options.model])
-    output = options.wanted or "prediction"
     expression = as_sql(
-        load(options.model), output, options.label, options.table, dict(options.rename), options.dialect
+        load(options.model),
+        options.wanted or "prediction",
+        options.label,
+        options.table,
+        dict(options.rename),
+        options.dialect,
     )
     with output_file(options.output) as file:
         file.write(f"{expression}\n".encode(errors="backslashreplace"))

@@ -74,14 +74,15 @@ def _from_objects(name: str, cells: pd.Series, kind: Kind | None, reading: Readi
     """Objects are written out, and read as text, unless they are all flags or all numbers."""
     try:
         codes, objects = _factorised(cells)
-        if plain := PLAIN_TYPES.get(pd.api.types.infer_dtype(objects)):
-            return _typed(name, cells.astype(plain), reading)
-        texts = [cell if type(cell) is str else _written(cell) for cell in objects]
-    except TypeError:
+        plain = PLAIN_TYPES.get(pd.api.types.infer_dtype(objects))
+        texts = [] if plain else list(map(_written, objects))
+    except (TypeError, ValueError):
         raise TypeError(
             f"column {name!r}: each argument must be a string or a number, or else a date, a time or a duration; "
             "convert the column or drop it"
         ) from None
+    if plain:
+        return _typed(name, cells.astype(plain), reading)
     column = text_column(name, texts, codes, kind, reading)
     is_rewritten = column.heading.kind == "category" and texts != objects
     return column_of(name, cells, "category", reading) if is_rewritten else column

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 
@@ -32,6 +31,4 @@ def series_of(cells: Any) -> pd.Series:
             cells = cells.to_list() if dtype.is_integer() and cells.null_count() else cells.to_numpy()
     elif hasattr(cells, "to_pandas"):
         cells = cells.to_pandas(integer_object_nulls=True, date_as_object=False)
-    elif isinstance(dtype, pd.SparseDtype):
-        cells = np.asarray(cells)
     return pd.Series(cells, dtype=object if isinstance(cells, list | tuple) else None)

@@ -1,6 +1,5 @@
 """The levels of a category: their names, their other spellings, and when numbers are levels."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
@@ -15,8 +14,7 @@ import pandas as pd
 from srfref.support.arrays import Mask
 from srfref.tables.columns.column import Column, Heading
 
-ZERO_PADDED = re.compile(r"0[0-9]+")
-CODE = re.compile(r"(?=.*[0-9])[\w/.# -]+")
+CODE = r"(?=.*[0-9])[\w/.# -]+"
 INTERVAL = re.compile(r"([\[(])([-+.0-9einf]+), ([-+.0-9einf]+)([\])])")  # as pandas.cut names its levels
 RARE = "\0rare"  # during a fit, the last level of a category stands for all that are too rare to be named
 
@@ -93,12 +91,7 @@ def _essence(level: str) -> object:
     number = number_in(level)
     if number is None:
         return _composed(level.strip().casefold())
-    return Decimal(level) if 2**53 <= abs(number) < math.inf else number  # long codes differ beyond a float's digits
-
-
-def zero_padded(numerals: Collection[str]) -> str | None:
-    """A cell with a leading zero, if all the cells are bare digits. Such cells are codes, and not amounts."""
-    return min(filter(ZERO_PADDED.fullmatch, numerals), default=None) if all(map(str.isdigit, numerals)) else None
+    return Decimal(level) if abs(number) >= 2**53 else number  # long codes differ beyond a float's digits
 
 
 def words_belong(words: Mapping[str, int], numbers: Collection[float], n_present: int) -> bool:
@@ -106,7 +99,7 @@ def words_belong(words: Mapping[str, int], numbers: Collection[float], n_present
 
     That is so for a mix of codes (113803, PC 17599), and for a few numbers beside a frequent word (1, 2, 3+).
     """
-    if 20 * sum(words.values()) < max(n_present, 1) or not all(number.is_integer() for number in numbers):
+    if 20 * sum(words.values()) < max(n_present, 1) or not all(map(float.is_integer, numbers)):
         return False
-    codes = sum(CODE.fullmatch(word) is not None for word in words)
+    codes = sum(bool(re.fullmatch(CODE, word)) for word in words)
     return codes >= 5 or (len(numbers) <= 10 and min(words.values()) >= 5)

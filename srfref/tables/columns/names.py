@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from numbers import Integral
+from typing import Any
+
+from pandas.api.types import is_integer
 
 IDENTIFIER_NAME = r"(?i:(.*[\W_])?(id|uuid|key|index)|idx|row([\W_]?(no|num|number))?|no\.?|#|unnamed.*)|.*[a-z]I[dD]|"
 # Things that are numbered to tell them apart. A store number is a code, but a visit number is a count.
@@ -34,11 +36,11 @@ def distinct_names(labels: Sequence[str], notes: list[str]) -> list[str]:
     return list(names)
 
 
-def column_name(given: object, names: Sequence[str], option: str) -> str:
+def column_name(given: Any, names: Sequence[str], option: str) -> str:
     """The column that an option means by a name or a position."""
     if str(given) in names:
         return str(given)
-    if isinstance(given, Integral) and not isinstance(given, bool) and -len(names) <= int(given) < len(names):
+    if is_integer(given) and -len(names) <= given < len(names):
         return names[int(given)]
     raise ValueError(f"{option} names {given!r:.60}, but the columns are {str(list(names))[1:-1]:.300}")
 

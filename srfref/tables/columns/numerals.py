@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
-from itertools import filterfalse, islice
+from itertools import filterfalse
 
 ERRORS = {"#NAME?", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}  # of spreadsheets
 MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "NaT"})
@@ -79,7 +79,7 @@ def plain_unit(unit: str) -> str:
 
 def usual_word(cells: Collection[str], sure: bool) -> bool:
     """Whether most of these distinct cells have one word for a unit. `sure` says that they are known to be numbers."""
-    sample = list(islice(cells, 100))
+    sample = list(cells)[:100]
     words = Counter(plain_unit(unit) for _, unit in map(parted, sample) if re.search(r"[^\W\d]|°", unit))
     labels = not sure and len(sample) <= FEW_LABELS and " " not in "".join(sample)
     return not labels and 2 * max(words.values(), default=0) >= max(len(sample), 1)

@@ -21,35 +21,29 @@ def assign_roles(
     """The columns in the kinds that a fit should use, the names of those to leave out, and notes on both.
 
     The rows must be distinct in their cells and their target, so that repeating a row changes nothing. `counts` says
-    how many rows each stands for. The columns that are named in
-    `declared` keep their kind, whatever they look like.
+    how many rows each stands for. The columns that are named in `declared` keep their kind, whatever they look like.
     """
     # Rows that differ in one column alone cannot show whether its levels repeat, since the repeats were merged.
-    alone = sum(map(_varies, columns)) == 1
-    can_tell = not alone or counts is not None
-    assigned, left_out, notes = [], set(), []
+    n_varying = sum(len(np.unique(column.values)) > 1 for column in columns)
+    assigned, left_out, notes = [], set(), list[str]()
     for column in columns:
-        name, note = column.heading.name, None
+        name, what = column.heading.name, None
         if name not in declared:
-            column, note = _number_role(column) if column.heading.kind == "number" else (column, None)
+            column = _number_role(column, notes) if column.heading.kind == "number" else column
             if column.heading.kind == "number" and _numbers_rows(column):
-                left_out.add(name)
-                note = _left_out_note(name, "an identifier", "numeric")
-            elif can_tell and (what := _seldom_repeated(column, counts if alone else None)):
-                left_out.add(name)
-                note = _left_out_note(name, what, "categorical")
+                what, option = "an identifier", "numeric"
+            elif column.heading.kind == "category":
+                what, option = _seldom_repeated(column, counts if n_varying == 1 else None), "categorical"
+        if what:
+            left_out.add(name)
+            notes.append(f"column {name!r} looks like {what} and is left out; to use it, pass {remedy(option, name)}")
         assigned.append(column)
-        notes += [note] if note else []
     return assigned, left_out, notes
 
 
 def is_about_codes(note: str, name: str) -> bool:
     """Whether this is a note on a column that may hold codes. It matters only if the model uses the column."""
     return note.startswith((f"column {name!r} looks like codes", f"column {name!r} is used as a number"))
-
-
-def _left_out_note(name: str, what: str, option: str) -> str:
-    return f"column {name!r} looks like {what} and is left out; to use it, pass {remedy(option, name)}"
 
 
 def _numbers_rows(column: Column) -> bool:
@@ -61,9 +55,7 @@ def _numbers_rows(column: Column) -> bool:
 
 def _seldom_repeated(column: Column, row_counts: Vector | None) -> str | None:
     """Whether a category is an identifier or free text, to judge by the rows that have a level of their own."""
-    if column.heading.kind != "category":
-        return None
-    counts = _level_counts(column, row_counts)
+    counts = np.bincount(column.codes, row_counts, len(column.heading.levels) + 1)[:-1]
     single = np.flatnonzero(counts == 1)
     if counts.sum() < FEWEST_ROWS or 2 * len(single) <= counts.sum():
         return None
@@ -75,24 +67,17 @@ def _seldom_repeated(column: Column, row_counts: Vector | None) -> str | None:
     return None if frequent and np.count_nonzero(counts) <= 0.9 * counts.sum() else "an identifier"
 
 
-def _level_counts(column: Column, counts: Vector | None) -> Vector:
-    return np.bincount(column.codes, counts, len(column.heading.levels) + 1)[:-1].astype(np.float64)
-
-
-def _number_role(column: Column) -> tuple[Column, str | None]:
+def _number_role(column: Column, notes: list[str]) -> Column:
     """Zeros and ones are a flag, and codes are levels. What may be a code is named in a note."""
     name, present = column.heading.name, column.present
     if np.isin(present, (0, 1)).all():
-        return Column(Heading(name, "flag", ("0", "1")), column.values), None
-    if (present % 1).any() or not 2 < len(distinct := np.unique(present)) < len(present):
-        return column, None
+        return Column(Heading(name, "flag", ("0", "1")), column.values)
+    if (present % 1).any() or not 2 < (n_values := len(np.unique(present))) < len(present):
+        return column
     if re.fullmatch(CODE_NAME, words_of(name)):
-        note = f"column {name!r} looks like codes, so it is read as levels; if it holds amounts, pass "
-        return as_category(column), note + remedy("numeric", name)
-    if 2 * len(distinct) <= len(present) and re.fullmatch(PERHAPS_CODE_NAME, words_of(name)):
-        return column, f"column {name!r} is used as a number; if it holds codes, pass {remedy('categorical', name)}"
-    return column, None
-
-
-def _varies(column: Column) -> bool:
-    return not np.array_equal(column.values[1:], column.values[:-1], equal_nan=True)
+        advice = f"if it holds amounts, pass {remedy('numeric', name)}"
+        notes.append(f"column {name!r} looks like codes, so it is read as levels; {advice}")
+        return as_category(column)
+    if 2 * n_values <= len(present) and re.fullmatch(PERHAPS_CODE_NAME, words_of(name)):
+        notes.append(f"column {name!r} is used as a number; if it holds codes, pass {remedy('categorical', name)}")
+    return column

@@ -12,7 +12,7 @@ import numpy as np
 from srfref.core.arguments import LARGEST_VALUE
 from srfref.support.arrays import Index
 from srfref.tables.columns.column import BOOLEAN_LEVELS, Column, Heading, Kind
-from srfref.tables.columns.levels import category_column, number_in, words_belong, zero_padded
+from srfref.tables.columns.levels import category_column, number_in, words_belong
 from srfref.tables.columns.numerals import (
     ANY_SIGN,
     CURRENCIES,
@@ -104,9 +104,10 @@ def _are_levels(name: str, present: Counter[str], numbers: Values) -> bool:
     words = {cell: count for cell, count in present.items() if cell not in numbers}
     if 2 * sum(words.values()) > present.total():
         return True
-    if padded := zero_padded(numbers):
+    # Bare digits with a leading zero are codes, and not amounts.
+    if all(map(str.isdigit, numbers)) and (padded := re.search(r"\b0\d+", " ".join(numbers))):
         raise CellError(
-            padded, f"has a leading zero; if the column holds amounts, pass {remedy('numeric', name)}", False
+            padded[0], f"has a leading zero; if the column holds amounts, pass {remedy('numeric', name)}", False
         )
     belong = words_belong(words, numbers.values(), present.total())
     if belong and len(numbers) > FEW_NUMBERS:

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
-from itertools import islice
 from typing import NamedTuple
 
 import pandas as pd
@@ -57,7 +56,7 @@ def read_times(
     """Read distinct cells as `kind`, or else as the kind that fits the most. None if none fits most of the first."""
     if kind is not None:
         return _read(cells, kind, order, latest)
-    sample = list(islice(cells, 40))
+    sample = list(cells)[:40]
     if all(re.fullmatch(r"(?i)[\d.]+ ?[msdw]", cell) for cell in sample):  # 5m may be metres, and 30s an age
         return None
     kinds = [each for each in TIME_KINDS if 2 * len(_read(sample, each, order, latest).seconds) > len(sample)]
@@ -69,11 +68,10 @@ def _read(cells: Collection[str], kind: Kind, order: str | None, latest: int) ->
         seconds = {}
         for cell in cells:
             with suppress(ValueError, OverflowError):
-                seconds[cell] = (
-                    _date(cell, order, latest) if kind == "date" else (_time if kind == "time" else _duration)(cell)
-                )
+                seconds[cell] = _date(cell, order, latest) if kind == "date" else parse(cell)
         return seconds
 
+    parse = _time if kind == "time" else _duration
     day_first = each(order or "dmy")
     if (
         order

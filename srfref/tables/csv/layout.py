@@ -4,10 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from itertools import zip_longest
-from statistics import mode
 from typing import NamedTuple
-
-import numpy as np
 
 from srfref.support.files import FormatError
 from srfref.tables.columns.numerals import is_missing, read_numerals
@@ -16,6 +13,8 @@ from srfref.tables.columns.reading import Reading
 JUDGED_ROWS, JUDGED_COLUMNS = 200, 50
 MOST_HEADER_ROWS = 3  # that are found without help
 ROWS_PER_LEVEL = 10  # with as many, a level that occurs once stands out
+# Numbers that serve as names: those that pandas gives to the columns of an array, or years beside words.
+NUMBERED_NAMES = r"\t?0\t1(\t2(\t3\t.*|\t3)?)?(\t\D+)?|\D*((19|20)\d\d\b\D*){2,}"
 
 
 class Row(NamedTuple):
@@ -50,9 +49,11 @@ def find_layout(rows: list[Row], reading: Reading) -> Layout:
     """`rows` are the first that are not blank."""
     if not rows:
         raise FormatError("the file is empty")
-    has_names = any(count_names(row.cells, reading) for row in rows[:MOST_HEADER_ROWS]) or len(_units(rows)) > 1
+    has_names = count_names(rows[0].cells, reading) or len(_units(rows)) > 1
     has_header = reading.given.get("header", reading.recalled("header", True) or has_names)
-    if "skip" not in reading.given and (start := _start(rows[:JUDGED_ROWS], has_header, reading)):
+    start = _start(rows[:JUDGED_ROWS], reading)
+    # Without a header, an emptier first row is data, unless it is also narrower.
+    if start and "skip" not in reading.given and (has_header or len(rows[0].cells) < len(rows[start].cells)):
         rows = rows[start:]
         reading.note(f"the table begins on line {rows[0].line}, and what stands above it is skipped; see --skip")
     line, cells, _ = rows[0]
@@ -64,11 +65,8 @@ def find_layout(rows: list[Row], reading: Reading) -> Layout:
     return Layout(cells, line, last.line + len(last.text) - 1, header_is_data=is_data)
 
 
-def _start(rows: list[Row], has_header: bool, reading: Reading) -> int:
+def _start(rows: list[Row], reading: Reading) -> int:
     """The header is about as full as the data, and holds an expected name. Titles and remarks are emptier."""
-    if not has_header:
-        widths = [len(row.cells) for row in rows]
-        return widths.index(mode(widths))
     counts = [sum(map(bool, row.cells)) for row in rows]
     full = [k for k, count in enumerate(counts) if 2 * count > max(counts)]
     for k in full:
@@ -127,10 +125,8 @@ def _holds_labels(rows: list[Row], *, surveys: bool) -> bool:
 
 def _is_data(rows: list[Row], reading: Reading) -> bool:
     """Whether the cells of the first row are like those below them: numbers above numbers, or levels that recur."""
-    whole = [int(cell) for cell in rows[0].cells if re.fullmatch("[0-9]{1,9}", cell)]
-    steps = set(np.diff(whole))
-    if min(steps, default=0) > 0 and (1900 <= whole[0] < whole[-1] <= 2100 or len(whole) > 2 > len(steps)):
-        return False  # rising years serve as names, and so do three or more numbers in even steps
+    if re.fullmatch(NUMBERED_NAMES, "\t".join(rows[0].cells)):
+        return False
     pairs = _with_below(rows)
     unlike = [cell for cell, below in pairs if cell not in below and not _are_numbers(cell, *below)]
     is_repeated_once = [row.cells for row in rows].count(rows[0].cells) == 2  # as where two files were joined

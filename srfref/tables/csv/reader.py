@@ -36,12 +36,9 @@ class CsvFile(TableFile):
 
     def __init__(self, file: BinaryIO, reading: Reading) -> None:
         pieces, skip = _pieces(file, reading), reading.given.get("skip", 0)
-        text, delimiter = "".join(islice(pieces, 2)), reading.given.get("delimiter")
-        if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text):  # Excel's way to name the delimiter
-            delimiter, text = delimiter or declared[1], text[declared.end() :]
-        lines = lines_of(text)
+        lines = lines_of("".join(islice(pieces, 2)))
         lines[:skip] = ["\n"] * len(lines[:skip])
-        delimiter = reading.settled["delimiter"] = delimiter or find_delimiter(lines, reading)
+        delimiter = reading.settled["delimiter"] = reading.given.get("delimiter") or find_delimiter(lines, reading)
         if reading.trained and reading.recalled("delimiter") != delimiter:
             reading.trained.pop("decimal", None)  # another program wrote this file
         if delimiter == " ":

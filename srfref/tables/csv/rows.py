@@ -107,5 +107,5 @@ def _check(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> None:
             f"line {row.line}: {len(row.cells)} cells, but the {'header' if layout.has_header else 'row'} on line "
             f"{layout.line} has {width} when split at {delimiter!r}; correct or remove this line"
         )
-    if row.cells == header and not layout.header_is_data and not "".join(header).isdigit():
+    if row.cells == header and not layout.header_is_data:
         raise FormatError(f"line {row.line}: the header is repeated here; remove this line")

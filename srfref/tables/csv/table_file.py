@@ -41,12 +41,13 @@ class TableFile(Source):
     def __init__(self, reading: Reading, layout: Layout, frame: pd.DataFrame) -> None:
         if frame.empty:
             raise FormatError("the table has no rows")
-        self.reading, self.path, self.layout, self.frame = reading, reading.path, layout, frame
+        self.reading, self.layout, self.frame = reading, layout, frame
         labels = [label or f"unnamed {k + 1}" for k, label in enumerate(layout.header)]
         names = distinct_names(labels, reading.notes if reading.trained is None else [])
         self.positions = [k for k, label in enumerate(layout.header) if self._keeps(k, label)]
-        names = [names[k] for k in self.positions]
-        super().__init__(names, len(frame), lambda j: self.written(self.positions[j]), reading)
+        super().__init__(
+            [names[k] for k in self.positions], len(frame), lambda j: self.written(self.positions[j]), reading
+        )
         self.check_summary()
 
     def _keeps(self, k: int, label: str) -> bool:
@@ -72,16 +73,16 @@ class TableFile(Source):
         except CellError as error:
             raise FileError(f"{self.place(j, error.row)}: {error.cell!r:.60} {error.reason}") from None
         except TypeError as error:
-            raise FileError(f"{self.path}: {error}") from None
+            raise FileError(f"{self.reading.path}: {error}") from None
 
     def place(self, j: int, row: int) -> str:
-        return f"{self.path}, {self.line_word} {self.frame.index[row]}, column {self.names[j]!r}"
+        return f"{self.reading.path}, {self.line_word} {self.frame.index[row]}, column {self.names[j]!r}"
 
     def require_header(self) -> None:
         """Refuse to take a row of data for the names."""
         if self.layout.header_is_data and "header" not in self.reading.given:
             raise FileError(
-                f"{self.path}, line {self.layout.line}: this looks like data, and not like a header; "
+                f"{self.reading.path}, line {self.layout.line}: this looks like data, and not like a header; "
                 f"{NO_HEADER}, or --header if it does hold the names"
             )
 
@@ -94,7 +95,9 @@ class TableFile(Source):
         hint = f"did you mean {' or '.join(map(repr, close))}? " if close else ""
         if len(self.names) == 1:
             hint = "each line is one cell; if whole lines are in quotes, remove those, or else pass --delimiter. "
-        raise FileError(f"{self.path}: there is no column {name!r}; {hint}The columns are {str(self.names)[1:-1]:.600}")
+        raise FileError(
+            f"{self.reading.path}: there is no column {name!r}; {hint}The columns are {str(self.names)[1:-1]:.600}"
+        )
 
     def check_summary(self) -> None:
         """A row near the end with the only 'Total' of a column is refused if it sums up the rows above it."""
@@ -133,8 +136,7 @@ def reading_errors(path: PathLike) -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except ImportError as error:
-        extra = "parquet" if "pyarrow" in str(error) else "excel"
-        raise ImportError(f"{path}: {error}; install srfref with its {extra!r} extra") from None
+        raise ImportError(f"{path}: {error}; install srfref with its 'parquet' or its 'excel' extra") from None
     except FormatError as error:
         raise FileError(f"{path}{',' if str(error).startswith(('line', 'row')) else ':'} {error}") from None
     except Exception as error:
