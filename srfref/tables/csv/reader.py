@@ -19,7 +19,8 @@ from srfref.tables.csv.layout import columns_of, find_layout
 from srfref.tables.csv.rows import checked_rows, find_delimiter, lines_of, rows_of, separator_for
 from srfref.tables.csv.table_file import TableFile, reading_errors
 
-PIECE = 2**21  # characters that are read at a time
+PIECE = 2**21  # characters that are read at a time, unless the lines are short
+USUAL_LINE = 64  # characters
 LONGEST_LINE = 2**26
 JUDGED_LINES = 2000  # that show the layout
 WIDE = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]
@@ -107,7 +108,10 @@ def _pieces(file: BinaryIO, reading: Reading) -> Iterator[str]:
     encoding = reading.settled["encoding"] = reading.given.get("encoding") or _encoding(file, reading)
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, "srfref.nul", newline="")
-    while piece := text.read(PIECE) + text.readline(LONGEST_LINE):
+    size = PIECE // USUAL_LINE + 1
+    while piece := text.read(size) + text.readline(LONGEST_LINE):
+        # Memory grows with the number of lines, so a piece has no more of them than it would have of usual ones.
+        size = PIECE // len(lines_of(piece[-USUAL_LINE:])) + 1
         reading.watch(file.tell())
         yield piece.lstrip("\ufeff").rstrip("\x1a").removesuffix("\n") + "\n"
 
