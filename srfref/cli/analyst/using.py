@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, model_places, open_file, watching
-from srfref.cli.analyst.predictions import predictions, write_csv
+from srfref.cli.analyst.predictions import predictions
 from srfref.cli.common import PASSED, add_command, say
+from srfref.cli.csv_output import write_csv
 from srfref.cli.outputs import check_outputs, output_file
 from srfref.tables import TableModel, load
 from srfref.tables.columns.column import Column, Heading

@@ -101,7 +101,7 @@ class TableFile(Source):
 
     def check_summary(self) -> None:
         """A row near the end with the only 'Total' of a column is refused if it sums up the rows above it."""
-        for line, cells in self.frame[2:].tail(3).iterrows():
+        for line, cells in self.frame.loc[self.layout.last_line + 3 :].tail(3).iterrows():
             for k, cell in cells.items():
                 if re.fullmatch(TOTAL, str(cell)) and list(self.frame[k]).count(cell) == 1:
                     if any(_sums_up(list(map(text_of, above))) for _, above in self.frame.loc[:line].items()):
@@ -113,7 +113,7 @@ def _sums_up(cells: list[str]) -> bool:
     """Whether the last cell is the sum of the others, but for rounding, or is the only empty one."""
     numbers = max(read_numerals(cells, "."), read_numerals(cells, ","), key=len)
     *above, last = (numbers.get(cell, 0.0) for cell in cells)
-    is_sum = last > max(above) and abs(last - sum(above)) < 0.005 * last
+    is_sum = last > max(above, default=last) and abs(last - sum(above)) < 0.005 * last
     return is_sum if cells[-1] else all(cells[:-1])
 
 
