@@ -85,7 +85,7 @@ class FreeTerms:
         for _ in range(MAX_STEPS):
             residual = risk.residual(f)
             scores = columns @ residual
-            if not (np.abs(scores) > 32 * EPS * (sizes @ np.abs(residual))).any() or not np.isfinite(value):
+            if not (np.abs(scores) > 32 * EPS * (sizes @ np.abs(residual))).any() or not 0 < value < np.inf:
                 break
             step = _solve(self._hessian(f), scores)
             move = step @ columns
@@ -182,7 +182,10 @@ class FreeTerms:
 
 
 def _step_length(risk: Risk, f: Vector, move: Vector, promised: float, rounding: float) -> float:
-    """Halve the move until it meets Armijo's rule. Double a full one while that helps, as it does for a far row."""
+    """Halve the move until it meets Armijo's rule.
+
+    A joint loss overstates the curvature of a far row, so there a full move is doubled for as long as that helps.
+    """
     before = risk.value(f)
     with np.errstate(over="ignore", invalid="ignore"):  # a wild step may overflow the loss
         for length in 0.5 ** np.arange(100):
@@ -190,7 +193,8 @@ def _step_length(risk: Risk, f: Vector, move: Vector, promised: float, rounding:
                 break
         else:
             return 0.0
-        while length >= 1 and (further := risk.value(f + 2 * length * move)) < value - rounding:
+        may_grow = length == 1 and isinstance(risk.loss, JointLoss)
+        while may_grow and (further := risk.value(f + 2 * length * move)) < value - rounding:
             length, value = 2 * length, further
     return float(length)
 

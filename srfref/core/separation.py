@@ -5,8 +5,9 @@ import numpy as np
 from srfref.core.risk import Risk
 from srfref.losses import Cox, JointLoss
 from srfref.support.arrays import Matrix, Vector
-from srfref.support.linear_programs import linear_program
+from srfref.support.linear_programs import TOLERANCE, linear_program
 
+ROWS_AT_ONCE = 500  # a linear program of this size takes little longer than an empty one
 FAR = 1e150  # a fitted value beyond all targets
 
 
@@ -39,13 +40,21 @@ def _of_risk_sets(y: Matrix, design: Matrix) -> tuple[Matrix, Vector]:
 def endless_descent(changes: Matrix, signs: Vector) -> Vector | None:
     """Weights under which every change has its sign or is zero, and not all are zero. None if there are none.
 
-    A linear program finds those of the least total size, so that few terms take part.
+    A linear program finds those of the least total size, so that few terms take part. Few rows decide it, so it starts
+    with none, and takes up those that its last answer breaks the most.
     """
     if not signs.any():
         return None
-    both = np.hstack([changes, -changes])  # the positive and the negative part of each weight
-    gains = both[signs != 0] * signs[signs != 0, None]
-    equal = np.vstack([both[signs == 0], gains.mean(axis=0)])
-    targets = np.append(np.zeros(len(equal) - 1), 1.0)
-    result = linear_program(np.ones(both.shape[1]), A_ub=-gains, b_ub=np.zeros(len(gains)), A_eq=equal, b_eq=targets)
-    return np.subtract(*np.split(result.x, 2)) if result.success else None
+    gains = np.vstack([changes * np.where(signs, signs, 1.0)[:, None], -changes[signs == 0]])  # none may be negative
+    mean, taken = signs @ changes / np.count_nonzero(signs), np.zeros(len(gains), dtype=bool)
+    while True:
+        rows, least = np.vstack([gains[taken], mean]), np.append(np.zeros(taken.sum()), 1.0)
+        # The variables are the positive and the negative part of each weight.
+        result = linear_program(np.ones(2 * len(mean)), A_ub=np.hstack([-rows, rows]), b_ub=-least)
+        if not result.success:
+            return None
+        weights = result.x[: len(mean)] - result.x[len(mean) :]
+        shortfalls = np.where(taken, 0.0, -gains @ weights)
+        if shortfalls.max() <= TOLERANCE:
+            return np.asarray(weights)
+        taken[np.argsort(-shortfalls)[: ROWS_AT_ONCE + taken.sum()]] = True

@@ -6,7 +6,8 @@ from typing import Any
 
 from srfref.support.arrays import Vector
 
-FINEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}  # that HiGHS accepts
+TOLERANCE = 1e-10  # the finest that HiGHS accepts
+FINEST = {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
 
 
 def linear_program(costs: Vector, seconds: float = math.inf, **constraints: Any) -> Any:

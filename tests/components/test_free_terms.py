@@ -149,6 +149,15 @@ def test_separation_is_refused_exactly_when_it_holds(loss):
     assert srfref.Problem(x[:, None], y, loss, free=[0]).free == (0,)
 
 
+def test_one_row_among_thousands_undoes_a_separation():
+    X = np.random.default_rng(0).normal(size=(5000, 2))
+    y = np.where(X[:, 1] > 0, 1, -1)
+    with pytest.raises(srfref.api.FreeTermsError, match="'x1' separate the classes"):
+        srfref.Problem(X, y, "hinge", free=[0, 1])
+    y[np.argmin(np.abs(X - [0, 0.05]).sum(axis=1))] = -1
+    assert srfref.Problem(X, y, "hinge", free=[0, 1]).free == (0, 1)
+
+
 def awkward(seed):
     """A problem whose free terms are far from zero, nearly collinear or stray, and the same one in plain terms.
 
