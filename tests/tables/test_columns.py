@@ -83,6 +83,11 @@ def test_a_timestamp_with_any_zone_is_the_same_moment(zone):
         assert source_of(X).columns()[0].values.tolist() == moments
 
 
+def test_objects_of_several_types_keep_their_values():
+    np.testing.assert_array_equal(only([True, 2.5, None, np.int8(3)]).values, [1, 2.5, nan, 3])
+    np.testing.assert_array_equal(only([np.timedelta64(3, "h"), None]).values, [10800, nan])
+
+
 def test_a_period_stands_for_its_start():
     np.testing.assert_array_equal(only(pd.Series(["2024-03", None], dtype="period[M]")).values, [MARCH, nan])
 

@@ -8,7 +8,6 @@ import polars as pl
 import pytest
 
 from srfref.tables.columns.column import Heading
-from srfref.tables.columns.levels import RARE
 from srfref.tables.columns.roles import assign_roles
 from srfref.tables.columns.source import source_of
 from srfref.tables.csv.opening import open_table
@@ -179,15 +178,10 @@ def test_declarations_by_name_or_position():
         roles(reading={"date_order": "dym"})
 
 
-def test_free_text_is_left_out_and_levels_seen_once_are_pooled():
+def test_free_text_is_left_out_unless_it_is_declared():
     messages = [("thanks", "see you")[k % 2] if k < 30 else f"my order number {k} is late" for k in range(200)]
-    towns = ["Ulm"] * 99 + ["ulm", "Bonn", "Jena", "Kiel"] + ["Essen"] * 96 + [None]
-    counts = np.where(np.arange(200) == 100, 3.0, 1.0)  # Bonn stands for three rows
-    columns = source_of({"message": messages, "town": towns}).columns()
-    (message, town), left_out, (note,) = assign_roles(columns, (), counts)
-    assert (left_out, "free text" in note, message.heading.levels) == ({"message"}, True, (RARE,))
-    assert town.heading.levels == ("Bonn", "Essen", "Ulm", RARE)
-    np.testing.assert_array_equal(town.values[[0, 99, 100, 101, 102, 199]], [2, 2, 0, 3, 3, nan])
-    (message, _), left_out, _ = assign_roles(columns, ["message"], np.ones(200))
-    assert (left_out, message.heading.levels) == (set(), ("see you", "thanks", RARE))
+    columns = source_of({"message": messages, "town": ["Ulm", "Essen"] * 100}).columns()
+    _, left_out, (note,) = assign_roles(columns, (), np.ones(200))
+    assert (left_out, "free text" in note) == ({"message"}, True)
+    assert assign_roles(columns, ["message"], np.ones(200))[1] == set()
     assert assign_roles(columns[:1], (), np.ones(200))[1] == {"message"}

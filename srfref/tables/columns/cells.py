@@ -3,6 +3,7 @@
 import datetime
 import warnings
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,7 @@ from srfref.tables.columns.levels import level_name, recoded
 from srfref.tables.columns.reading import Reading
 from srfref.tables.columns.text_reader import IN_UTC, text_column
 
-PLAIN_TYPES = {"boolean": "boolean", "floating": "Float64", "integer": "Float64", "mixed-integer-float": "Float64"}
-PLAINLY_WRITTEN = (str, int, np.bool_, np.datetime64, datetime.date, datetime.time, datetime.timedelta)
+PLAINLY_WRITTEN = (str, int, np.bool_, np.datetime64, np.timedelta64, datetime.date, datetime.time, datetime.timedelta)
 
 
 def text_of(cell: Any) -> str:
@@ -74,7 +74,7 @@ def _from_objects(name: str, cells: pd.Series, kind: Kind | None, reading: Readi
     """Objects are written out, and read as text, unless they are all flags or all numbers."""
     try:
         codes, objects = _factorised(cells)
-        plain = PLAIN_TYPES.get(pd.api.types.infer_dtype(objects))
+        plain = all(isinstance(cell, Real | np.bool_) and not isinstance(cell, np.timedelta64) for cell in objects)
         texts = [] if plain else list(map(_written, objects))
     except (TypeError, ValueError):
         raise TypeError(
@@ -82,7 +82,10 @@ def _from_objects(name: str, cells: pd.Series, kind: Kind | None, reading: Readi
             "convert the column or drop it"
         ) from None
     if plain:
-        return _typed(name, cells.astype(plain), reading)
+        numbers = pd.Series(np.array([*objects, np.nan], float)[codes])
+        return _typed(
+            name, numbers.astype("boolean") if {*map(type, objects)} <= {bool, np.bool_} else numbers, reading
+        )
     column = text_column(name, texts, codes, kind, reading)
     is_rewritten = column.heading.kind == "category" and texts != objects
     return column_of(name, cells, "category", reading) if is_rewritten else column

@@ -171,7 +171,7 @@ def vector_of(y: Any) -> tuple[NDArray[Any], str | None]:
         if len(labelled[0]) != 1:
             raise ValueError(f"y should be a 1d array or a single column, but has {len(labelled[0])} columns")
         (name,), (y,) = labelled
-    if (array := np.asarray(y)).ndim != 1 or not is_list_like(y):
+    if (array := np.asarray(y)).ndim != 1 or not is_list_like(y) or (type(y) is list and array.dtype.kind in "biuf"):
         return array, None
     cells = series_of(y)
     if cells.dtype.kind == "O":
