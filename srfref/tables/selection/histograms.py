@@ -49,7 +49,8 @@ class Histograms:
         sides = np.array([below, total - below]).reshape(2, len(below), len(parents), -1)
         scores, masses, counts = np.split(sides, [n_outputs, 2 * n_outputs], axis=3)
         gains = (scores**2 / (np.abs(masses * (1 - masses / curvature.sum(axis=1))) + ridge)).sum(axis=3)
-        too_small = (counts[..., 0] < data.plan.settings.min_support - 0.5) | (counts[::-1, ..., 0] < 0.5)
+        smaller_side = np.minimum(counts, data.support.sum() - counts)[..., 0]
+        too_small = (smaller_side < data.plan.settings.min_support - 0.5) | (counts[::-1, ..., 0] < 0.5)
         wrong_sign = np.multiply.outer([-1, 1], self._directions) * scores[..., 0] < 0
         gains[too_small | wrong_sign] = 0.0  # by side, bin and parent
 

@@ -49,7 +49,7 @@ class Moves:
         firsts = both @ design.T
         mean = firsts[0] / firsts[0, 0]
         expected, observed = np.abs(both @ squares.T - 2 * mean * firsts + mean**2 * firsts[:, :1]) + ridge.size
-        self._doubts = 1 - expected / observed  # the share of each candidate's gain that outliers could bring
+        self._trust = expected / observed  # the share of each candidate's gain that outliers could not bring
         self.of_first = self._gains(self.first)
 
     def _gram(self, model: list[int]) -> tuple[Matrix, Matrix]:
@@ -85,12 +85,11 @@ class Moves:
         ridges = self._ridge.at(gradients / schur)
         entered = (gradients / (schur + ridges)).clip(*self._bounds)
         gains = (entered * (gradients - entered * schur / 2)).sum(axis=0) - self._ridge.of(entered)
-        gains -= gains[0] * self._doubts
-        gains[:, model] = -np.inf
-        gains[:, 0] = 0.0
+        gains[:, model] = 0.0
         lost = (weights**2 * (shares + self._ridges[model, None])).sum(axis=0) / 2 - self._ridge.of(weights)
         lost[0] = 0.0
-        return gains - lost, ridges
+        gains -= lost
+        return np.minimum(gains, gains * self._trust), ridges
 
     def descend(self, prices: Vector, least: float, room: float) -> Iterator[list[int]]:
         """The models after each of the best few moves. A row of price zero never leaves."""

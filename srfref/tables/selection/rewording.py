@@ -17,11 +17,8 @@ def reworded(model: Model, data: Dataset) -> Model:
     for term, weight in zip(model.terms, model.weights.T[1:], strict=True):
         if isinstance(term, RuleTerm) and term not in data.plan.kept and not data.plan.settings.closed:
             for other in turned(term, data) if len(term.conditions) == 1 else ():
-                # x > t and the later level are preferred, unless they hold on over two thirds of the rows.
-                own, opposite = (
-                    (c.lower, not (c.missing and c.levels), not c.negated, c.levels or ())
-                    for c in term.conditions + other.conditions
-                )
+                # The plainer side is preferred, unless it holds on over two thirds of the rows.
+                own, opposite = map(_plainness, term.conditions + other.conditions)
                 share = np.average(data.values(term), weights=data.sample_weight)
                 if share > (2 / 3 if own > opposite else 1 / 3) and data.allows(other, -weight):
                     term, weight, intercept = other, -weight, intercept + weight
@@ -29,6 +26,11 @@ def reworded(model: Model, data: Dataset) -> Model:
         if weight.any():
             weights[term] = weights.get(term, 0.0) + weight
     return Model(list(weights), np.array([intercept, *weights.values()]).T)
+
+
+def _plainness(condition: Condition) -> tuple[object, ...]:
+    """Higher for x > t; for a list without 'missing' and without 'not'; and for the later of two levels."""
+    return condition.lower, not (condition.missing and condition.levels), not condition.negated, condition.levels or ()
 
 
 def plainest(rule: RuleTerm, data: Dataset) -> RuleTerm:

@@ -119,7 +119,9 @@ class Stepwise:
         for term in revised:
             without = self._without(term)
             if isinstance(term, RuleTerm):
-                parents += [(term.conditions, self._residual)] + [(some, without) for some in term.shortened()]
+                parents += [(term.conditions, self._residual)] + [
+                    (some, without) for some in (term.conditions, *term.shortened())
+                ]
             else:  # a slope may give way to a step
                 parents.append(((), without))
         singles, *grown = grower.grow(parents, self._robust, self._ridge.size)
