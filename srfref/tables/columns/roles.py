@@ -41,11 +41,6 @@ def assign_roles(
     return assigned, left_out, notes
 
 
-def is_about_codes(note: str, name: str) -> bool:
-    """Whether this is a note on a column that may hold codes. It matters only if the model uses the column."""
-    return note.startswith((f"column {name!r} looks like codes", f"column {name!r} is used as a number"))
-
-
 def _numbers_rows(column: Column) -> bool:
     """Whether the column numbers the rows: it has whole numbers that never repeat, under a name like 'id'."""
     name, present = column.heading.name, column.present

@@ -127,7 +127,7 @@ class Record:
         if self.refit:
             return (
                 f"Certified{each} over {space} ({gap}): the certificate covers the choice of terms, "
-                f"whose weights are then refitted by {self.refit:.0%}."
+                "whose weights are then refitted."
             )
         return f"Certified optimal{each} over {space} ({gap})."
 

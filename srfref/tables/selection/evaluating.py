@@ -43,18 +43,15 @@ def evaluate(
     table = TrainingTable(source, np.nan_to_num(y), weights, model.target, model.classes, given_groups(groups, len(y)))
     chosen = settings.Settings.of({"loss": loss, "refit": model.link == "softmax", **model.offset_columns})
     prepared = prepare.prepare(table, chosen, None, 0, apart=list(outputs))
-    data, is_used = prepared.rows, prepared.place >= 0
-    first = np.zeros(len(data), dtype=int)
-    first[prepared.place[is_used]] = np.flatnonzero(is_used)
+    data = prepared.rows
+    first = np.unique(prepared.place, return_index=True)[1][-len(data) :]  # the row of the table behind each
     outputs = (outputs[:, first] - (0.0 if data.offset is None else data.offset) - data.plan.centre) / data.plan.scale
 
-    constant, findings = (
-        validation.tried(refit.plain_model(data), data),
-        rule_search.search_rules(data, outputs, clock.Clock()),
-    )
+    constant = validation.tried(refit.plain_model(data), data)
+    findings = rule_search.search_rules(data, outputs, clock.Clock())
     return Evaluation.of(
         model,
-        int(is_used.sum()),
+        int(np.count_nonzero(weights)),
         scoring.scores([data], [validation.FoldFit(data.loss.value(outputs), outputs, constant.model)], [constant]),
         worst_rule(findings, outputs, prepared, model)[0] if findings and findings.z else None,
         {name: column[first] for name, column in columns.items()},

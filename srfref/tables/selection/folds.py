@@ -5,18 +5,18 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srfref.support.arrays import Index, Vector, whole_number
+from srfref.support.arrays import Index, Matrix, Vector, whole_number
 from srfref.tables.selection.dataset import Dataset
 from srfref.tables.selection.rows import totals
 from srfref.tables.selection.settings import FOLDS
 from srfref.tables.selection.targets import TrainingTable
 
 Splits = Iterable[tuple[ArrayLike, ArrayLike]]  # the table's training and held-out rows, as in scikit-learn
-# The shares of each merged row that are for training, and held out. Its observations can be on both sides.
-Fold = tuple[Vector, Vector]
+# In two rows, the shares of each merged row that are for training, and held out. A row can be on both sides.
+Fold = Matrix
 
 
-def folds_of(cv: int | Splits, table: TrainingTable, data: Dataset, place: Index, seed: int) -> Iterator[Fold]:
+def folds_of(cv: int | Splits, table: TrainingTable, data: Dataset, place: Index, seed: int) -> list[Fold]:
     """`place` maps the table's rows to the merged ones."""
 
     def shares(part: ArrayLike) -> Vector:
@@ -24,16 +24,17 @@ def folds_of(cv: int | Splits, table: TrainingTable, data: Dataset, place: Index
         return totals(place, times * table.sample_weight) / totals(place, table.sample_weight)
 
     if not isinstance(cv, Iterable):
-        yield from ((1 - held_out, held_out) for held_out in _dealt(whole_number(cv, "cv", 2), data, seed))
-        return
-    if not (splits := list(cv)):
+        return list(map(holding_out, _dealt(whole_number(cv, "cv", 2), data, seed)))
+    if not (folds := [np.array(list(map(shares, split))) for split in cv]):
         raise ValueError("cv has no splits; a generator can be used only once, so pass a list")
-    folds = [(shares(training), shares(held_out)) for training, held_out in splits]
     # Folds of a few rows, as in leave-one-out, have no score of their own. So they are joined.
     if len(folds) > max(FOLDS, len(place) / 10) and np.allclose(np.sum(folds, axis=1), 1):
-        joined = (np.sum(folds[k::FOLDS], axis=0)[1].clip(0, 1).round(12) for k in range(FOLDS))
-        folds = [(1 - held_out, held_out) for held_out in joined]
-    yield from folds
+        return [holding_out(np.sum(folds[k::FOLDS], axis=0)[1].clip(0, 1).round(12)) for k in range(FOLDS)]
+    return folds
+
+
+def holding_out(shares: Vector) -> Fold:
+    return np.array([1.0 - shares, shares])
 
 
 def _dealt(k: int, data: Dataset, seed: int) -> Iterator[Vector]:

@@ -24,7 +24,8 @@ def standard_errors(model: Model, data: Dataset) -> tuple[Matrix, Vector]:
     root = np.sqrt(curvature.mean(axis=0))
     # An orthonormal basis keeps nearly collinear terms accurate. `back` takes its weights to those of the terms.
     basis, sizes, turn = np.linalg.svd((design * root).T, full_matrices=False)
-    basis, back = basis[:, sizes > 1e-12 * sizes[0]], (turn.T / np.maximum(sizes, 1e-300))[1:, sizes > 1e-12 * sizes[0]]
+    rank = np.count_nonzero(sizes > 1e-12 * sizes[0])
+    basis, back = basis[:, :rank], turn[:rank, 1:].T / sizes[:rank]
     directions = basis.T / root
 
     gradients, hessian = [], []
@@ -38,7 +39,7 @@ def standard_errors(model: Model, data: Dataset) -> tuple[Matrix, Vector]:
             ((objective.derivatives(down)[0] - objective.derivatives(up)[0]) @ directions.T).ravel() / (2 * step)
         )
     to_terms = np.kron(np.eye(len(outputs)), back)
-    inverse = to_terms @ np.linalg.pinv((np.array(hessian) + np.transpose(hessian)) / 2, 1e-6, hermitian=True)
+    inverse = to_terms @ np.linalg.pinv(hessian, 1e-6, hermitian=True)
     influences = (inverse @ np.array(gradients)).reshape(len(outputs), len(back), -1)
 
     leverages, shares, freedom = _units(basis, back, data)

@@ -17,6 +17,7 @@ from srfref.tables.selection import (
     folds,
     lasso,
     notes,
+    prepare,
     rewording,
     rule_search,
     scoring,
@@ -24,7 +25,6 @@ from srfref.tables.selection import (
     validation,
 )
 from srfref.tables.selection.clock import Clock
-from srfref.tables.selection.prepare import prepare
 from srfref.tables.selection.settings import Settings
 
 
@@ -56,7 +56,7 @@ def learn(
     refit = settings.refit and cv is not None
     # The stepwise search prices each term alone, and its rules are not closed.
     condense = refit and settings.condense and settings.penalty.separable and not settings.closed
-    prepared = prepare(table, attrs.evolve(settings, refit=refit, condense=condense), cv, seed)
+    prepared = prepare.prepare(table, attrs.evolve(settings, refit=refit, condense=condense), cv, seed)
     data, plan = prepared.rows, prepared.rows.plan
     if progress:
         clock = Clock(clock.deadline, lambda: progress(len(results), len(prepared.folds) + 1))
@@ -77,7 +77,7 @@ def learn(
     facts: dict[str, Any] = {}
     certificate, remedy = None, "a constraint or the penalty keeps it out of the model"
     if isinstance(learner, lasso.Lasso):
-        certificate, facts = learner.certify(level, learner.strengths[strength])
+        certificate, facts = learner.certify(level)
         model = rewording.reworded(learner.weighed(learner.strengths[strength]), data)
         findings = rule_search.search_rules(data, data.outputs(model), clock)
         remedy = "the lasso's own terms were asked for, and the default fit would mend it"
@@ -99,8 +99,6 @@ def learn(
         remarks.append(f"there {lack} for cross-validation, so the model has no score")
     if cv is not None and in_time and not model.terms and plan.room(()):
         remarks.append("the model is empty, since no terms predict clearly better than a constant")
-    if certificate and len(choice.path if choice else [*path, level]) == len(learner.levels) and plan.room(model.terms):
-        remarks.append(f"min_ratio={settings.min_ratio:g} ended the lasso's path; a lower one may find more terms")
     if not in_time or (certificate and not certificate.certified):
         gap = f"; the relative gap is {certificate.relative_gap:.2g}" if certificate else ""
         remarks.append(f"a limit on time or iterations was hit, so the fit is incomplete{gap}")
@@ -130,12 +128,8 @@ def learn(
 
 
 def _by_size(choice: validation.CrossValidation, fits: validation.Fits, n_terms: int) -> tuple[SizeScore, ...]:
-    """The best score with at most each number of terms. `fits` stand for the final model, which has `n_terms`."""
-    sized = [(0, choice.constant), (n_terms, fits)]
-    sized += [(round(np.mean([len(fit.model.terms) for fit in some])), some) for some in choice.path]
-    table = []
-    for size in sorted(dict(sized)):
-        best = min((some for own, some in sized if own <= size), key=validation.total)
-        *_, score = scoring.scores(choice.held_out, best, choice.constant)
-        table.append(SizeScore(size, score.value, score.spread))
-    return tuple(table)
+    """The score with each number of terms. `fits` stand for the final model, which has `n_terms`."""
+    by_loss = sorted(choice.path, key=validation.total, reverse=True)
+    sized = {round(np.mean([len(fit.model.terms) for fit in some])): some for some in by_loss} | {n_terms: fits}
+    scores = {size: scoring.scores(choice.held_out, sized[size], choice.constant)[-1] for size in sorted(sized)}
+    return tuple(SizeScore(size, score.value, score.spread) for size, score in scores.items())

@@ -9,13 +9,10 @@ import numpy as np
 from srfref.api import has_support_factor
 from srfref.tables.columns.encoding import BINS
 from srfref.tables.columns.names import CODE_NAME, words_of
-from srfref.tables.columns.roles import is_about_codes
 from srfref.tables.columns.slopes import without_far_cells
-from srfref.tables.fitted.effects import parts_on
 from srfref.tables.fitted.record import measure
 from srfref.tables.fitted.table_model import TableModel
-from srfref.tables.selection import clock, folds, scoring, validation
-from srfref.tables.selection.kept import HANDFUL
+from srfref.tables.selection import clock, folds, kept, scoring, validation
 from srfref.tables.selection.prepare import Prepared
 
 TIME_NAME = re.compile(
@@ -34,20 +31,17 @@ def scope_of(model: TableModel, prepared: Prepared, step: int, strength: int, ti
         ):
             yield f"That is for known levels of {heading.name!r}; to score new ones, pass it as groups (--group)."
 
-    dates = [h.name for h in model.headings if h.kind == "date" and len(data.by_name[h.name].present)]
-    timed = dates + [h.name for h in model.headings if h.has_scale and TIME_NAME.fullmatch(h.name)]
-    used = [name for name in timed if any(getattr(part, "levels", None) is None for part in parts_on(model, name))]
-    if not used:
+    timed = [h for h in model.headings if h.kind == "date" or (h.has_scale and TIME_NAME.fullmatch(h.name))]
+    if model.used_columns.isdisjoint(heading.name for heading in timed):
         return
     # A date orders the rows, where a number such as the day of the year may not.
-    name = next(name for name in used + dates if name in dates or not dates)
+    name = max(timed, key=lambda heading: (heading.kind == "date", heading.name in model.used_columns)).name
     times = np.nan_to_num(data.by_name[name].values, nan=-np.inf)
-    is_latest = np.where(times >= np.quantile(times, 0.8, method="higher"), 1.0, 0.0)
-    fold = 1 - is_latest, is_latest
+    fold = folds.holding_out(times >= np.quantile(times, 0.8, method="higher"))
     is_forward = all(times[training > 0].max() <= times[held_out > 0].min() for training, held_out in prepared.folds)
     if not is_forward and folds.is_usable(data, fold):
         result = validation.validate(data, fold, time, step + 1)
-        latest = scoring.scores([data.part(is_latest)], [result.path[-1][strength]], [result.constant])[0]
+        latest = scoring.scores([data.part(fold[1])], [result.path[-1][strength]], [result.constant])[0]
         if result.complete:
             yield (
                 f"On the latest fifth of the rows by {name!r}, a fit on the others has {measure(latest)} "
@@ -57,21 +51,19 @@ def scope_of(model: TableModel, prepared: Prepared, step: int, strength: int, ti
 
 
 def notes_on(model: TableModel, scores: Any, outputs: Any, prepared: Prepared) -> Iterator[str]:
-    data, plan, used = prepared.rows, prepared.rows.plan, model.used_columns
-    yield from (
-        note for note in prepared.notes if not any(is_about_codes(note, name) for name in set(plan.names) - used)
-    )
+    data, plan = prepared.rows, prepared.rows.plan
+    yield from prepared.notes
     if plan.settings.condense and (not plan.penalty.weighted_l1 or has_support_factor(plan.penalty)):
         yield (
             f"the default fit reads only the thresholds and the limits of {plan.settings.penalty!r}; "
-            "to fit that penalty itself, pass condense=False and refit=False"
+            "to fit that penalty itself, pass refit=False"
         )
     if plan.settings.observations == "auto" and data.observations.sum() < 0.8 * model.record.n_rows:
         yield (
             "equal rows count as copies of one observation; "
             "if each is a case of its own, pass observations='rows' or --observations rows"
         )
-    for name in sorted(used):
+    for name in sorted(model.used_columns):
         column = data.by_name[name]
         if column.heading.has_scale and np.isfinite(without_far_cells(np.unique(column.present))).any():
             yield f"column {name!r} has one value that is far from all others; check it"
@@ -98,12 +90,6 @@ def notes_on(model: TableModel, scores: Any, outputs: Any, prepared: Prepared) -
     largest = np.argsort(-losses)[: len(data) // 100]
     count = int(np.searchsorted(losses[largest].cumsum(), losses.sum() / 2)) + 1
     if count <= len(largest) and losses.sum() > 1e-3 * data.risks[0].value(data.risks[0].best_constant()):
-        numbers = ", ".join(str(np.argmax(prepared.place == row) + 1) for row in largest[: min(count, HANDFUL)])
-        more = f" and {count - HANDFUL} more" * (count > HANDFUL)
+        numbers = ", ".join(str(np.argmax(prepared.place == row) + 1) for row in largest[: min(count, kept.HANDFUL)])
+        more = f" and {count - kept.HANDFUL} more" * (count > kept.HANDFUL)
         yield f"most of the loss lies in data row{'s' * (count > 1)} {numbers}{more}; check the target there"
-    if (
-        plan.link == "identity"
-        and data.offset is None
-        and data.y.min() >= 0 > plan.centre / plan.scale + outputs.min() + 1e-3
-    ):
-        yield "the target is never negative, but predictions can be; the Poisson loss ('poisson') avoids that"

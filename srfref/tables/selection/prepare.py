@@ -16,10 +16,8 @@ from srfref.tables.columns.names import column_name
 from srfref.tables.columns.roles import assign_roles
 from srfref.tables.columns.slopes import deviation
 from srfref.tables.columns.source import source_of
+from srfref.tables.selection import folds, kept, plan
 from srfref.tables.selection.dataset import Dataset
-from srfref.tables.selection.folds import Fold, Splits, folds_of, is_usable
-from srfref.tables.selection.kept import check_kept, kept_terms, without_rare_levels
-from srfref.tables.selection.plan import Plan, directions, interaction_groups
 from srfref.tables.selection.rows import merged_rows
 from srfref.tables.selection.settings import MAX_COLUMNS, Settings
 from srfref.tables.selection.targets import TrainingTable
@@ -32,7 +30,7 @@ class Prepared:
     rows: Dataset
     place: Index  # of each of the table's rows in `rows`, or -1
     sample: Dataset  # `rows` itself, unless there are very many
-    folds: list[Fold]  # of the sample
+    folds: list[folds.Fold]  # of the sample
     may_depend: bool  # whether the user's groups or splits say that rows may depend on each other
     notes: list[str]
 
@@ -42,7 +40,7 @@ class Prepared:
 
 
 def prepare(
-    table: TrainingTable, settings: Settings, cv: int | Splits | None, seed: int, apart: Sequence[Vector] = ()
+    table: TrainingTable, settings: Settings, cv: int | folds.Splits | None, seed: int, apart: Sequence[Vector] = ()
 ) -> Prepared:
     columns, names = table.source.columns(), list(table.source.names)
     if (
@@ -58,8 +56,8 @@ def prepare(
     rows, place = merged_rows(table, columns, offset, settings, apart)
     columns, left_out, notes = assign_roles(rows.columns, table.source.declared | aside, rows.observations)
     rows = attrs.evolve(rows, columns=_blanked(columns, left_out))
-    kept = kept_terms(settings.keep, rows)
-    rows = attrs.evolve(rows, columns=[without_rare_levels(column, rows, kept) for column in rows.columns])
+    keep = kept.kept_terms(settings.keep, rows)
+    rows = attrs.evolve(rows, columns=[kept.without_rare_levels(column, rows, keep) for column in rows.columns])
 
     centre, scale = 0.0, 1.0
     if may_standardise(settings.loss, rows.y):
@@ -68,21 +66,21 @@ def prepare(
         scale = deviation(y - centre, rows.sample_weight) or 1.0
     headings, penalty, cuts = {name: rows.by_name[name].heading for name in names}, settings.penalty, {}
     if settings.interaction_cst is not None:
-        penalty = WithinGroups(penalty, interaction_groups(settings.interaction_cst, names))
+        penalty = WithinGroups(penalty, plan.interaction_groups(settings.interaction_cst, names))
     if isinstance(settings.discretizer, Given):
         cuts, settings = _given_cuts(settings.discretizer, headings), attrs.evolve(settings, discretizer=None)
     max_efs = MAX_COLUMNS if settings.max_efs == "auto" else settings.max_efs or len(names)
-    monotone = directions(settings.monotonic_cst, headings, len(table.classes))
-    plan = Plan(settings, len(table.classes), centre, scale, names, penalty, max_efs, monotone, cuts, kept)
-    data = Dataset(**attrs.asdict(rows, recurse=False), plan=plan)
-    check_kept(data)
+    monotone = plan.directions(settings.monotonic_cst, headings, len(table.classes))
+    settled = plan.Plan(settings, len(table.classes), centre, scale, names, penalty, max_efs, monotone, cuts, keep)
+    data = Dataset(**attrs.asdict(rows, recurse=False), plan=settled)
+    kept.check_kept(data)
 
     shares = data.sample_shares(seed)
     sample = data if shares.all() else data.part(shares)
     check_corners(sample.risks[0])
-    folds = [] if cv is None else [(a[shares > 0], b[shares > 0]) for a, b in folds_of(cv, table, data, place, seed)]
-    usable = [fold for fold in folds if is_usable(sample, fold)]
-    if len(usable) < len(folds) and not isinstance(cv, Iterable):
+    splits = [] if cv is None else [fold[:, shares > 0] for fold in folds.folds_of(cv, table, data, place, seed)]
+    usable = [fold for fold in splits if folds.is_usable(sample, fold)]
+    if len(usable) < len(splits) and not isinstance(cv, Iterable):
         usable = []  # the others hold out none of the rows that one fold lacks
     may_depend = table.groups is not None or isinstance(cv, Iterable)
     return Prepared(table, offsets, data, place, sample, usable, may_depend, [*table.source.notes, *sorted(notes)])

@@ -28,6 +28,9 @@ class Ridge(NamedTuple):
     size: float
     knee: float
 
+    def times(self, strength: float) -> "Ridge":
+        return Ridge(strength * self.size, self.knee)
+
     def of(self, weights: Matrix) -> Vector:
         return self.size * self.knee**2 * (self.size / self.at(weights) - 1)
 
@@ -54,28 +57,19 @@ def newton(
         before, weights, outputs = best
         residual, curvature = objective.derivatives(outputs)
         descent = residual @ design.T - ridges * weights
+        is_free = weights != np.where(descent < 0, *bounds)  # a weight that presses against its bound stays there
         hessians = np.array([rooted @ rooted.T for rooted in (design * row for row in curvature**0.5)])
+        hessians *= is_free[:, None] & is_free[:, :, None]
         diagonals = np.einsum("kii->ki", hessians)
         diagonals += ridges + 1e-14 * diagonals + 1e-100  # so that none is singular
-        step = objective.newton_step(hessians, descent, design, outputs, ridges)
-        below, above = bounds[0] - weights, bounds[1] - weights
-        if ((step < below) | (step > above)).any():
-            step = np.array(list(map(_bounded_step, hessians, descent, below, above)))
+        step = is_free * objective.newton_step(hessians, is_free * descent, design, outputs, ridges)
         promised = (step * descent).sum() / 2
         trials = (evaluate(weights + step / 2**k) for k in range(50 if promised > enough else 1))
         best = next((trial for trial in trials if trial[0] < before), best)
         gain = before - best[0]
-        if gain <= enough + 1e-13 * before or abs(gain - promised) <= 1e-9 * gain:  # as on a quadratic
+        if gain <= enough + 1e-13 * before or abs(gain - promised) <= 1e-9 * gain * is_free.all():  # as on a quadratic
             break
     return best
-
-
-def _bounded_step(hessian: Matrix, descent: Vector, lower: Vector, upper: Vector) -> Vector:
-    """The step d within the bounds that minimises d' H d / 2 - descent . d."""
-    from scipy.optimize import lsq_linear  # slow to import
-
-    root = np.linalg.cholesky(hessian + 1e-12 * np.diag(hessian.diagonal()))
-    return lsq_linear(root.T, np.linalg.solve(root, descent), (lower, upper), "bvls").x
 
 
 def refitted(model: Model, data: Dataset, ridge: Ridge, enough: float = 0.0) -> Model:
@@ -89,9 +83,8 @@ def refitted(model: Model, data: Dataset, ridge: Ridge, enough: float = 0.0) -> 
     weights = newton(data.objective, design, start, ridges, bounds, enough)[1]
     for risk, own in zip(data.risks, weights, strict=True):
         if risk.corners:
-            if not enough and (
-                exact := risk.corners.solve(0 * design[0], design, *np.where(bounds, 0.0, [[-np.inf], [np.inf]]))
-            ):
+            sides = np.where(bounds, 0.0, [[-np.inf], [np.inf]])
+            if not enough and (exact := risk.corners.solve(0 * design[0], design, *sides)):
                 own[:] = exact[0].clip(*bounds)
             own[0] += risk.best_shift(own @ design)[0]
     return Model(model.terms, weights / scales)
@@ -119,10 +112,8 @@ class Noise:
 
     def _share_left(self, residual: Matrix) -> float:
         """The squared error over that of the constant."""
-        observations, least = (
-            self._data.observations,
-            LEAST_ROWS_OF_CLASSES if self._data.plan.n_classes else LEAST_ROWS_OF_NUMBERS,
-        )
+        observations = self._data.observations
+        least = LEAST_ROWS_OF_CLASSES if self._data.plan.n_classes else LEAST_ROWS_OF_NUMBERS
         return float((residual**2 / observations).sum() / self._first_error + least / observations.sum())
 
     def scales(self, residual: Matrix) -> tuple[float, Ridge]:

@@ -92,11 +92,8 @@ def merged_rows(
 
     Rows that differ in one of the vectors `apart` are not merged.
     """
-    how, weights, targets = (
-        settings.observations,
-        table.sample_weight * table.factors(table.y),
-        np.atleast_2d(table.y.T),
-    )
+    how, targets = settings.observations, np.atleast_2d(table.y.T)
+    weights = table.sample_weight * table.factors(table.y)
     keys = [*targets[::-1], *(column.values for column in columns), offset, table.groups, *apart]
     first, place = distinct((key for key in keys if key is not None), weights > 0)
     is_copy = np.full(len(first), how == "distinct")
@@ -128,17 +125,12 @@ def _are_copies(columns: list[Vector], y: Vector, repeats: Vector) -> Mask:
 
 def distinct(keys: Iterable[Vector | Index], wanted: Mask) -> tuple[Index, Index]:
     """Sort the wanted rows by these keys. Return one row of each kind, and the kind of every row, or -1."""
-    order = np.flatnonzero(wanted)
-    is_new = np.arange(len(order)) == 0
-    for values in keys:  # each further key only has to order the rows that are still tied
-        tied = np.flatnonzero(~(is_new & np.append(is_new[1:], True)))
-        cells = np.nan_to_num(values[order[tied]], nan=np.inf)
-        within = np.lexsort((cells, np.cumsum(is_new)[tied]))
-        order[tied], cells = order[tied[within]], cells[within]
-        is_new[tied[1:]] |= cells[1:] != cells[:-1]
-    kind = np.full(len(wanted), -1)
-    kind[order] = np.cumsum(is_new) - 1
-    return order[is_new], kind
+    kind = wanted - 1
+    for values in keys:
+        if kind.max() + 1 < wanted.sum():  # some rows are still tied
+            ranks = np.unique(values[wanted], return_inverse=True)[1]
+            kind[wanted] = np.unique(kind[wanted] * len(kind) + ranks, return_inverse=True)[1]
+    return np.unique(np.append(-1, kind), return_index=True)[1][1:] - 1, kind
 
 
 def totals(place: Index, per_row: Vector | None = None) -> Vector:

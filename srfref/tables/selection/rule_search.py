@@ -38,23 +38,18 @@ def finish(
     model: Model, data: Dataset, price: float, strength: float, clock: Clock
 ) -> list[tuple[Model, Findings | None]]:
     """The model with its final cuts and weights for these rows. While a rule is beyond chance, a mended one follows."""
-    search, rules, versions = (
-        stepwise.Stepwise(data, clock, model),
-        list[RuleTerm](),
-        list[tuple[Model, Findings | None]](),
-    )
+    search, rules = stepwise.Stepwise(data, clock, model), list[RuleTerm]()
+    versions: list[tuple[Model, Findings | None]] = []
     while True:
         price = search.settle(price, rules)
-        model = refit.refitted(rewording.reworded(search.model, data), data, search.ridge(strength))
+        model = refit.refitted(rewording.reworded(search.model, data), data, search.ridge.times(strength))
         if any(set(model.terms) == set(earlier.terms) for earlier, _ in versions):
             return versions
         versions.append((model, findings := search_rules(data, data.outputs(model), clock)))
         if not (findings and findings.beyond_chance and data.plan.room(model.terms)):
             return versions
-        rules, strength = (
-            findings.beyond_chance,
-            min(strength, 1.0),
-        )  # a stronger ridge would leave a part of each error
+        rules = findings.beyond_chance
+        strength = min(strength, 1.0)  # a stronger ridge would leave a part of each error
 
 
 def search_rules(data: Dataset, outputs: Matrix, clock: Clock) -> Findings | None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from srfref.support.arrays import Matrix
 from srfref.tables.columns.conditions import RuleTerm, Term
-from srfref.tables.selection import histograms, moves, refit, variants
-from srfref.tables.selection.clock import Clock
+from srfref.tables.selection import clock, histograms, moves, refit, variants
 from srfref.tables.selection.dataset import Dataset, Model
 
 PRICES = 1.5 ** np.arange(20)[::-1]  # in units of log-likelihood; a useless term gains half of the last on average
@@ -17,8 +16,7 @@ RIDGE_FACTORS = np.array([0.01, 0.2, 1.0, 4.0])  # among which the folds choose
 CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
-PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL, PER_KNOT = 0.3, 0.7, 1.0, 0.25, 0.3
-PER_SLOPE = 0.3
+PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL, PER_SLOPE = 0.3, 0.7, 1.0, 0.25, 0.3  # a knot starts a further slope
 BEAM = 8  # the best candidates that grow by a condition in each round
 REVISED = 3  # the older terms that get variants in each round
 ROUNDS = 8  # the most at one price
@@ -30,7 +28,7 @@ class Stepwise:
     levels, strengths, charge = np.append(np.inf, PRICES), RIDGE_FACTORS, CHARGE
     unvalidated = len(PRICES) - 4, 2  # the step and the strength where there can be no folds
 
-    def __init__(self, data: Dataset, clock: Clock, model: Model | None = None) -> None:
+    def __init__(self, data: Dataset, clock: clock.Clock, model: Model | None = None) -> None:
         self.data, self._clock = data, clock
         self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
         self._newest: list[Term] = []  # the terms that entered in the last round
@@ -58,11 +56,8 @@ class Stepwise:
             if price * self._unit < CHARGE * min(self._loss, first_loss - self._loss):
                 return
 
-    def ridge(self, strength: float) -> refit.Ridge:
-        return self._ridge._replace(size=strength * self._ridge.size)
-
     def weighed(self, strength: float) -> Model:
-        return refit.refitted(self.model, self.data, self.ridge(strength), 2 * self._unit)
+        return refit.refitted(self.model, self.data, self.ridge.times(strength), 2 * self._unit)
 
     def settle(self, price: float, rules: Sequence[Term] = ()) -> float:
         """Lower the price until one of these rules enters, if any does, and return it.
@@ -84,7 +79,7 @@ class Stepwise:
         self._loss = self.data.objective.value(outputs)
         self._residual, self._curvature = self.data.objective.derivatives(outputs)
         self._robust = np.divide(*self._noise.variances(self._residual, self._curvature))
-        self._unit, self._ridge = self._noise.scales(self._residual)
+        self._unit, self.ridge = self._noise.scales(self._residual)
 
     def _without(self, term: Term) -> Matrix:
         """About what the residual would be without this term, once the intercept has made up for it."""
@@ -92,7 +87,7 @@ class Stepwise:
         return self._residual + refit.centred(self._curvature * part, self._curvature)
 
     def _slid(self, rule: RuleTerm, residual: Matrix, price: float) -> RuleTerm:
-        return self._slide(rule, residual, self._curvature, self._ridge.size, PER_LEVEL * price * self._unit)
+        return self._slide(rule, residual, self._curvature, self.ridge.size, PER_LEVEL * price * self._unit)
 
     def _variants(self, terms: Sequence[Term], price: float) -> Iterator[Term]:
         for term in terms:
@@ -124,7 +119,7 @@ class Stepwise:
                 ]
             else:  # a slope may give way to a step
                 parents.append(((), without))
-        singles, *grown = grower.grow(parents, self._robust, self._ridge.size)
+        singles, *grown = grower.grow(parents, self._robust, self.ridge.size)
         terms = [*self._best[: 2 * BEAM], *self._variants(revised, price), *(rule for some in grown for rule in some)]
         terms += [
             self._slid(rule, self._residual, price) if rule.conditions[0].levels else rule for rule in singles[:BEAM]
@@ -141,7 +136,7 @@ class Stepwise:
         self._costs = plan.is_searched(self._terms) * (PER_TERM * limits[0] ** 2 + [0.0, *map(self._cost, self._terms)])
         weights = self.model.weights * self._scales[: 1 + len(chosen)]
         self._moves = moves.Moves(
-            design, weights, self._ridge, self._costs > 0, limits[1:], self._residual, self._curvature, self._robust
+            design, weights, self.ridge, self._costs > 0, limits[1:], self._residual, self._curvature, self._robust
         )
         self._value = self._loss + self._moves.shrinkage(self._moves.first, weights)
         by_gain = (self._terms[k] for k in np.argsort(-self._moves.of_first[0][0, 1:], kind="stable"))
@@ -165,7 +160,7 @@ class Stepwise:
 
 def _cost_of_choices(term: Term) -> float:
     if not isinstance(term, RuleTerm):
-        return PER_SLOPE + PER_KNOT * (math.isfinite(term.lower) + math.isfinite(term.upper))
+        return PER_SLOPE * (1 + math.isfinite(term.lower) + math.isfinite(term.upper))
     cuts = sum(math.isfinite(c.lower) + math.isfinite(c.upper) for c in term.conditions)
     levels = sum(len(c.levels or ()) for c in term.conditions)
     return PER_CUT * cuts + PER_LEVEL * levels + PER_JOIN * (len(term.conditions) - 1)

@@ -36,7 +36,7 @@ class TrainingTable:
 
     def class_of(self, y: Vector) -> Index:
         """The position of each target among the classes."""
-        return y.astype(np.intp) if len(self.classes) > 2 else (y > 0).astype(np.intp)
+        return y.clip(0).astype(np.intp)
 
     def factors(self, y: Vector) -> Vector:
         """What the class weights multiply the weights of rows with these targets by."""
@@ -116,11 +116,8 @@ def read_known(
     if not model.classes:
         return read_amounts(source, places[0], loss.targets)
     column, labels = source.column(places[0], "category"), model.classes
-    known = [position_of(level, labels) for level in column.heading.levels]
-    others = [0 if model.is_other_label(level) else -1 for level in column.heading.levels]
-    codes = np.array([*(other if k is None else k for k, other in zip(known, others, strict=True)), np.nan])[
-        column.codes
-    ]
+    known = ((position_of(level, labels), model.is_other_label(level)) for level in column.heading.levels)
+    codes = np.array([*(is_other - 1 if k is None else k for k, is_other in known), np.nan])[column.codes]
     source.refuse(places[0], codes < 0, f"{{cell}} is not among the model's classes, {listed(labels)}")
     return codes if model.multiclass else 2 * codes - 1
 
