@@ -21,7 +21,7 @@ from srfref.support.limits import ConvergenceWarning, TooLargeError
 if TYPE_CHECKING:
     from srfref.tables import load
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Certificate",

@@ -59,7 +59,7 @@ class WorstRule:
     n_rules, max_columns : int or None
         How many rules were searched, and the most columns in one of them.
 
-    The last three are None in a model of release 0.3.0. Its worst rule is the one with the largest sum of errors.
+    The last three are None in a file before version 4. Its worst rule is the one with the largest sum of errors.
     """
 
     text: str
