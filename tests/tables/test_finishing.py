@@ -50,13 +50,13 @@ def fitted_with_box(kind, **settings):
     time = rng.exponential(np.exp(-signal - 1.6 * box))
     y = {
         "squared": signal + 1.3 * box + rng.normal(size=4000),
-        "srfref/poisson": rng.poisson(np.exp(signal + box)),
+        "poisson": rng.poisson(np.exp(signal + box)),
         "cox": np.c_[np.minimum(time, 2), time < 2],
     }[kind]
     return SafeRuleFitRegressor(loss=kind, **settings).fit(X, y), X, box
 
 
-@pytest.mark.parametrize("kind", ["squared", "classes", "srfref/poisson", "cox"])
+@pytest.mark.parametrize("kind", ["squared", "classes", "poisson", "cox"])
 def test_a_small_box_in_the_middle_of_three_columns_is_found(kind):
     estimator, X, box = fitted_with_box(kind, cv=3)
     assert max(np.corrcoef(rule, box)[0, 1] for rule in estimator.transform(X).T) > 0.8
@@ -122,7 +122,7 @@ def test_flags_that_only_all_rows_show_are_found(monkeypatch):
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.random((60_000, 5)) < 0.4, columns=list("abcde")).assign(years=rng.uniform(0.2, 1, 60_000))
     claims = rng.poisson(X.years * np.exp(-1.5 + X[list("abcd")].to_numpy() @ [0.4, 0.3, -0.25, 0.2]))
-    estimator = SafeRuleFitRegressor(loss="srfref/poisson", exposure="years").fit(X, claims)
+    estimator = SafeRuleFitRegressor(loss="poisson", exposure="years").fit(X, claims)
     assert columns_of(estimator) == [(name,) for name in "abcd"]
 
 
@@ -130,7 +130,7 @@ def test_flags_that_only_all_rows_show_are_found(monkeypatch):
 def test_steep_slopes_on_few_counts_are_found(seed):
     rng = np.random.default_rng(seed)
     X = pd.DataFrame(rng.normal(0, 0.5, (200, 3)), columns=list("abc"))
-    estimator = SafeRuleFitRegressor(loss="srfref/poisson").fit(X, rng.poisson(np.exp(X @ [4, 2, -1.5])))
+    estimator = SafeRuleFitRegressor(loss="poisson").fit(X, rng.poisson(np.exp(X @ [4, 2, -1.5])))
     assert np.corrcoef(estimator.model_.decision_function(X), X @ [4, 2, -1.5])[0, 1] > 0.9
 
 
@@ -155,7 +155,7 @@ def test_a_small_table_of_main_effects_seldom_gets_an_interaction():
     for rng in map(np.random.default_rng, range(10)):
         X = pd.DataFrame({"zone": pd.Categorical(zone), "car": car, "age": age, "years": rng.lognormal(5, 1.2, 64)})
         rates = np.exp(-1.8 + 0.25 * (zone == 3) + 0.19 * car - 0.18 * age)
-        estimator = SafeRuleFitRegressor(loss="srfref/poisson", exposure="years", linear=False)
+        estimator = SafeRuleFitRegressor(loss="poisson", exposure="years", linear=False)
         with_interaction += max(map(len, columns_of(estimator.fit(X, rng.poisson(X.years * rates)))), default=0) > 1
     assert with_interaction <= 2
 
@@ -265,10 +265,10 @@ class DearIfSmall(srfref.penalties.L1):
 
 
 @pytest.mark.parametrize("penalty", ["elastic_net", "l1:standardize=true", DearIfSmall()])
-def test_a_penalty_that_condensing_cannot_follow_gets_a_note(penalty):
+def test_a_penalty_that_the_default_fit_cannot_follow_gets_a_note(penalty):
     X = uniform(np.random.default_rng(0), 100, 2)
-    assert "condense=False" in str(SafeRuleFitRegressor(penalty=penalty, cv=2).fit(X, X.a > 0.5).model_)
-    assert "condense=False" not in str(SafeRuleFitRegressor(cv=2).fit(X, X.a > 0.5).model_)
+    assert "refit=False" in str(SafeRuleFitRegressor(penalty=penalty, cv=2).fit(X, X.a > 0.5).model_)
+    assert "refit=False" not in str(SafeRuleFitRegressor(cv=2).fit(X, X.a > 0.5).model_)
 
 
 def test_forbidden_rules_are_neither_counted_nor_named():

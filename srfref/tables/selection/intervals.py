@@ -12,6 +12,7 @@ from srfref.support.arrays import Matrix, Vector
 from srfref.tables.selection.dataset import Dataset, Model
 
 FEW_UNITS = 10  # with fewer, residuals may be equal by chance, so the variance is at least that of even noise
+MOST_LEVERAGE = 0.9  # a unit with more is fitted almost exactly, and shows nothing of its own noise
 
 
 def standard_errors(model: Model, data: Dataset) -> tuple[Matrix, Vector]:
@@ -47,8 +48,7 @@ def standard_errors(model: Model, data: Dataset) -> tuple[Matrix, Vector]:
     dispersion = (residual**2 / data.observations).sum() / curvature.sum()
     if_even = dispersion * (inverse * to_terms).sum(axis=1).reshape(variances.shape)
     errors = np.sqrt(np.maximum(variances, if_even * (freedom < FEW_UNITS))) / scales[1:]
-    # A unit that is fitted exactly shows nothing of its own noise.
-    has_interval = ((leverages > 1 - 1e-6) * shares).sum(axis=1) < 0.01
+    has_interval = ((leverages > MOST_LEVERAGE) * shares).sum(axis=1) < 0.01
     return errors, np.where(has_interval, stdtrit(np.maximum(freedom, 1.0), 0.975), np.nan)
 
 

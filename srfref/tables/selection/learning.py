@@ -83,15 +83,16 @@ def learn(
         remedy = "the lasso's own terms were asked for, and the default fit would mend it"
     else:
         how = level, learner.strengths[strength], clock
-        (model, findings), *mended = rule_search.finish(learner.model, data, *how)
-        again = []  # each fold's model is then finished likewise, and scored anew
-        for result, fit in zip(usable, fits if mended else (), strict=False):
-            training, held_out = map(prepared.sample.part, result.fold)
-            again.append(validation.tried(rule_search.finish(fit.model, training, *how)[-1][0], held_out))
+        (model, findings), *mended = versions = rule_search.finish(learner.model, data, *how)
+        again = list(fits)
+        for k, fit in enumerate(fits):  # a fold whose path missed much is finished too, so that its score is fair
+            if mended or 2 * len(fit.model.terms) < len(model.terms):
+                training, held_out = map(prepared.sample.part, usable[k].fold)
+                again[k] = validation.tried(rule_search.finish(fit.model, training, *how)[-1][0], held_out)
         if mended and prepared.may_depend and validation.total(again) >= validation.total(fits):
             remedy = "mending it did not help in the folds that were given"
-        elif mended:
-            (model, findings), fits = mended[-1], again
+        else:
+            (model, findings), fits = versions[-1], again
 
     remarks, in_time = [], len(complete) == len(prepared.folds) and findings
     if cv is not None and not choice:

@@ -92,17 +92,23 @@ class Moves:
         return np.minimum(gains, gains * self._trust), ridges
 
     def descend(self, prices: Vector, least: float, room: float) -> Iterator[list[int]]:
-        """The models after each of the best few moves. A row of price zero never leaves."""
-        model, (gains, ridges) = self.first, self.of_first
+        """The models after each of the best few moves. A row of price zero never leaves, and none returns.
+
+        Without room, a move may also lose up to `least`, since a swap can make another term needless.
+        """
+        model, (gains, ridges), gained = self.first, self.of_first, 0.0
         for _ in range(MOST_MOVES):
             net = gains - prices + prices[model, None]
             net[1:][prices[model[1:]] == 0] = -np.inf
             if len(model) - len(self.first) >= room:
                 net[0] = -np.inf
             place, row = divmod(int(net.argmax()), len(prices))
-            if not net[place, row] > LEAST_GAIN * least:
+            if not net[place, row] > (LEAST_GAIN if room else -1) * least:
                 return
             if row >= len(self.first):
                 self._ridges[row] = ridges[place, row]
-            yield (model := [k for k in model if k != model[place] or not k] + [row] * bool(row))
+            prices[model[place]] = np.inf if place else 0.0
+            model = [k for k in model if k != model[place] or not k] + [row] * bool(row)
+            if (gained := gained + net[place, row]) > LEAST_GAIN * least:
+                yield model
             gains, ridges = self._gains(model)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from srfref.support.arrays import Matrix
-from srfref.tables.columns.conditions import RuleTerm, Term
+from srfref.tables.columns.conditions import Condition, RuleTerm, Term
 from srfref.tables.selection import clock, histograms, moves, refit, variants
 from srfref.tables.selection.dataset import Dataset, Model
 
@@ -69,7 +69,7 @@ class Stepwise:
             (lower for lower in PRICES[price >= PRICES] if rules and self._improve(lower, 1)), min(price, PRICES[0])
         )
         for _ in range(ROUNDS):
-            self._offer([*rules, *self._variants(self.model.terms, price)])
+            self._offer([*rules, *self._variants(self.model.terms[len(self.data.plan.kept) :], price)])
             if self._clock.expired() or not self._improve(price, 0):
                 break
         return price
@@ -91,10 +91,12 @@ class Stepwise:
 
     def _variants(self, terms: Sequence[Term], price: float) -> Iterator[Term]:
         for term in terms:
-            if isinstance(term, RuleTerm) and term not in self.data.plan.kept:
-                yield self._slid(term, self._without(term), price)
+            if isinstance(term, RuleTerm):
                 yield from map(RuleTerm, filter(None, term.shortened()))
                 yield from variants.turned(term, self.data)
+            # A slope may give way to a step.
+            rule = term if isinstance(term, RuleTerm) else RuleTerm((Condition(term.column, term.centre),))
+            yield self._slid(rule, self._without(term), price)
 
     def _propose(self, grower: histograms.Histograms, price: float) -> None:
         """Offer the best rules with one more condition; variants of the newest terms and a few others; and slopes."""
@@ -112,13 +114,10 @@ class Stepwise:
         parents = [(conditions, self._residual) for conditions in [(), *beam]]
         sloped = [term.columns[0] for term in revised if not isinstance(term, RuleTerm)]
         for term in revised:
-            without = self._without(term)
             if isinstance(term, RuleTerm):
-                parents += [(term.conditions, self._residual)] + [
-                    (some, without) for some in (term.conditions, *term.shortened())
-                ]
-            else:  # a slope may give way to a step
-                parents.append(((), without))
+                without = self._without(term)
+                parents.append((term.conditions, self._residual))
+                parents += [(some, without) for some in (term.conditions, *term.shortened())]
         singles, *grown = grower.grow(parents, self._robust, self.ridge.size)
         terms = [*self._best[: 2 * BEAM], *self._variants(revised, price), *(rule for some in grown for rule in some)]
         terms += [
@@ -145,16 +144,17 @@ class Stepwise:
     def _improve(self, price: float, room: float) -> float:
         """Make a few moves, as far as a refit confirms them. Return the gain, in units of log-likelihood."""
         unit, first = price * self._unit, self._moves.first
-        while models := list(self._moves.descend(unit * self._costs, unit, room)):
+        prices = unit * self._costs
+        while models := list(self._moves.descend(prices.copy(), unit, room)):
             for model in reversed(models):
                 value, weights = self._moves.refit(model, self.data.objective, 2 * self._unit)
-                if (gain := self._value - value - unit * (self._costs[model].sum() - self._costs[first].sum())) > 0:
+                if (gain := self._value - value - prices[model].sum() + prices[first].sum()) > 0:
                     self._newest = [self._terms[k - 1] for k in model if k not in first]
                     self._accept(Model([self._terms[k - 1] for k in model[1:]], weights / self._scales[model]))
                     return float(gain / self._unit)
             if (entered := models[0][-1]) in first:
                 break
-            self._costs[entered] = np.inf  # its gain was misjudged
+            prices[entered] = np.inf  # its gain was misjudged
         return 0.0
 
 
