@@ -75,19 +75,20 @@ class Stepwise:
         return price
 
     def _accept(self, model: Model) -> None:
-        self.model, outputs = model, self.data.outputs(model)
-        self._loss = self.data.objective.value(outputs)
-        self._residual, self._curvature = self.data.objective.derivatives(outputs)
+        self.model, self._outputs = model, self.data.outputs(model)
+        self._loss = self.data.objective.value(self._outputs)
+        self._residual, self._curvature = self.data.objective.derivatives(self._outputs)
         self._robust = np.divide(*self._noise.variances(self._residual, self._curvature))
         self._unit, self.ridge = self._noise.scales(self._residual)
 
-    def _without(self, term: Term) -> Matrix:
-        """About what the residual would be without this term, once the intercept has made up for it."""
-        part = self.model.weights[:, [1 + self.model.terms.index(term)]] * self.data.values(term)
-        return self._residual + refit.centred(self._curvature * part, self._curvature)
+    def _without(self, term: Term) -> tuple[Matrix, Matrix]:
+        """The residual and the curvature with this term held at its mean."""
+        values, weights = self.data.values(term), self.model.weights[:, [1 + self.model.terms.index(term)]]
+        residual, curvature = self.data.objective.derivatives(self._outputs - weights * (values - values.mean()))
+        return refit.centred(residual, curvature), curvature
 
-    def _slid(self, rule: RuleTerm, residual: Matrix, price: float) -> RuleTerm:
-        return self._slide(rule, residual, self._curvature, self.ridge.size, PER_LEVEL * price * self._unit)
+    def _slid(self, rule: RuleTerm, residual: Matrix, curvature: Matrix, price: float) -> RuleTerm:
+        return self._slide(rule, residual, curvature, self.ridge.size, PER_LEVEL * price * self._unit)
 
     def _variants(self, terms: Sequence[Term], price: float) -> Iterator[Term]:
         for term in terms:
@@ -96,7 +97,7 @@ class Stepwise:
                 yield from variants.turned(term, self.data)
             # A slope may give way to a step.
             rule = term if isinstance(term, RuleTerm) else RuleTerm((Condition(term.column, term.centre),))
-            yield self._slid(rule, self._without(term), price)
+            yield self._slid(rule, *self._without(term), price)
 
     def _propose(self, grower: histograms.Histograms, price: float) -> None:
         """Offer the best rules with one more condition; variants of the newest terms and a few others; and slopes."""
@@ -115,13 +116,13 @@ class Stepwise:
         sloped = [term.columns[0] for term in revised if not isinstance(term, RuleTerm)]
         for term in revised:
             if isinstance(term, RuleTerm):
-                without = self._without(term)
+                without, _ = self._without(term)
                 parents.append((term.conditions, self._residual))
                 parents += [(some, without) for some in (term.conditions, *term.shortened())]
         singles, *grown = grower.grow(parents, self._robust, self.ridge.size)
         terms = [*self._best[: 2 * BEAM], *self._variants(revised, price), *(rule for some in grown for rule in some)]
         terms += [
-            self._slid(rule, self._residual, price) if rule.conditions[0].levels else rule for rule in singles[:BEAM]
+            self._slid(rule, self._residual, self._curvature, price) if rule.conditions[0].levels else rule for rule in singles[:BEAM]
         ]
         for k, slopes in enumerate(filter(None, map(data.slopes.get, sloped + [rule.columns[0] for rule in singles]))):
             terms += slopes.straight + (slopes.bent if k < len(sloped) + 2 else [])
