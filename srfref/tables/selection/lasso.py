@@ -47,7 +47,7 @@ class Lasso:
             self._runs.append(api.Run(problem, *options, time_limit=clock.seconds_left, heartbeat=clock.tick))
         self._runs[0].refuse_if_too_large()
 
-    def path(self) -> Iterator[float]:
+    def path(self, known: object = ()) -> Iterator[float]:
         """Yield each level once `model` suits it, by the quick search. The last is the lowest within max_terms."""
         self._lambda_max = max(run.lambda_max() for run in self._runs) or 1.0
         for level in self.levels.tolist():

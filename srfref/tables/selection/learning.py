@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from srfref.support.limits import ConvergenceWarning, caller_level
+from srfref.tables.columns.conditions import RuleTerm
 from srfref.tables.fitted.scores import SizeScore
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection import (
@@ -69,9 +70,11 @@ def learn(
     choice = validation.CrossValidation(usable, prepared.sample) if usable else None
     step, strength = (len(learner.levels), 0) if cv is None else learner.unvalidated
     step = choice.best_step(learner.charge) if choice else step
-    path = [(level, learner.model) for level in islice(learner.path(), step + 1)]
-    level, step = path.pop()[0], len(path) if clock.expired() else step
     fits, strength = (choice.path[step], int(choice.losses[step].argmin())) if choice else ((), strength)
+    known = [term for fit in fits for term in fit.model.terms if isinstance(term, RuleTerm) and not settings.discretizer]
+    path = [(level, learner.model) for level in islice(learner.path(known), step + 1)]
+    level, step = path.pop()[0], len(path) if clock.expired() else step
+    fits = choice.path[step] if choice else ()
 
     # The search over all rules reports on a lasso, and mends any other model.
     facts: dict[str, Any] = {}

@@ -36,20 +36,20 @@ class Stepwise:
         self._round = 0
         self._accept(model or refit.plain_model(data, list(data.plan.kept)))
 
-    def path(self) -> Iterator[float]:
-        """Yield each price once `model` suits it. The first, at which no term enters, is infinite."""
+    def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
+        """Yield each price once `model` suits it, from infinity. The `known` terms are always candidates."""
         yield math.inf
         if not self.data.plan.room(self.model.terms):
             return
         grower, first_loss = histograms.Histograms(self.data), self._loss
         for _ in range(3):  # each time, the best rules grow by a condition
-            self._propose(grower, 1.0)
+            self._offer([*known, *self._proposals(grower, 1.0)])
         for price in PRICES.tolist():
             for _ in range(ROUNDS):
                 if self._clock.expired():
                     return
                 if gain := self._improve(price, self.data.plan.room(self.model.terms)):
-                    self._propose(grower, price)
+                    self._offer([*known, *self._proposals(grower, price)])
                 if gain < price:
                     break
             yield price
@@ -99,8 +99,8 @@ class Stepwise:
             rule = term if isinstance(term, RuleTerm) else RuleTerm((Condition(term.column, term.centre),))
             yield self._slid(rule, *self._without(term), price)
 
-    def _propose(self, grower: histograms.Histograms, price: float) -> None:
-        """Offer the best rules with one more condition; variants of the newest terms and a few others; and slopes."""
+    def _proposals(self, grower: histograms.Histograms, price: float) -> list[Term]:
+        """The best rules with one more condition; variants of the newest terms and a few others; and slopes."""
         data, searched = self.data, self.model.terms[len(self.data.plan.kept) :]
         self._round += 1
         revised = list(
@@ -126,7 +126,7 @@ class Stepwise:
         ]
         for k, slopes in enumerate(filter(None, map(data.slopes.get, sloped + [rule.columns[0] for rule in singles]))):
             terms += slopes.straight + (slopes.bent if k < len(sloped) + 2 else [])
-        self._offer(terms)
+        return terms
 
     def _offer(self, candidates: Sequence[Term]) -> None:
         plan, chosen = self.data.plan, self.model.terms
