@@ -18,7 +18,7 @@ from srfref.tables.fitted.table_model import TableModel
 
 
 def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
-    """The best cross-validated score with at most each number of terms, which shows what a smaller model would lose.
+    """The cross-validated score with each number of terms, which shows what a smaller model would lose.
 
     The band reaches one standard deviation between the folds to either side. A star marks the model itself, and a
     dashed line the model without terms.
@@ -52,7 +52,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("this model holds no cross-validated scores by size; fit it again with cross-validation")
     ax, score = axes_or_new(ax, (7, 4.2)), record.scores[-1]
     sizes, values, spreads = np.array(sorted((size.n_terms, size.value, size.spread) for size in record.by_size)).T
-    ax.plot(sizes, values, ".-", color=NEUTRAL, label="the best with at most this many")
+    ax.plot(sizes, values, ".-", color=NEUTRAL, label="along the path")
     ax.fill_between(
         sizes, values - spreads, values + spreads, color=NEUTRAL, alpha=0.2, lw=0, label="spread of the folds"
     )
@@ -95,7 +95,7 @@ def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
     >>> X = np.random.default_rng(0).integers(0, 4, (60, 2))
     >>> estimator = SafeRuleFitRegressor(cv=2, max_terms=2).fit(X, 1.0 * (X > 1).all(axis=1))
     >>> plots.path(estimator, ax=Figure().add_subplot()).get_xlabel()
-    'price'
+    'price of a term'
     """
     name: Callable[[Any], str]
     steps: list[tuple[float, dict[Any, float]]]
@@ -112,7 +112,7 @@ def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
             methodcaller("text", full=False),
         )
         first = next((k for k, (_, weights) in enumerate(steps) if weights), 0)
-        steps = steps[max(first - 1, 0) :]
+        steps = _with_variants_joined(steps[max(first - 1, 0) :])
         labels = {"title": "Path to the model", "xlabel": _level_name(fit.model)}
         labels["ylabel"] = "importance over all classes" if fit.model.multiclass else "weight x standard deviation"
     lettering = Lettering(ax := axes_or_new(ax, (9, 5.5)))
@@ -128,7 +128,7 @@ def path(fitted: Any, *, labelled: int = 6, ax: Axes | None = None) -> Axes:
 
 
 def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
-    """The held-out loss along the path, for each strength of the ridge, or for a lasso each degree of refitting.
+    """The held-out loss along the path, for each strength of the ridge.
 
     Parameters
     ----------
@@ -159,7 +159,7 @@ def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
     ax, (levels, strengths, losses, chosen) = axes_or_new(ax, (7, 4.2)), fit.curve
     shown = np.isfinite(levels) & (np.arange(len(levels)) >= (losses != losses[0]).any(axis=1).argmax() - 1)
     for k, strength in enumerate(strengths):
-        label = f"ridge x {strength:g}" if fit.model.record.condensed else f"refitted {strength:.0%}"
+        label = f"ridge x {strength:g}" if strength else "the lasso"
         ax.plot(
             levels[shown],
             losses[shown, k],
@@ -174,13 +174,29 @@ def validation_curve(fitted: Any, *, ax: Axes | None = None) -> Axes:
     return Lettering(ax).finish()
 
 
+def _with_variants_joined(steps: list[tuple[float, dict[Any, float]]]) -> list[tuple[float, dict[Any, float]]]:
+    """Name each term after the one on the same columns that replaces it, so that a cut that moves draws one line."""
+    joined = steps[-1:]
+    for level, weights in reversed(steps[:-1]):
+        later, renamed = joined[0][1], {}
+        heirs = [term for term in later if term not in weights]
+        for term, weight in weights.items():
+            heir = next((other for other in heirs if other.columns == term.columns and term not in later), None)
+            if heir is not None:
+                heirs.remove(heir)
+                term, weight = heir, np.copysign(weight, later[heir])  # its condition may be turned round
+            renamed[term] = weight
+        joined.insert(0, (level, renamed))
+    return joined
+
+
 def _weights(model: RuleModel) -> dict[Rule | str, float]:
     linear = {f"linear: x{j}": float(model.linear[j]) for j in np.flatnonzero(model.linear)}
     return dict([*linear.items(), *zip(model.rules, model.weights.tolist(), strict=True)])
 
 
 def _level_name(model: TableModel) -> str:
-    return "price" if model.record.condensed else "lambda / lambda_max"
+    return "price of a term" if model.record.condensed else "lambda / lambda_max"
 
 
 def _ratio_axis(ax: Axes) -> None:

@@ -14,10 +14,6 @@ class Clock:
     deadline: float = math.inf
     tick: Callable[[], None] | None = None  # keeps a progress bar moving
 
-    @classmethod
-    def of(cls, seconds: float | None, started: float | None) -> "Clock":
-        return cls((started or now()) + (math.inf if seconds is None else seconds))
-
     @property
     def seconds_left(self) -> float | None:
         return None if self.deadline == math.inf else max(self.deadline - now(), 0.0)

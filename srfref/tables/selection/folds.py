@@ -42,13 +42,10 @@ def _dealt(k: int, data: Dataset, seed: int) -> Iterator[Vector]:
     run of k goes to all folds in a random order, so the folds are stratified."""
     counts, unit = data.observations, np.arange(len(data))
     if data.groups is not None:
-        _, first, unit = np.unique(data.groups, True, True)
-        means = np.bincount(unit, data.sample_weight * np.atleast_2d(data.y.T)[0]) / np.bincount(
-            unit, data.sample_weight
-        )
-        if len(means) < 2:
+        _, last, unit = np.unique(data.groups[::-1], True, True)  # a group's last row has its largest target
+        if len(last) < 2:
             raise ValueError("cross-validation by groups needs at least two groups")
-        counts, unit = np.ones(len(means)), np.lexsort((first, means)).argsort()[unit]
+        counts, unit = np.ones(len(last)), last.argsort().argsort()[unit[::-1]]
     k = int(min(k, counts.sum()))
     owner = np.repeat(np.arange(len(counts)), (counts % k).astype(int))
     fold = np.random.default_rng(seed).random((len(owner) // k + 1, k)).argsort().ravel()[: len(owner)]

@@ -24,7 +24,7 @@ class Lasso:
         self.data, self._clock = data, clock
         self.levels = np.geomspace(1.0, settings.min_ratio, 2 + int(np.log(settings.min_ratio) / np.log(LAMBDA_FACTOR)))
         self.strengths = stepwise.RIDGE_FACTORS if settings.refit else np.zeros(1)
-        self.unvalidated = int(np.abs(self.levels - 0.1).argmin()), 0
+        self.unvalidated = len(self.levels) // 3, 0
         bins, self._max_efs = (
             data.affordable_space(standardize=False) if settings.max_efs == "auto" else (BINS, settings.max_efs)
         )

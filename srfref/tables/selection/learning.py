@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from srfref.support.limits import ConvergenceWarning, caller_level
-from srfref.tables.columns.conditions import RuleTerm
 from srfref.tables.fitted.scores import SizeScore
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection import (
@@ -25,7 +24,7 @@ from srfref.tables.selection import (
     targets,
     validation,
 )
-from srfref.tables.selection.clock import Clock
+from srfref.tables.selection.clock import Clock, now
 from srfref.tables.selection.settings import Settings
 
 
@@ -53,14 +52,14 @@ def learn(
     started: float | None = None,
 ) -> Fit:
     """`progress` gets the paths done and their total. The time limit counts from `started`, by default from now."""
-    clock, results = Clock.of(settings.time_limit, started), list[validation.FoldResult]()
+    deadline = (started or now()) + (np.inf if settings.time_limit is None else settings.time_limit)
     refit = settings.refit and cv is not None
     # The stepwise search prices each term alone, and its rules are not closed.
     condense = refit and settings.condense and settings.penalty.separable and not settings.closed
     prepared = prepare.prepare(table, attrs.evolve(settings, refit=refit, condense=condense), cv, seed)
     data, plan = prepared.rows, prepared.rows.plan
-    if progress:
-        clock = Clock(clock.deadline, lambda: progress(len(results), len(prepared.folds) + 1))
+    results: list[validation.FoldResult] = []
+    clock = Clock(deadline, progress and (lambda: progress(len(results), len(prepared.folds) + 1)))
     learner = validation.learner_of(prepared.sample if condense else data, clock)  # first, since it may refuse
 
     # The folds choose a step on the path, and a strength.
@@ -70,11 +69,10 @@ def learn(
     choice = validation.CrossValidation(usable, prepared.sample) if usable else None
     step, strength = (len(learner.levels), 0) if cv is None else learner.unvalidated
     step = choice.best_step(learner.charge) if choice else step
-    fits, strength = (choice.path[step], int(choice.losses[step].argmin())) if choice else ((), strength)
-    known = [term for fit in fits for term in fit.model.terms if isinstance(term, RuleTerm) and not settings.discretizer]
+    known = [term for fit in choice.path[step] for term in fit.model.terms] if choice else []
     path = [(level, learner.model) for level in islice(learner.path(known), step + 1)]
-    level, step = path.pop()[0], len(path) if clock.expired() else step
-    fits = choice.path[step] if choice else ()
+    level, step = path.pop()[0], len(path)
+    fits, strength = (choice.path[step], int(choice.losses[step].argmin())) if choice else ((), strength)
 
     # The search over all rules reports on a lasso, and mends any other model.
     facts: dict[str, Any] = {}
@@ -133,7 +131,6 @@ def learn(
 
 def _by_size(choice: validation.CrossValidation, fits: validation.Fits, n_terms: int) -> tuple[SizeScore, ...]:
     """The score with each number of terms. `fits` stand for the final model, which has `n_terms`."""
-    by_loss = sorted(choice.path, key=validation.total, reverse=True)
-    sized = {round(np.mean([len(fit.model.terms) for fit in some])): some for some in by_loss} | {n_terms: fits}
+    sized = {round(np.mean([len(fit.model.terms) for fit in some])): some for some in choice.path} | {n_terms: fits}
     scores = {size: scoring.scores(choice.held_out, sized[size], choice.constant)[-1] for size in sorted(sized)}
     return tuple(SizeScore(size, score.value, score.spread) for size, score in scores.items())

@@ -50,7 +50,7 @@ def prepare(
     ):
         table = attrs.evolve(table, groups=None)  # no two observations share a group
     table, offsets, offset = _with_offsets(table, settings, dict(zip(names, columns, strict=True)))
-    table = attrs.evolve(table, y=_checked_targets(table, settings.loss))
+    _check_targets(table, settings.loss)
     aside = {each.column for each in offsets}
     columns = sorted(_blanked(columns, aside), key=lambda column: _rank(column, table))
     rows, place = merged_rows(table, columns, offset, settings, apart)
@@ -109,20 +109,13 @@ def _with_offsets(
     return attrs.evolve(table, sample_weight=table.sample_weight * np.isfinite(offset)), tuple(offsets), offset
 
 
-def _checked_targets(table: TrainingTable, loss: Loss) -> Vector:
-    """Times that differ by rounding alone, as differences of dates do, become the same time."""
-    y = table.y
+def _check_targets(table: TrainingTable, loss: Loss) -> None:
     if (loss.targets == "binary") != bool(table.classes):
         raise ValueError(f"{loss!r} is not a loss for {'classification' if table.classes else 'regression'}")
-    if not (table.sample_weight * table.factors(y)).any():
+    if not (table.sample_weight * table.factors(table.y)).any():
         raise ValueError("every row has a weight of zero")
     if not table.classes:
-        loss.check_targets(y[table.sample_weight > 0])
-    if "event" not in loss.target_columns.values():
-        return y
-    times = np.unique(y[:, 0])
-    times = times[np.append(True, np.diff(times) > 1e-9 * times[1:])]
-    return np.column_stack([times[np.searchsorted(times, y[:, 0], "right") - 1], y[:, 1:]])
+        loss.check_targets(table.y[table.sample_weight > 0])
 
 
 def _rank(column: Column, table: TrainingTable) -> tuple[float, str]:

@@ -43,25 +43,17 @@ class Rows:
 
     def part(self, shares: Vector) -> Self:
         """Take these shares of the rows. A share of 0 leaves a row out, and one over 1 stands for further rows."""
-        used = np.flatnonzero(shares)
-        return self.take(
-            used,
-            (self.sample_weight * shares)[used],
-            (self.observations * shares.clip(0, 1))[used],
-            (self.support * shares)[used],
-        )
-
-    def take(self, used: Index, sample_weight: Vector, observations: Vector, support: Vector) -> Self:
         return attrs.evolve(
             self,
-            columns=[column[used] for column in self.columns],
-            y=self.y[used],
-            offset=None if self.offset is None else self.offset[used],
-            groups=None if self.groups is None else self.groups[used],
-            sample_weight=sample_weight,
-            observations=observations.clip(1),
-            support=support.clip(1),
-        )
+            sample_weight=self.sample_weight * shares,
+            observations=(self.observations * shares.clip(0, 1)).clip(1),
+            support=(self.support * shares).clip(1),
+        ).take(np.flatnonzero(shares))
+
+    def take(self, used: Index) -> Self:
+        fields = attrs.asdict(self, recurse=False).items()
+        arrays = {name: values[used] for name, values in fields if isinstance(values, np.ndarray)}
+        return attrs.evolve(self, columns=[column[used] for column in self.columns], **arrays)
 
     def by_unit(self, per_row: Vector) -> Vector:
         """Split the sum of `per_row` into one part for each independent observation or group.
@@ -108,7 +100,9 @@ def merged_rows(
     first, place = distinct([place, is_case * weights * (how != "weights"), is_case * numbers], weights > 0)
     counts = np.where(is_case[first], totals(place, table.sample_weight if how == "weights" else None), 1.0)
     whole = Rows(columns, table.y, offset, table.groups, weights, weights, weights)
-    return whole.take(first, totals(place, weights), counts, counts), place
+    return attrs.evolve(
+        whole.take(first), sample_weight=totals(place, weights), observations=counts, support=counts
+    ), place
 
 
 def _are_copies(columns: list[Vector], y: Vector, repeats: Vector) -> Mask:

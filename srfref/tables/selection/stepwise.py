@@ -13,13 +13,13 @@ from srfref.tables.selection.dataset import Dataset, Model
 
 PRICES = 1.5 ** np.arange(20)[::-1]  # in units of log-likelihood; a useless term gains half of the last on average
 RIDGE_FACTORS = np.array([0.01, 0.2, 1.0, 4.0])  # among which the folds choose
-CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
+CHARGE = 0.002  # the share of the loss at stake that a condition must save, to be worth reading
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
 PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL, PER_SLOPE = 0.3, 0.7, 1.0, 0.25, 0.3  # a knot starts a further slope
-BEAM = 8  # the best candidates that grow by a condition in each round
-REVISED = 3  # the older terms that get variants in each round
-ROUNDS = 8  # the most at one price
+BEAM = 6  # the best candidates that grow by a condition in each round
+REVISED = 2  # the older terms that get variants in each round
+ROUNDS = 4  # the most at one price
 
 
 class Stepwise:
@@ -37,10 +37,12 @@ class Stepwise:
         self._accept(model or refit.plain_model(data, list(data.plan.kept)))
 
     def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
-        """Yield each price once `model` suits it, from infinity. The `known` terms are always candidates."""
+        """Yield each price once `model` suits it, from infinity. The `known` rules are always candidates."""
         yield math.inf
         if not self.data.plan.room(self.model.terms):
             return
+        # The slopes of other rows have another range, and their cuts are not those of the user's discretizer.
+        known = [term for term in known if isinstance(term, RuleTerm) and not self.data.plan.settings.discretizer]
         grower, first_loss = histograms.Histograms(self.data), self._loss
         for _ in range(3):  # each time, the best rules grow by a condition
             self._offer([*known, *self._proposals(grower, 1.0)])
@@ -122,7 +124,8 @@ class Stepwise:
         singles, *grown = grower.grow(parents, self._robust, self.ridge.size)
         terms = [*self._best[: 2 * BEAM], *self._variants(revised, price), *(rule for some in grown for rule in some)]
         terms += [
-            self._slid(rule, self._residual, self._curvature, price) if rule.conditions[0].levels else rule for rule in singles[:BEAM]
+            self._slid(rule, self._residual, self._curvature, price) if rule.conditions[0].levels else rule
+            for rule in singles[:BEAM]
         ]
         for k, slopes in enumerate(filter(None, map(data.slopes.get, sloped + [rule.columns[0] for rule in singles]))):
             terms += slopes.straight + (slopes.bent if k < len(sloped) + 2 else [])

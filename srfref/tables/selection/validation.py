@@ -14,7 +14,7 @@ from srfref.tables.selection.clock import Clock
 from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
-PATIENCE = 5  # a fold's path ends once so many further terms have not lowered its held-out loss
+PATIENCE = 4  # a fold's path ends once so many further terms have not lowered its held-out loss
 LUCK = 4.0  # a shorter model may trail the best by this much log-likelihood, which chance can gain
 
 

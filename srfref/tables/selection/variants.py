@@ -46,7 +46,7 @@ class Slider:
         """The cuts between infinite ends, and the position of the next one above each cell, or else one more."""
         data = self._data
         column, values = data.by_name[name], np.unique(data.by_name[name].present)
-        cuts = np.minimum(values[:-1] + np.diff(values) / 2, np.nextafter(values[1:], -math.inf))
+        cuts = values[:-1] + np.diff(values) / 2
         edges = np.concatenate([[-math.inf], data.cuts(BINS)[name] if data.plan.has_cuts(name) else cuts, [math.inf]])
         return edges, np.searchsorted(edges, column.values)
 
