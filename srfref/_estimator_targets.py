@@ -34,5 +34,5 @@ def own_score(loss: Loss, y: Vector, outputs: Vector, weights: Vector, centre: f
     y, outputs, weights = (y[kept] - centre) / scale, (outputs[kept] - centre) / scale, weights[kept]
     if loss.score_name is not None:
         return loss.held_out_score(y, outputs, weights)
-    risk, zeros = Risk(loss, y, weights), np.zeros(len(y))
-    return 1 - risk.value(outputs) / risk.value(zeros + risk.best_shift(zeros)[0])
+    risk = Risk(loss, y, weights)
+    return 1 - risk.value(outputs) / risk.value(risk.best_constant())

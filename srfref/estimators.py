@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 try:
-    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, TransformerMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, OneToOneFeatureMixin, RegressorMixin, TransformerMixin
 except ImportError as error:
     raise ImportError("srfref.estimators needs scikit-learn: install srfref with its 'sklearn' extra") from error
 from sklearn.model_selection import check_cv
@@ -45,40 +45,36 @@ from srfref.tables.selection.targets import (
 __all__ = ["SafeRuleFitClassifier", "SafeRuleFitRegressor"]
 
 
+@attrs.define(kw_only=True, slots=False, eq=False, repr=False)
 class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     # Under metadata routing, groups that are passed reach the folds without being asked for.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
-    def __init__(
-        self,
-        *,
-        max_terms: int | None = defaults.MAX_TERMS,
-        cv: Any = defaults.FOLDS,
-        loss: str | Loss | None = None,
-        penalty: str | Penalty = defaults.PENALTY,
-        discretizer: str | Discretizer = defaults.DISCRETIZER,
-        max_efs: int | Literal["auto"] | None = "auto",
-        min_support: int = 1,
-        closed: bool = False,
-        linear: bool = True,
-        refit: bool = True,
-        condense: bool = True,
-        keep: Any = None,
-        monotonic_cst: Any = None,
-        interaction_cst: Any = None,
-        offset: str | int | None = None,
-        exposure: str | int | None = None,
-        observations: str = "auto",
-        numeric: Any = None,
-        categorical: Any = None,
-        reading: dict[str, Any] | None = None,
-        min_ratio: float = defaults.MIN_RATIO,
-        tol: float = 1e-6,
-        time_limit: float | None = None,
-        n_jobs: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
-    ) -> None:
-        _store(self, dict(locals()))
+    max_terms: int | None = defaults.MAX_TERMS
+    cv: Any = defaults.FOLDS
+    loss: str | Loss | None = None
+    penalty: str | Penalty = defaults.PENALTY
+    discretizer: str | Discretizer = defaults.DISCRETIZER
+    max_efs: int | Literal["auto"] | None = "auto"
+    min_support: int = 1
+    closed: bool = False
+    linear: bool = True
+    refit: bool = True
+    condense: bool = True
+    keep: Any = None
+    monotonic_cst: Any = None
+    interaction_cst: Any = None
+    offset: str | int | None = None
+    exposure: str | int | None = None
+    observations: str = "auto"
+    numeric: Any = None
+    categorical: Any = None
+    reading: dict[str, Any] | None = None
+    min_ratio: float = defaults.MIN_RATIO
+    tol: float = 1e-6
+    time_limit: float | None = None
+    n_jobs: int | None = None
+    random_state: int | np.random.RandomState | None = 0
 
     def __sklearn_clone__(self) -> Any:
         twin = super().__sklearn_clone__()
@@ -101,7 +97,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def cv_score_(self) -> float:
         return next((score.value for score in self.model_.record.scores), math.nan)
 
-    def _source(self, X: Any, *, reset: bool) -> Source:
+    def _source(self, X: Any, *, reset: bool = False) -> Source:
         if reset:
             self.__dict__.pop("model_", None)  # if this fit fails, the last one's model no longer suits the rest
         else:
@@ -177,18 +173,14 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def transform(self, X: Any) -> Matrix:
         """An array of the rows of X by the model's rules, with 1 where the rule holds and 0 elsewhere."""
-        source = self._source(X, reset=False)
+        source = self._source(X)
         return self.model_.transform(source)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """The text of each rule. After a fit without column names, `input_features` replace x0, x1 and so on."""
         check_is_fitted(self)
         names = [heading.name for heading in self.model_.headings]
-        given = np.asarray(names if input_features is None else input_features, dtype=object)
-        if len(given) != self.n_features_in_:
-            raise ValueError(f"input_features should have length equal to {self.n_features_in_}")
-        if input_features is not None and not np.array_equal(getattr(self, "feature_names_in_", given), given):
-            raise ValueError("input_features is not equal to feature_names_in_")
+        given = names if input_features is None else OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         new_name = dict(zip(names, map(str, given), strict=True))
         return np.array([_renamed(rule.term, new_name) for rule in self.model_.rules], dtype=object)
 
@@ -197,7 +189,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
         With three or more classes, the columns have two levels: the class, and then the term.
         """
-        source, model = self._source(X, reset=False), self.model_
+        source, model = self._source(X), self.model_
         parts = model.contributions(source)
         return self._frame(X, model.intercept, parts, self.rule_table()["term"].tolist())
 
@@ -207,8 +199,8 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The first column, "baseline", is the mean score of the `background`, which is X unless it is given. With
         three or more classes, the columns have two levels: the class, and then the column.
         """
-        source, model = self._source(X, reset=False), self.model_
-        others = None if background is None else self._source(background, reset=False)
+        source, model = self._source(X), self.model_
+        others = None if background is None else self._source(background)
         parts = model.shap_values(source, others)
         baseline = model.decision_function(others or source).mean(axis=0)
         return self._frame(X, baseline, parts, ["baseline", *(heading.name for heading in model.headings)])
@@ -228,7 +220,7 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def evaluate(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None) -> Evaluation:
         """Check the model on new rows, as `srfref.tables.TableModel.evaluate` describes."""
-        source = self._source(X, reset=False)
+        source = self._source(X)
         return self.model_.evaluate(source, y, sample_weight, groups)
 
     def save(self, path: PathLike) -> None:
@@ -240,13 +232,6 @@ class _SafeRuleFit(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """The model as one SQL expression. `srfref.tables.TableModel.to_sql` describes the options."""
         check_is_fitted(self)
         return self.model_.to_sql(output, **options)
-
-
-def _store(estimator: _SafeRuleFit, arguments: dict[str, Any]) -> None:
-    """`arguments` are a copy of the locals of `__init__`, which a debugger may change while they are being read."""
-    for name, value in arguments.items():
-        if name != "self" and not name.startswith(("_", ".")):
-            setattr(estimator, name, value)
 
 
 def _renamed(rule: Any, new_name: dict[str, str]) -> str:
@@ -304,21 +289,22 @@ class SafeRuleFitRegressor(RegressorMixin, _SafeRuleFit):  # type: ignore[misc]
         loss = self._loss
         if loss.score_name is None and not loss.target_columns and not isinstance(loss, PiecewiseLinear):
             return float(super().score(X, y, sample_weight))
-        source = self._source(X, reset=False)
+        source = self._source(X)
         fields, outputs = self._targets(y, sample_weight), self.model_.decision_function(source)
         return own_score(loss, fields["y"].astype(float), outputs, fields["sample_weight"], *self._fit.units)
 
     def predict_survival(self, X: Any, times: ArrayLike) -> Matrix:
         """Under Cox's loss, an array of the rows of X by the times, with the probability of no event until then."""
-        source = self._source(X, reset=False)
+        source = self._source(X)
         return self.model_.predict_survival(source, times)
 
     def predict(self, X: Any) -> Vector:
         """The predicted number for each row of X. Under Cox's loss it is the hazard ratio."""
-        source = self._source(X, reset=False)
+        source = self._source(X)
         return self.model_.predict(source)
 
 
+@attrs.define(kw_only=True, slots=False, eq=False, repr=False)
 class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc]
     __doc__ = f"""A short sum of rules and linear terms that predicts a class.
 
@@ -347,38 +333,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
     ((150, 3), True)
     """
 
-    def __init__(
-        self,
-        *,
-        max_terms: int | None = defaults.MAX_TERMS,
-        cv: Any = defaults.FOLDS,
-        loss: str | Loss | None = None,
-        penalty: str | Penalty = defaults.PENALTY,
-        discretizer: str | Discretizer = defaults.DISCRETIZER,
-        max_efs: int | Literal["auto"] | None = "auto",
-        min_support: int = 1,
-        closed: bool = False,
-        linear: bool = True,
-        refit: bool = True,
-        condense: bool = True,
-        keep: Any = None,
-        monotonic_cst: Any = None,
-        interaction_cst: Any = None,
-        offset: str | int | None = None,
-        exposure: str | int | None = None,
-        observations: str = "auto",
-        numeric: Any = None,
-        categorical: Any = None,
-        reading: dict[str, Any] | None = None,
-        min_ratio: float = defaults.MIN_RATIO,
-        tol: float = 1e-6,
-        time_limit: float | None = None,
-        n_jobs: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
-        class_weight: dict[Any, float] | Literal["balanced"] | None = None,
-    ) -> None:
-        # scikit-learn reads the parameters from this signature, so it has to repeat them.
-        _store(self, dict(locals()))
+    class_weight: dict[Any, float] | Literal["balanced"] | None = None
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None) -> Self:
         """Fit the model, and return the estimator. The arguments are those of `SafeRuleFitRegressor.fit`."""
@@ -398,7 +353,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
         """For each row of X, the log-odds or other score of `classes_[1]`, or of each of three or more classes."""
-        source = self._source(X, reset=False)
+        source = self._source(X)
         return self.model_.decision_function(source)
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -408,5 +363,5 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
 
     def predict_proba(self, X: Any) -> Matrix:
         """An array of the rows of X by `classes_`, with probabilities that sum to one in each row."""
-        source = self._source(X, reset=False)
+        source = self._source(X)
         return self.model_.predict_proba(source)
