@@ -1,6 +1,6 @@
 """The functions that users call: check the arguments, look up the names, and hand over to the method."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +12,10 @@ from srfref.core.problem import BaseProblem
 from srfref.core.risk import Risk
 from srfref.core.rules import Rule
 from srfref.core.support_factor import has_support_factor
-from srfref.discretizers import Discretizer
 from srfref.enumerators import Enumerator, Want
 from srfref.enumerators.cost import search_seconds
-from srfref.losses import Loss
 from srfref.path import Solution, lambda_grid
 from srfref.path import lambda_max as largest
-from srfref.penalties import Penalty
 from srfref.run import Progress, Run, make_search
 from srfref.screening import Bound
 from srfref.solvers import Solver
@@ -105,46 +102,7 @@ class Problem(BaseProblem):
     ([0.5, 1.5, 2.5], 10)
     """
 
-    def __init__(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        loss: str | Loss = "squared",
-        penalty: str | Penalty = "l1",
-        discretizer: str | Discretizer = "quantile",
-        max_efs: int | None = 3,
-        min_support: int = 1,
-        closed: bool = False,
-        linear: bool | Sequence[bool] = True,
-        sample_weight: ArrayLike | None = None,
-        *,
-        monotone: ArrayLike | None = None,
-        names: Sequence[str] | None = None,
-        column_of: Sequence[int] | None = None,
-        offset: ArrayLike | None = None,
-        row_counts: ArrayLike | None = None,
-        free: Sequence[int] | None = None,
-        rule_factors: Mapping[Rule, float] | None = None,
-    ) -> None:
-        super().__init__(
-            X,
-            y,
-            loss=plugins.create("loss", loss),
-            penalty=plugins.create("penalty", penalty),
-            discretizer=plugins.create("discretizer", discretizer),
-            max_efs=max_efs,
-            min_support=min_support,
-            closed=closed,
-            linear=linear,
-            sample_weight=sample_weight,
-            monotone=monotone,
-            names=names,
-            column_of=column_of,
-            offset=offset,
-            row_counts=row_counts,
-            free=free,
-            rule_factors=rule_factors,
-        )
+    _create = staticmethod(plugins.create)
 
 
 def lambda_max(problem: BaseProblem, *, exact: bool = True, enumerator: str | Enumerator = "auto") -> float:

@@ -1,9 +1,10 @@
 """The learning problem (eq. 3 and 19): minimise sum_i w_i loss(y_i, f(x_i)) + lambda * penalty."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,26 +33,27 @@ from srfref.support.arrays import Index, Mask, Matrix, Vector, finite_array, fla
 
 
 class BaseProblem:
-    """Data, loss, penalty and rule space. `srfref.Problem` adds defaults, and components by name."""
+    """Data, loss, penalty and rule space. `srfref.Problem` documents the parameters, and looks up names."""
 
     support_factor: SupportFactor | None = None
     factors_by_rows: RuleFactors | None = None
     free_terms: FreeTerms | None = None
     _is_for_solvers = False
+    _create: Callable[[str, object], Any]  # a component of some kind, from itself or from its name
 
     def __init__(
         self,
         X: ArrayLike,
         y: ArrayLike,
+        loss: str | Loss = "squared",
+        penalty: str | Penalty = "l1",
+        discretizer: str | Discretizer = "quantile",
+        max_efs: int | None = 3,
+        min_support: int = 1,
+        closed: bool = False,
+        linear: bool | Sequence[bool] = True,
+        sample_weight: ArrayLike | None = None,
         *,
-        loss: Loss,
-        penalty: Penalty,
-        discretizer: Discretizer,
-        max_efs: int | None,
-        min_support: int,
-        closed: bool,
-        linear: bool | Sequence[bool],
-        sample_weight: ArrayLike | None,
         monotone: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         column_of: Sequence[int] | None = None,
@@ -60,6 +62,10 @@ class BaseProblem:
         free: Sequence[int] | None = None,
         rule_factors: Mapping[Rule, float] | None = None,
     ) -> None:
+        self.loss: Loss = self._create("loss", loss)
+        self.penalty: Penalty = self._create("penalty", penalty)
+        self.discretizer: Discretizer = self._create("discretizer", discretizer)
+        loss, penalty, discretizer = self.loss, self.penalty, self.discretizer
         self.X, self.y = finite_array(X, "X", 2), target_array(loss, y)
         self.offset = None if offset is None else finite_array(offset, "offset", 1)
         n, d = self.X.shape
@@ -70,7 +76,6 @@ class BaseProblem:
         self.names, self.column_of = self.columns.names, self.columns.column_of
         self.sample_weight = row_weights(sample_weight, n)
         self.row_counts = None if row_counts is None else arguments.checked_counts(row_counts, n)
-        self.loss, self.penalty, self.discretizer = loss, penalty, discretizer
         self.max_efs = None if max_efs is None else whole_number(max_efs, "max_efs", 1)
         self.min_support = whole_number(min_support, "min_support", 1)
         self.monotone = checked_monotone(monotone, d)
