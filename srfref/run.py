@@ -168,7 +168,7 @@ class Run:
         # The model's terms may be far larger than their sum, as when a feature is far from zero. It then lacks digits.
         sizes = abs(model.intercept) + np.abs(model.linear) @ problem.feature_sizes
         if EPS * sizes * np.abs(point.residual).sum() > 1e-3 * self.tol * certificate.primal:
-            fitted = model.decision_function(problem.X[problem.kept]), _unrounded(problem, model)
+            fitted = model.decision_function(problem.kept_rows), _unrounded(problem, model)
             rounded, exact = (problem.risk.value(f) + lam * point.penalty for f in fitted)
             certificate = attrs.evolve(certificate, primal=rounded)
             if certificate.certified:  # perhaps only through lucky rounding
@@ -187,7 +187,7 @@ class Run:
 
 def _unrounded(problem: BaseProblem, model: RuleModel) -> Vector:
     """The model's values without the rounding of far features: a middle row is taken out in exact arithmetic."""
-    X = problem.X[problem.kept]
+    X = problem.kept_rows
     middle = np.median(X, axis=0)
     products = (Fraction(weight) * Fraction(x) for weight, x in zip(model.linear, middle, strict=True))
     intercept = float(sum(products, Fraction(model.intercept))) if problem.loss.has_intercept else 0.0

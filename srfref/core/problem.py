@@ -144,6 +144,11 @@ class BaseProblem:
         domains = map(self.penalty.domain, chain([linear], rules))
         return any((lower >= 0).any() or (upper <= 0).any() for lower, upper in domains)
 
+    @property
+    def kept_rows(self) -> Matrix:
+        """The rows of X whose weight is not zero."""
+        return self.X[self.kept]
+
     @cached_property
     def feature_sizes(self) -> Vector:
         """The largest absolute value of each feature."""

@@ -31,7 +31,7 @@ def terms_of(problem: BaseProblem, rules: Sequence[Rule], linear: Index | None =
     """What `problem.scaled_penalty` needs to know of linear terms in the features `linear`, then of `rules`."""
     terms = problem.terms_of(feature_flags(rules, problem.X.shape[1]), linear)
     if problem.has_factors:
-        X = problem.X[problem.kept]
+        X = problem.kept_rows
         by_rows = {rule.holds(X).tobytes(): factor for rule, factor in problem.rule_factors.items()}
         terms.factors = np.ones(len(terms))
         terms.factors[terms.is_rule] = [by_rows.get(rule.holds(X).tobytes(), 1.0) for rule in rules]

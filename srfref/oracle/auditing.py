@@ -117,7 +117,7 @@ def _safe_sphere(best: Witnesses) -> tuple[float, float]:
         raise ArithmeticError(f"cannot audit: the optimum was found only to a gap of {gap / best.primal:.2g}")
     gap = abs(gap) + best.rounding + 4 * EPS * best.primal
     # A loss with no bound on its curvature has one here, so near the optimum.
-    f = best.model.decision_function(problem.X[problem.kept])
+    f = best.model.decision_function(problem.kept_rows)
     gamma = problem.risk.gamma or 0.5 / float(problem.risk.curvature(f).max())
     return gap, float(np.sqrt(2 * gap / gamma)) / best.lam  # eq. 7
 
@@ -129,7 +129,7 @@ def _audit(judge: Judge, kept: list[Rule], strict: bool) -> Audit:
     gap, radius = _safe_sphere(best)
 
     # The rules that could reach their threshold somewhere in the sphere. A centred rule's norm is at most sqrt(n) / 2.
-    X, theta = problem.X[problem.kept], best.theta
+    X, theta = problem.kept_rows, best.theta
     floor = max(1 - radius * np.sqrt(len(X)) / 2 / problem.least_threshold - COMPUTED_TIE, 0.0)
     if len(rules := judge.highest(theta, floor, MAX_CANDIDATES)) == MAX_CANDIDATES:
         raise TooLargeError(f"cannot audit: over {MAX_CANDIDATES:,} rules score at or near their threshold")
@@ -162,7 +162,7 @@ def _covered(
     problem: BaseProblem, kept: list[Rule], rules: list[Rule], scores: Vector, thresholds: Vector, strict: bool
 ) -> Mask:
     """Whether each rule is kept, or under L1 has a stand-in: the same rows, no higher threshold, and its sign."""
-    X, named = problem.X[problem.kept], set(kept)
+    X, named = problem.kept_rows, set(kept)
     cheapest: dict[tuple[bytes, int], float] = {}
     if problem.penalty.weighted_l1 and not strict:
         kept = [rule for rule in kept if rule.features]
@@ -185,7 +185,7 @@ def _least_scores(best: Witnesses, gap: float, radius: float, rules: list[Rule],
     sphere bounds what is left over.
     """
     problem, priced = best.problem, price(best.problem, best.model)
-    X, columns = problem.X[problem.kept], priced.columns(problem)
+    X, columns = problem.kept_rows, priced.columns(problem)
     thresholds = problem.scaled_penalty.thresholds(priced.terms)
     norms, turns = np.maximum(np.linalg.norm(columns, axis=0), 1e-300), np.sign(priced.weights)
     scores = turns * (best.theta @ columns)

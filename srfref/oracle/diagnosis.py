@@ -20,7 +20,7 @@ def faults(
     problem: BaseProblem, lam: float, model: RuleModel, worst: Rule | None, theta: Vector, tol: float
 ) -> Iterator[str]:
     """The conditions of an optimum that the model breaks at its own dual point `theta`, the worst first."""
-    risk, f, priced = problem.risk, model.decision_function(problem.X[problem.kept]), price(problem, model)
+    risk, f, priced = problem.risk, model.decision_function(problem.kept_rows), price(problem, model)
     shift = risk.best_shift(f)[0]
     if (saving := risk.value(f) - risk.value(f + shift)) > tol * (risk.value(f) + lam * priced.penalty) / 2:
         yield (
@@ -70,7 +70,7 @@ def _wrong_weight(problem: BaseProblem, priced: Priced, scores: Vector) -> Itera
 def _violated_rule(problem: BaseProblem, priced: Priced, worst: Rule | None, theta: Vector) -> Iterator[Fault]:
     if worst is None:
         return
-    X = problem.X[problem.kept]
+    X = problem.kept_rows
     inside = worst.holds(X)
     ratio = float(abs(theta @ inside) / thresholds_of(problem, [worst])[0])
     # Beside the intercept, a rule on the same rows or on all the others does the same job.
@@ -92,7 +92,7 @@ def most_violated(
     problem: BaseProblem, weights: dict[Rule, float], high: list[Rule], theta: Vector, tol: float
 ) -> Rule | None:
     """The rule that a proximal step would grow the most. In a group, a high score alone is no violation."""
-    X = problem.X[problem.kept]
+    X = problem.kept_rows
     terms = terms_of(problem, high)
     now = np.array([weights.get(rule, 0.0) for rule in high])
     scores = np.array([theta @ rule.holds(X) for rule in high])

@@ -14,11 +14,11 @@ from srfref.api import make_search
 from srfref.core.duality import balanced
 from srfref.core.model import RuleModel
 from srfref.core.problem import BaseProblem
-from srfref.core.rules import Rule, feature_flags
+from srfref.core.rules import Rule
 from srfref.enumerators import Enumerator, Want
 from srfref.losses import Logistic, Squared, SquaredHinge
 from srfref.oracle import exact
-from srfref.oracle.allowed import required_signs, usable
+from srfref.oracle.allowed import required_signs, terms_of, usable
 from srfref.oracle.answer_files import model_json
 from srfref.oracle.brute_force import BruteForce
 from srfref.oracle.plain_risk import PlainRisk
@@ -78,7 +78,7 @@ class Judge(ABC):
 
     def objective(self, model: RuleModel) -> tuple[float, float]:
         """The model's objective, and how much of it may be rounding."""
-        risk, X = self.risk, self.problem.X[self.problem.kept]
+        risk, X = self.risk, self.problem.kept_rows
         f = model.decision_function(X)
         value = risk.value(f) + self.lam * price(self.problem, model).penalty
         sizes = abs(model.intercept) + np.abs(X[:, : len(model.linear)]) @ np.abs(model.linear) + np.abs(f)
@@ -120,7 +120,7 @@ class Independent(Judge):
         rules, of_rules = self._listed(theta, 1.0, 1 if problem.penalty.weighted_l1 else MAX_LISTED)
         if len(rules) == MAX_LISTED:
             raise NotQuick
-        terms = problem.terms_of(feature_flags(rules, problem.X.shape[1]), problem.linear_features)
+        terms = terms_of(problem, rules, problem.linear_features)
         signs = required_signs(problem, rules, problem.linear_features)
         scores = usable(problem, np.concatenate([problem.linear_columns @ theta, of_rules]), signs, terms)
         scale = dual_scale(problem.penalty, scores, terms)

@@ -32,7 +32,7 @@ class Priced:
 
     def columns(self, problem: BaseProblem) -> Matrix:
         """The terms' centred values on the rows that count."""
-        X = problem.X[problem.kept]
+        X = problem.kept_rows
         values = np.column_stack([X[:, self.linear], *(rule.holds(X) for rule in self.rules)])
         return np.asarray(values - values.mean(axis=0))
 
@@ -68,7 +68,7 @@ def price(problem: BaseProblem, model: RuleModel) -> Priced:
 
 def outside(problem: BaseProblem, model: RuleModel) -> Iterator[str]:
     """The model's terms that the problem does not allow, each with the reason."""
-    priced, X = price(problem, model), problem.X[problem.kept]
+    priced, X = price(problem, model), problem.kept_rows
     for j in np.setdiff1d(priced.linear, problem.linear_features):
         yield f"outside the model class: the problem has no linear term x{j}"
     for rule in priced.rules:

@@ -142,7 +142,7 @@ def verify(
 def _decide(judge: Judge, model: RuleModel, tol: float, offered: Vector | None) -> Verdict:
     """Gather witnesses until the model is certified or beaten, or nothing is left to try."""
     problem, lam = judge.problem, judge.lam
-    f = model.decision_function(problem.X[problem.kept])
+    f = model.decision_function(problem.kept_rows)
     forbidden = tuple(outside(problem, model))
     blank = Verdict(np.inf, 0.0, tol, np.zeros(len(problem.y)), forbidden, in_space=not forbidden, method=judge.method)
     if not np.isfinite(f).all() or not (known := Witnesses(judge, model)).primal < 1e300:

@@ -95,7 +95,7 @@ class Witnesses:
 
 def own_dual(problem: BaseProblem, lam: float, model: RuleModel) -> tuple[Vector, Vector]:
     """The residual over lambda (eq. 5), which is not yet feasible, and the fitted values, at the best free weights."""
-    f = model.decision_function(problem.X[problem.kept])
+    f = model.decision_function(problem.kept_rows)
     if problem.free_terms is not None:
         f = f + problem.free_terms.best_weights(f, np.zeros(1 + len(problem.free))) @ problem.free_terms.columns
     shift, residual = problem.risk.best_shift(f)
@@ -117,8 +117,7 @@ def within_linear_limits(problem: BaseProblem, theta: Vector) -> Vector:
     for that ruins the bound. A change of theta along the feature mends it, and is too small to matter otherwise.
     A joint loss allows no such change.
     """
-    no_rules = np.zeros((0, problem.X.shape[1]), dtype=bool)
-    thresholds = problem.penalty.thresholds(problem.terms_of(no_rules, problem.linear_features))
+    thresholds = problem.linear_thresholds
     sizes = np.abs(problem.linear_columns) @ np.abs(theta)
     if isinstance(problem.loss, JointLoss) or not (huge := sizes > 1e5 * thresholds).any():
         return theta

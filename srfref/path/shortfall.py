@@ -50,7 +50,7 @@ def _cause(certificate: Certificate, out_of_time: bool, problem: BaseProblem) ->
 def _nearly_collinear(problem: BaseProblem) -> list[str]:
     """The user's columns that take part in a combination of linear terms that nearly vanishes."""
     features = np.union1d(problem.linear_features, problem.free).astype(np.intp)
-    columns = problem.X[problem.kept][:, features].T
+    columns = problem.kept_rows[:, features].T
     varying = np.ptp(columns, axis=1) > 0
     if np.count_nonzero(varying) < 2:
         return []

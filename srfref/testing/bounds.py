@@ -1,13 +1,13 @@
 """The contract of a screening bound: its formulas at every size that a table can reach, and its spheres."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
 from srfref.testing import whole
 from srfref.testing.safety import SafetyCheck
-from srfref.testing.subject import Subject
+from srfref.testing.subject import Properties, Subject
 
 ROWS = (6, 1000, 10**6, 10**10)
 UNITS = (1.0, 1e-12, 1e12)  # of scores and radii
@@ -56,7 +56,7 @@ def spheres_hold(subject: Subject) -> Iterator[str]:
                 yield f"{miss}: {description}"
 
 
-PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
+PROPERTIES: Properties = {
     "bounds dominate": bounds_dominate,
     "group spread": group_spread_dominates,
     "spheres hold the optimum": spheres_hold,

@@ -20,7 +20,7 @@ def _tables(subject: Subject) -> Iterator[tuple[Matrix, Vector, Vector]]:
         yield rng.integers(0, levels, (n, width)) / 4, rng.choice([0.5, 1.0, 3.0], n), y
     if problem is not None:
         for rows in (slice(None, None, 2), slice(None)):
-            yield problem.X[problem.kept][rows], problem.risk.sample_weight[rows], problem.risk.one_target()[rows]
+            yield problem.kept_rows[rows], problem.risk.sample_weight[rows], problem.risk.one_target()[rows]
 
 
 def valid_cuts(subject: Subject) -> Iterator[str]:

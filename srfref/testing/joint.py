@@ -9,7 +9,7 @@ from srfref.core.loss_premises import CORNER
 from srfref.core.risk import Risk
 from srfref.support.arrays import Matrix, Vector
 from srfref.testing import losses
-from srfref.testing.subject import Subject, accepts
+from srfref.testing.subject import Properties, Subject, accepts
 
 STEP = 1e-5  # of a finite difference
 FAR = 1000.0  # a constant at which a plain exp(f) overflows
@@ -95,7 +95,7 @@ def intercept(subject: Subject) -> Iterator[str]:
         yield "adding a constant to f never changes the loss; set has_intercept = False"
 
 
-PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
+PROPERTIES: Properties = {
     "non-negative values": nonnegative,
     "differentiability": differentiable,
     "first derivative": gradient,

@@ -4,7 +4,7 @@ A property is a generator of counterexamples, smallest first. It holds if it yie
 """
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -14,13 +14,11 @@ from srfref.core.problem import BaseProblem
 from srfref.losses import JointLoss, PiecewiseLinear
 from srfref.plugins.naming import build, named
 from srfref.testing import bounds, discretizers, engine, joint, losses, penalties, state, whole
-from srfref.testing.subject import Subject
+from srfref.testing.subject import Properties, Subject
 
-Property = Callable[[Subject], Iterator[str]]
-
-SUITE: dict[str, Property] = {"solves the oracle's cases": engine.solves_the_suite}
+SUITE: Properties = {"solves the oracle's cases": engine.solves_the_suite}
 # The stages of each kind. A stage is tried only if all before it hold, so that a failure names the cause.
-STAGES: dict[str, list[dict[str, Property]]] = {
+STAGES: dict[str, list[Properties]] = {
     "loss": [losses.PROPERTIES, losses.OF_CONJUGATE, whole.FITS],
     "penalty": [penalties.PROPERTIES, whole.FITS],
     "discretizer": [{"valid cuts": discretizers.valid_cuts}],

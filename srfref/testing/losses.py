@@ -9,7 +9,7 @@ from srfref.core.risk import Risk
 from srfref.losses import JointLoss, Loss
 from srfref.losses.links import MEANS, PROBABILITIES, link_of
 from srfref.support.arrays import EPS, Mask, Vector
-from srfref.testing.subject import TARGETS, Subject, accepts, spread_of
+from srfref.testing.subject import TARGETS, Properties, Subject, accepts, spread_of
 
 PREDICTIONS = [0.0, *(sign * size for size in (0.01, 0.1, 0.3, 0.5, 0.9, 1, 1.3, 2, 3, 5, 8, 20) for sign in (1, -1))]
 LARGE = (1e2, 1e4, 1e7)  # factors on the targets, and distances of f from them
@@ -202,7 +202,7 @@ def valid_pieces(subject: Subject) -> Iterator[str]:
             yield f"the pieces at y = {_shown(y[k])} change with the other rows"
 
 
-PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
+PROPERTIES: Properties = {
     "non-negative values": nonnegative,
     "differentiability": differentiable,
     "first derivative": first_derivative,
@@ -212,11 +212,11 @@ PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
     "known targets and link": declarations,
     "held-out score": held_out_score,
 }
-OF_CONJUGATE: dict[str, Callable[[Subject], Iterator[str]]] = {
+OF_CONJUGATE: Properties = {
     "Fenchel-Young equality": fenchel_young_equality,
     "Fenchel-Young inequality": fenchel_young_inequality,
 }
-OF_PIECES: dict[str, Callable[[Subject], Iterator[str]]] = {
+OF_PIECES: Properties = {
     "valid pieces": valid_pieces,
     "known targets and link": declarations,
     "held-out score": held_out_score,

@@ -4,7 +4,7 @@ A penalty is tested as a fit uses it: a weight or score of a sign that its domai
 and neither does a term with an infinite threshold.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from typing import Any
 
@@ -14,7 +14,7 @@ from srfref.core.signs import SignedPenalty, sign_limits
 from srfref.core.support_factor import has_support_factor
 from srfref.penalties import Penalty, Terms
 from srfref.support.arrays import Mask, Vector
-from srfref.testing.subject import Subject, padded
+from srfref.testing.subject import Properties, Subject, padded
 
 FEATURE_SETS = np.array(list(product([False, True], repeat=3))[1:])
 CLOSE = 1e-8
@@ -185,7 +185,7 @@ def positive_support_factor(subject: Subject) -> Iterator[str]:
             yield f"share = {share:g}, factor alone = {alone:g}, factor among other shares = {factor:g}"
 
 
-PROPERTIES: dict[str, Callable[[Subject], Iterator[str]]] = {
+PROPERTIES: Properties = {
     "convexity": convex,
     "structure of the value": structure,
     "prox optimality": prox_optimality,

@@ -31,6 +31,7 @@ TARGETS = {
 MOST_ROWS = 200  # of the combinations of several columns' values that are tried
 SPARE_TARGETS = [1.0, 0.0, 2.0, 3.0, 0.5, 0.25, 0.9, 7.0, -1.0, -2.5, 12.0, 20.0]
 Item = TypeVar("Item")
+Properties = dict[str, Callable[["Subject"], Iterator[str]]]  # by name; each yields its counterexamples
 
 
 @attrs.frozen(eq=False)

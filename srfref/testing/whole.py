@@ -1,7 +1,7 @@
 """Properties that take whole problems: small seeded ones, compared with brute force, and the user's own."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import cycle, product
 from typing import Any
 
@@ -18,7 +18,7 @@ from srfref.oracle.brute_force import BruteForce, Optimum
 from srfref.screening import Tight
 from srfref.support.limits import ConvergenceWarning
 from srfref.testing.safety import SafetyCheck
-from srfref.testing.subject import Subject, accepts
+from srfref.testing.subject import Properties, Subject, accepts
 
 MAX_STEPS = 20_000  # of brute force on one small problem
 SMALL = 2_000_000  # rules times rows, up to which brute force checks the user's problem
@@ -200,7 +200,7 @@ def keeps_ties(subject: Subject) -> Iterator[str]:
             )
 
 
-FITS: dict[str, Callable[[Subject], Iterator[str]]] = {
+FITS: Properties = {
     "mSS safety": mss_safety,
     "optimum matches brute force": optimum,
 }
