@@ -147,17 +147,14 @@ class Run:
         self._report()
         return Solution(lam, model, certificate, counts)
 
-    def out_of_time(self, solution: Solution) -> bool:
-        """Whether the time limit has passed and this solution is not certified."""
-        return not solution.certificate.certified and self.search.budget.expired()
-
     def collect(self, lambdas: list[float], stop_at_rules: int | None) -> list[Solution]:
         """Solve and certify these lambdas in turn, with one warning if some certificate fails."""
         self.refuse_if_too_large()
         self.total, path = len(lambdas), []
         for lam in lambdas:
             path.append(solution := self.solve(lam))
-            if self.out_of_time(solution) or len(solution.model.rules) >= (stop_at_rules or math.inf):
+            out_of_time = not solution.certificate.certified and self.search.budget.expired()
+            if out_of_time or len(solution.model.rules) >= (stop_at_rules or math.inf):
                 break
         warn_if_uncertified(path, self.search.budget.expired(), self.problem)
         return path

@@ -9,9 +9,7 @@ from srfref.core.problem import BaseProblem
 from srfref.core.space import Boxes
 from srfref.enumerators.base import Enumerator, Scan, Screen
 from srfref.support.components import component
-from srfref.textbook.tree import children, closure, root_node
-
-__all__ = ["Tree", "children", "closure", "enumerate_rules"]
+from srfref.textbook.tree import children, root_node
 
 
 @component

@@ -121,12 +121,6 @@ class BruteForce:
         """Each term's score, or zero if its weight may not have the sign of that score."""
         return np.asarray(np.clip(theta @ self.Z, *self._cone))
 
-    def residual(self, f: Vector) -> Vector:
-        return self.risk.residual(f)
-
-    def best_intercept(self, f: Vector) -> float:
-        return self.risk.best_intercept(f)
-
     def dual(self, lam: float, theta: Vector, f: Vector | None = None) -> tuple[float, Vector]:
         """Make theta feasible, and return the dual objective there with the feasible point.
 
@@ -164,24 +158,26 @@ class BruteForce:
         sizes = np.bincount(self.terms.group, (self.Z**2).sum(axis=0))[self.terms.group]
         steps = 1 / np.append([len(self.y)] * k, np.where(sizes > 0, sizes, 1.0))
         start = np.zeros(len(self.terms)) if start is None else start
-        x = np.concatenate([[self.best_intercept(self.Z @ start)], np.zeros(k - 1), start])  # the free weights first
+        x = np.concatenate(
+            [[self.risk.best_intercept(self.Z @ start)], np.zeros(k - 1), start]
+        )  # the free weights first
         ahead, momentum, moved = x, 0, 0.0
         for step in range(max_steps + 1):
             # The gap is dear, so it is computed only now and then, once the steps have become small.
             if step == max_steps or (step % 25 == 0 and moved <= 100 * tol):
                 f = design @ x
-                x = np.append(x[0] + self.best_intercept(f), x[1:])
+                x = np.append(x[0] + self.risk.best_intercept(f), x[1:])
                 f = design @ x
                 primal = self.risk.value(f) + lam * self.penalty.value(x[k:], self.terms)
-                dual, theta = self.dual(lam, self.residual(f) / lam, f)
+                dual, theta = self.dual(lam, self.risk.residual(f) / lam, f)
                 if step == max_steps or primal - dual <= tol * primal or primal == 0:
                     break
-            pull = self.residual(design @ ahead) @ design
+            pull = self.risk.residual(design @ ahead) @ design
             new = ahead + steps * pull
             new[k:] = self.penalty.prox(new[k:].clip(*self._cone), lam * steps[k:], self.terms).clip(*self._domain)
             move = new - ahead
             with np.errstate(over="ignore", invalid="ignore"):
-                stable = (pull - self.residual(design @ new) @ design) @ move <= move @ (move / steps)
+                stable = (pull - self.risk.residual(design @ new) @ design) @ move <= move @ (move / steps)
             if not stable:
                 steps = steps / 2
                 continue

@@ -74,10 +74,7 @@ def pair(
             raise ValueError("the model has no such rule on two features; name both features to draw")
         first, second = ranked[0]
     names = feature_name(model, first), feature_name(model, second)
-    return draw_pair(model, model.read_columns(X, set(names))[0], names, axes_or_new(ax, (8, 6.5)), top)
-
-
-def draw_pair(model: TableModel, columns: dict[str, Column], names: tuple[str, str], ax: Axes, top: int = 6) -> Axes:
+    columns, ax = model.read_columns(X, set(names))[0], axes_or_new(ax, (8, 6.5))
     lettering, rng = Lettering(ax), np.random.default_rng(0)
     rules = [(t, t.term) for t in model.terms if isinstance(t.term, RuleTerm) and set(names) <= set(t.term.columns)]
     n_rules, rules = len(rules), rules[:top]

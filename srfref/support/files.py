@@ -9,8 +9,6 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
@@ -98,20 +96,14 @@ def write_document(path: PathLike, kind: str, version: int, content: dict[str, A
     write_text(path, "{\n" + ",\n".join(entry(*item) for item in entries.items()) + "\n}\n")
 
 
-def read_bytes(path: PathLike, limit: int) -> bytes:
+def read_document(path: PathLike, kind: str, newest: int) -> "Fields":
     try:
-        if Path(path).stat().st_size <= limit:
-            with open(path, "rb") as file:
-                chunks = islice(iter(partial(file.read, 2**16), b""), limit // 2**16 + 1)  # a pipe has no size
-                if len(data := b"".join(chunks)) <= limit:
-                    return data
+        with open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise FormatError(f"{path}: {error.strerror}") from None
-    raise FormatError(f"{path}: the file is over the limit of {limit // 2**20} MiB")
-
-
-def read_document(path: PathLike, kind: str, newest: int) -> "Fields":
-    data = read_bytes(path, MAX_FILE_BYTES)
+    if len(data) > MAX_FILE_BYTES:
+        raise FormatError(f"{path}: the file is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
     try:
         content = json.loads(data, parse_constant=_refuse_constant, object_pairs_hook=_unique_keys)
     except RecursionError:

@@ -40,7 +40,7 @@ def test_search_and_bounds_agree_with_brute_force(monotone):
     for _, case in fresh(1, "small", 36, Filters(), monotone):
         problem, lam = case.problem, case.lam
         brute, checker = BruteForce(problem), checker_of(problem, lam)
-        theta = brute.residual(rng.normal(size=len(brute.y)) * brute.y.std() / 4 + brute.y.mean()) / lam
+        theta = brute.risk.residual(rng.normal(size=len(brute.y)) * brute.y.std() / 4 + brute.y.mean()) / lam
         whole = exact.integers(theta)[0]
         assert whole.sum() == 0
         scores = whole @ brute.matrix.astype(np.int64)

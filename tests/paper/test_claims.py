@@ -266,7 +266,7 @@ def test_dual_norm_bound_theorem(case):
     problem, _ = case
     brute = BruteForce(problem)
     zero = np.zeros(len(brute.y))
-    scores = brute.residual(zero + brute.best_intercept(zero)) @ brute.Z
+    scores = brute.risk.residual(zero + brute.risk.best_intercept(zero)) @ brute.Z
     exact, bound = srfref.lambda_max(problem), srfref.lambda_max(problem, exact=False)
     assert exact == pytest.approx(problem.penalty.feasible_scale(scores, brute.terms), rel=1e-9, abs=1e-12)
     assert bound == pytest.approx(np.max(np.abs(scores) / brute.thresholds, initial=0), rel=1e-9, abs=1e-12)

@@ -219,11 +219,11 @@ def _wrapped(items: list[str]) -> list[str]:
     return lines
 
 
-def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> str:
-    """A table from cells that are HTML already. The column `left` holds text, and the others numbers."""
+def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A table from cells that are HTML already. The last column holds text, and the others numbers."""
 
     def line(tag: str, row: Sequence[str]) -> str:
-        sides = ("left" if k == left else "right" for k in range(len(row)))
+        sides = ["right"] * (len(row) - 1) + ["left"]
         cells = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in zip(sides, row, strict=True))
         return f"<tr>{''.join(cells)}</tr>"
 
@@ -242,5 +242,5 @@ def as_html(model: Contents) -> str:
     # The classes keep a notebook from typesetting dollar signs in names as mathematics.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore">\n<p><b>{escape(title(model))}</b></p>\n'
-        f"{html_table(header, rows, len(header) - 1)}\n<p>{footer}</p>\n</div>"
+        f"{_html_table(header, rows)}\n<p>{footer}</p>\n</div>"
     )

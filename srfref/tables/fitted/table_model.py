@@ -1,6 +1,6 @@
 """A fitted model in the user's names and units: predict, explain, print, save."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -359,10 +359,6 @@ class TableModel(Contents):
     def _repr_html_(self) -> str:
         return display.as_html(self)
 
-    def goes_by_name(self, names: Sequence[str]) -> bool:
-        """Whether columns with these names are found by name. A model fitted on an array knows x0, x1 and so on."""
-        return self.named or {heading.name for heading in self.headings} <= set(names)
-
     def read_columns(self, X: Any, names: set[str]) -> tuple[dict[str, Column], int]:
         """These columns of X, and its length. They are found by name if both tables have names."""
         source, columns = source_of(X), {}
@@ -376,7 +372,8 @@ class TableModel(Contents):
     def _places(self, source: Source) -> dict[str, int]:
         """Where the table has each of the training table's columns."""
         names = [heading.name for heading in self.headings]
-        if source.named and self.goes_by_name(source.names):
+        # A model that was fitted on an array knows the names x0, x1 and so on.
+        if source.named and (self.named or set(names) <= set(source.names)):
             places = {name: j for j, name in enumerate(source.names)}
             return {name: places[name] for name in names if name in places}
         if len(source.names) != len(names):
