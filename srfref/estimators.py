@@ -359,7 +359,7 @@ class SafeRuleFitClassifier(ClassifierMixin, _SafeRuleFit):  # type: ignore[misc
     def predict(self, X: Any) -> NDArray[Any]:
         """The likeliest class of each row of X."""
         scores = self.decision_function(X)
-        return np.asarray(self.classes_[likeliest(self.model_.link, scores)])
+        return self.classes_[likeliest(self.model_.link, scores)]
 
     def predict_proba(self, X: Any) -> Matrix:
         """An array of the rows of X by `classes_`, with probabilities that sum to one in each row."""

@@ -189,4 +189,4 @@ def _unrounded(problem: BaseProblem, model: RuleModel) -> Vector:
     products = (Fraction(weight) * Fraction(x) for weight, x in zip(model.linear, middle, strict=True))
     intercept = float(sum(products, Fraction(model.intercept))) if problem.loss.has_intercept else 0.0
     rules = attrs.evolve(model, intercept=intercept, linear=None)
-    return np.asarray(rules.decision_function(X) + (X - middle) @ model.linear)
+    return rules.decision_function(X) + (X - middle) @ model.linear

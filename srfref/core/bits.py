@@ -38,7 +38,7 @@ def stretches(bits: Bits, length: int, width: int) -> Iterator[tuple[slice, Matr
 def sums(bits: Bits, values: Vector) -> Vector:
     """Sum `values` over each set."""
     if len(bits) * len(values) <= BLOCK:
-        return np.asarray(unpack(bits, len(values)).astype(np.float64) @ values)
+        return unpack(bits, len(values)).astype(np.float64) @ values
     totals, width = np.zeros(len(bits)), min(-(-len(values) // 64) * 64, 4096)
     step = BLOCK // width
     for start in range(0, len(bits), step):

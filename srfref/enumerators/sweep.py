@@ -225,9 +225,9 @@ class Sweeper:
         np.cumsum(occupied, axis=1, out=below[:, 1:])
         held = below[:, upper] - below[:, lower]
         if direction := self.problem.monotone[stage.feature]:  # tightening an interval could add a forbidden bound
-            return np.asarray((held > 0) & interval_signs(direction, lower > 0, upper < upper[0]).any(axis=0))
+            return (held > 0) & interval_signs(direction, lower > 0, upper < upper[0]).any(axis=0)
         if not self.distinct:
-            return np.asarray(held > 0)
+            return held > 0
         # A tight interval that excludes nothing gives way to the free one, which costs no feature.
         if not self.problem.one_sided:  # a penalty may allow a sign only with this feature
             tight &= held < below[:, -1:]

@@ -111,7 +111,7 @@ class RiskSets:
 
     def means(self, per_case: Vector) -> Vector:
         """The mean over the cases of each time."""
-        return np.asarray(np.bincount(self.time_of_case, per_case) / self.counts)
+        return np.bincount(self.time_of_case, per_case) / self.counts
 
     def at(self, f: Vector) -> tuple[Vector, Vector, Vector]:
         """log S for each time, 1 - c_k T / S for each case, and the log of the cumulative hazard for each time."""
@@ -128,4 +128,4 @@ def _log_running_sums(x: Vector) -> Vector:
     top = x.max()
     if top - x[0] < EXP_RANGE:
         return np.asarray(np.log(np.cumsum(np.exp(x - top))) + top)
-    return np.asarray(np.logaddexp.accumulate(x))  # several times slower
+    return np.logaddexp.accumulate(x)  # several times slower

@@ -15,7 +15,7 @@ from srfref.support.arrays import Vector
 def _normal_distribution(f: Vector) -> Vector:
     from scipy.special import ndtr  # slow to import, and few models need it
 
-    return np.asarray(ndtr(f))
+    return ndtr(f)
 
 
 # Not all of these are symmetric: the class -1 has the probability 1 - p(f), which need not be p(-f).

@@ -52,7 +52,7 @@ def cone(problem: BaseProblem, signs: Vector, terms: Terms) -> tuple[Vector, Vec
 
 def usable(problem: BaseProblem, values: Vector, signs: Vector, terms: Terms) -> Vector:
     """Scores or weights, with zero where a weight of that sign is forbidden."""
-    return np.asarray(np.clip(values, *cone(problem, signs, terms)))
+    return np.clip(values, *cone(problem, signs, terms))
 
 
 def outside_space(problem: BaseProblem, rule: Rule, inside: Mask) -> str | None:

@@ -89,7 +89,7 @@ def _damped_curvature(restricted: Restricted, point: Point) -> Vector:
         return curvature
     if (too_far := restricted.memory.pop("too_far", None)) is not None and risk.gamma is not None:
         of_flat_rows = np.fmax(of_flat_rows, risk.curvature(too_far))  # the rows whose kink stopped the last step
-    return np.asarray(np.where(curvature > 0, np.maximum(curvature, least), of_flat_rows))
+    return np.where(curvature > 0, np.maximum(curvature, least), of_flat_rows)
 
 
 def _line_search(restricted: Restricted, hessian: Hessian, point: Point, target: Vector, goal: Goal) -> Point:

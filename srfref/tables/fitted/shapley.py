@@ -53,4 +53,4 @@ def _of_rule(passes: Mask, background: Mask) -> Matrix:
                 p, q = int((x & ~b).sum()), int((b & ~x).sum())
                 chance = count / len(background) / comb(p + q, p)
                 value += chance * ((x & ~b) / max(p, 1) - (b & ~x) / max(q, 1))
-    return np.asarray(values[pattern_of.ravel()])
+    return values[pattern_of.ravel()]

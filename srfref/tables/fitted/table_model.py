@@ -111,7 +111,7 @@ class TableModel(Contents):
         """
         outputs = self.decision_function(X)
         if self.classes:
-            return np.asarray(np.array(self.classes)[responses.likeliest(self.link, outputs)])
+            return np.array(self.classes)[responses.likeliest(self.link, outputs)]
         return responses.means(self.link, outputs)
 
     def predict_proba(self, X: Any) -> Matrix:
