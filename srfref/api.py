@@ -167,7 +167,7 @@ def best_rules(
     >>> [(str(rule), ratio) for rule, ratio in srfref.best_rules(problem, [2, -2, -2, 2], count=1)]
     [('0.5 < x0 <= 2.5', -4.0)]
     """
-    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
+    budget = Budget(time_limit=time_limit)
     search, per_row = make_search(problem, budget=budget), finite_array(theta, "theta", 1)
     if len(per_row) != len(problem.y):
         raise ValueError(f"theta has {len(per_row)} entries, but the problem has {len(problem.y)} rows")

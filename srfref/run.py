@@ -98,8 +98,6 @@ class Run:
         self.solved = self.total = self._nodes = 0
         if strategy not in STRATEGIES:
             raise ValueError(f"unknown strategy {strategy!r}; the known names are {', '.join(STRATEGIES)}")
-        if time_limit is not None:
-            positive_number(time_limit, "time_limit", or_zero=True)
         budget = Budget(whole_number(max_iter, "max_iter", 1), time_limit, self._report if progress else heartbeat)
         self.search = make_search(problem, enumerator, bound, budget)
         chosen: Solver = plugins.create("solver", solver)

@@ -64,7 +64,7 @@ class FreeTerms:
         if (flat := self._flat_direction(constant)) is not None:
             self._refuse_if_separating(flat if signs is None else endless_descent(changes, signs))
 
-    def best_weights(self, f: Vector, guess: Vector | None = None) -> Vector:
+    def best_weights(self, f: Vector, guess: Vector | None) -> Vector:
         """The b that minimises R(f + b @ columns). The search starts at `guess`, unless the usual start is better."""
         starts = [self.start - np.eye(len(self.start))[0] * f.mean(), *([] if guess is None else [guess])]
         with np.errstate(over="ignore", invalid="ignore"):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from srfref.core.bits import Bits, overlap, pack, sums, unpack
 from srfref.core.rules import Boxes, Rule
-from srfref.support.arrays import Index, Mask, Matrix, Vector, row_repeats
+from srfref.support.arrays import Index, Mask, Matrix, Vector
 from srfref.support.limits import require_memory
 
 __all__ = ["Bits", "Boxes", "RuleSpace", "overlap"]
@@ -30,11 +30,11 @@ class RuleSpace:
         max_efs: int,
         min_support: int,
         closed: bool,
-        monotone: Index | None = None,
+        monotone: Index,
     ) -> None:
         self.max_efs, self.min_support, self.closed = max_efs, min_support, closed
         self.n_rows, self.n_features = X.shape
-        self.monotone = np.zeros(self.n_features, dtype=np.int8) if monotone is None else monotone
+        self.monotone = monotone
         self._constrained = np.flatnonzero(self.monotone)
         self.edges = [np.concatenate([[-np.inf], feature_cuts, [np.inf]]) for feature_cuts in cuts]
         self.n_bins = np.array([len(feature_cuts) + 1 for feature_cuts in cuts], dtype=np.int32)
@@ -51,7 +51,7 @@ class RuleSpace:
         require_memory(n_edges * self.n_words * 8, f"{n_edges:,} bin edges", "use fewer bins")
         self.bins: Index = bins.take(first, axis=1)  # features by cells, in the smallest unsigned type
         self.cell_sizes = self.cell_sums(np.ones(self.n_rows))
-        repeats = row_repeats(sample_weight)
+        repeats = np.maximum(np.floor(sample_weight), 1.0)  # a row of weight 3 counts as three, and none as under one
         self._cell_support = self.cell_sizes if repeats.max() == 1 else self.cell_sums(repeats)
         self.min_rows = int(np.ceil(min_support / repeats.max()))  # no admissible rule has fewer rows
 

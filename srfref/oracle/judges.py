@@ -233,7 +233,7 @@ def with_best_judge(
     """Do the work with the judge that was asked for, or else with the most independent one that is quick."""
     if not isinstance(problem, BaseProblem):
         raise TypeError(f"expected a srfref.Problem, not {type(problem).__name__}")
-    budget = Budget(time_limit=None if time_limit is None else positive_number(time_limit, "time_limit", or_zero=True))
+    budget = Budget(time_limit=time_limit)
     arguments = problem, positive_number(lam, "lambda"), budget, enumerator
     with np.errstate(over="ignore", invalid="ignore"):
         if is_exact:

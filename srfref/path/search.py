@@ -57,13 +57,13 @@ class Search:
 
     def __init__(self, problem: BaseProblem, enumerator: Enumerator, bound: Bound, budget: Budget) -> None:
         self.problem, self.enumerator, self.bound, self.budget = problem, enumerator, bound, budget
-        if problem.support_factor is not None and not getattr(enumerator, "knows_support_factor", False):
+        if problem.support_factor is not None and not enumerator.knows_support_factor:
             raise ValueError(
                 f"the enumerator {enumerator!r} does not know the support_factor of {problem.penalty!r}, "
                 "and would miss rules; use the enumerator 'auto' or 'grid'"
             )
         self.counts = Counts()
-        self.knows_signs = getattr(enumerator, "knows_signs", False)
+        self.knows_signs = enumerator.knows_signs
         # Rules with the same rows are interchangeable under L1 only. Other penalties gain by sharing weight.
         self.merges = problem.penalty.weighted_l1
         self.listing = Want.DISTINCT if self.merges else Want.EVERY  # what a complete list must hold

@@ -2,8 +2,6 @@
 
 from srfref.plugins.naming import create
 from srfref.plugins.naming import describe as describe
-from srfref.plugins.naming import parse as parse
-from srfref.plugins.naming import unknown as unknown
 from srfref.plugins.registry import KINDS as KINDS
 from srfref.plugins.registry import Component, PluginWarning, components, failures, register, unregister
 

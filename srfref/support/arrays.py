@@ -78,11 +78,6 @@ def row_weights(sample_weight: ArrayLike | None, n_rows: int) -> Vector:
     return weights
 
 
-def row_repeats(weights: Vector) -> Vector:
-    """Where rows are counted, one of weight 3 counts as three, and none as less than one."""
-    return np.maximum(np.floor(weights), 1.0)
-
-
 def flags_of(sets: Index, width: int) -> Mask:
     """A row of `width` flags for each row of positions. The position `width` is padding, and sets no flag."""
     flags = np.zeros((len(sets), width + 1), dtype=bool)

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import attrs
 
+from srfref.support.arrays import positive_number
+
 MAX_BYTES = 4 * 2**30
 MAX_SEARCH_SECONDS = 3600  # for one search over all rules, by a fixed estimate
 
@@ -74,6 +76,10 @@ class Budget:
     time_limit: float | None = None
     heartbeat: Callable[[], None] | None = None
     started: float = attrs.field(factory=lambda: time.monotonic(), init=False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.time_limit is not None:
+            self.time_limit = positive_number(self.time_limit, "time_limit", or_zero=True)
 
     @property
     def seconds_left(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from srfref import plugins
 from srfref.core.problem import BaseProblem
 from srfref.losses import JointLoss, PiecewiseLinear
-from srfref.plugins.naming import build, named
+from srfref.plugins.naming import build, named, parse, unknown
 from srfref.testing import bounds, discretizers, engine, joint, losses, penalties, state, whole
 from srfref.testing.subject import Properties, Subject
 
@@ -153,11 +153,11 @@ def check(component: object, kind: str | None = None, *, problem: BaseProblem | 
 
 def kind_of(component: object) -> str:
     if isinstance(component, str):
-        (name, parameters), known = plugins.parse(component), plugins.components()
+        (name, parameters), known = parse(component), plugins.components()
         fitting = [c for c in named(name, known) if parameters.keys() <= inspect.signature(c.factory).parameters.keys()]
         kinds = sorted({c.kind for c in fitting or named(name, known)})
         if not kinds:
-            raise ValueError(plugins.unknown("component", name, known))
+            raise ValueError(unknown("component", name, known))
     else:
         kinds = [kind for kind, (_, protocol) in plugins.KINDS.items() if isinstance(component, protocol)]
         if not kinds:

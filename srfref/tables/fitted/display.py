@@ -145,7 +145,7 @@ def _step(term: WeightedTerm) -> float:
     return float(10.0 ** round(math.log10(term.importance / size)))
 
 
-def ratio(model: Contents, of: Weight, step: float = 1.0) -> str:
+def ratio(model: Contents, of: Weight, step: float) -> str:
     """The factor by which a term multiplies the odds, the rate or the hazard. One near 1 gets more digits."""
     weight = step * per_output(of)[0] * (2 if model.link == "half_logit" else 1)
     digits = 3 + min(max(-math.floor(math.log10(abs(weight) or 1.0)) - 1, 0), 9)

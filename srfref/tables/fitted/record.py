@@ -102,7 +102,7 @@ class Record:
                         return loss
         raise ValueError(f"the model was fitted with the loss {self.loss:.80}, which no installed plugin provides")
 
-    def sentences(self, constant: str = "a constant model") -> list[str]:
+    def sentences(self, constant: str) -> list[str]:
         """The lines under the table of terms. `constant` names the model that the scores are compared with."""
         if self.edited:  # the notes too are about the model as it was, and may hold its scores
             return ["The file was edited after the fit, so this model has no score and no certificate. " + REFIT]

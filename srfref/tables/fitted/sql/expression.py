@@ -30,7 +30,7 @@ def as_sql(
     label: Label | None,
     table: str | None,
     names: Mapping[str, str],
-    dialect: str = "sqlite",
+    dialect: str,
 ) -> str:
     if dialect not in DIALECTS:
         raise ValueError(f"dialect must be one of {', '.join(DIALECTS)}, not {dialect!r}")
