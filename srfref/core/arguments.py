@@ -64,5 +64,5 @@ def frame_names(X: object) -> Sequence[str] | None:
 def checked_cuts(cuts: list[Vector], n_features: int) -> tuple[Vector, ...]:
     if len(cuts) != n_features:
         raise ValueError(f"the discretizer gave cuts for {len(cuts)} features, but X has {n_features}")
-    checked = [finite_array(values, f"the cuts of feature {j}", 1) for j, values in enumerate(cuts)]
-    return tuple(c if (c[:-1] < c[1:]).all() else finite_array(np.unique(c), "cuts", 1) for c in checked)
+    checked = (finite_array(values, f"the cuts of feature {j}", 1) for j, values in enumerate(cuts))
+    return tuple(finite_array(np.unique(values), "cuts", 1) for values in checked)

@@ -1,8 +1,6 @@
 """Sets of cells as bits, and sums over many such sets at once."""
 
 from collections.abc import Iterator
-from functools import reduce
-from operator import or_
 from typing import TypeAlias
 
 import numpy as np
@@ -37,8 +35,6 @@ def stretches(bits: Bits, length: int, width: int) -> Iterator[tuple[slice, Matr
 
 def sums(bits: Bits, values: Vector) -> Vector:
     """Sum `values` over each set."""
-    if len(bits) * len(values) <= BLOCK:
-        return unpack(bits, len(values)).astype(np.float64) @ values
     totals, width = np.zeros(len(bits)), min(-(-len(values) // 64) * 64, 4096)
     step = BLOCK // width
     for start in range(0, len(bits), step):
@@ -49,8 +45,4 @@ def sums(bits: Bits, values: Vector) -> Vector:
 
 def overlap(bits: Bits, others: Bits) -> Mask:
     """Whether two bit sets share an element. The leading axes broadcast."""
-    shared = bits & others
-    if shared.shape[-1] > 8:
-        return np.asarray(np.bitwise_or.reduce(shared, axis=-1) != 0)
-    words = (shared[..., k] for k in range(shared.shape[-1]))  # numpy is slow to reduce a short last axis
-    return np.asarray(reduce(or_, words) != 0)
+    return np.asarray(np.bitwise_or.reduce(bits & others, axis=-1) != 0)

@@ -26,12 +26,9 @@ class UserColumns:
         self.names = default_names(needed) if names is None else tuple(map(str, names))
         if len(self.names) < needed or (column_of is None and len(self.names) > needed):
             raise ValueError(f"names has {len(self.names)} entries, but there are {needed} columns")
-        self._same = np.array_equal(self.column_of, np.arange(len(self.names)))
 
     def terms(self, rule_features: Mask, linear: Index | None = None) -> Terms:
         """Linear terms in the features `linear`, then rules on the flagged features."""
-        if self._same:
-            return Terms.of(rule_features, linear, self.names)
         flags = np.zeros((len(rule_features), len(self.names)), dtype=bool)
         rule, feature = np.divmod(np.flatnonzero(rule_features), len(self.column_of))
         flags[rule, self.column_of[feature]] = True

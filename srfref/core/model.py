@@ -1,7 +1,5 @@
 """The model (eq. 2): f(x) = intercept + x . linear + sum_k weights[k] * rules[k](x)."""
 
-import math
-
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +9,7 @@ from srfref.support.arrays import Vector, finite_array
 
 
 def _intercept(value: float) -> float:
-    return float(value if isinstance(value, float) and math.isfinite(value) else finite_array(value, "intercept", 0))
+    return float(finite_array(value, "intercept", 0))
 
 
 def _linear(values: ArrayLike | None) -> Vector:

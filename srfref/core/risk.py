@@ -64,7 +64,7 @@ class Risk:
 
     def residual(self, f: Vector) -> Vector:
         """-grad R(f). At the optimum this is lambda times the dual point (eq. 5)."""
-        return self._minus_weight * self._per_row(1, self.loss.derivative, f)
+        return -self.sample_weight * self._per_row(1, self.loss.derivative, f)
 
     def curvature(self, f: Vector) -> Vector:
         return self.sample_weight * self._per_row(2, self.loss.second_derivative, f)
@@ -88,7 +88,7 @@ class Risk:
                 raise ValueError("the dual value of a joint loss needs the fitted values, and a scale of at least 1")
             return self._tangent_bound(residual, f) / scale
         scaled = residual / scale
-        value = -float(self.sample_weight @ self.loss.conjugate(self.y, scaled / self._minus_weight))
+        value = -float(self.sample_weight @ self.loss.conjugate(self.y, scaled / -self.sample_weight))
         return value if self.offset is None else value - float(scaled @ self.offset)
 
     def cancellation(self, f: Vector) -> float:
@@ -150,10 +150,6 @@ class Risk:
             return None
         f = np.log(self.y)
         return None if self.value(f) else float(f[0])
-
-    @cached_property
-    def _minus_weight(self) -> Vector:
-        return -self.sample_weight
 
     @cached_property
     def _jointly(self) -> Evaluator | None:

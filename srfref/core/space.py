@@ -52,7 +52,7 @@ class RuleSpace:
         self.bins: Index = bins.take(first, axis=1)  # features by cells, in the smallest unsigned type
         self.cell_sizes = self.cell_sums(np.ones(self.n_rows))
         repeats = np.maximum(np.floor(sample_weight), 1.0)  # a row of weight 3 counts as three, and none as under one
-        self._cell_support = self.cell_sizes if repeats.max() == 1 else self.cell_sums(repeats)
+        self._cell_support = self.cell_sums(repeats)
         self.min_rows = int(np.ceil(min_support / repeats.max()))  # no admissible rule has fewer rows
 
     @cached_property

@@ -44,8 +44,6 @@ class Beam:
         self.below = np.concatenate([space.above(0)[[-1, 0]], *inner])
         edge, first_cut = np.arange(max(self.n_bins) + 1)[:, None], np.cumsum(space.n_bins - 1) - (space.n_bins - 1)
         self.row_of_edge = np.where(edge >= space.n_bins, 1, (first_cut + edge + 1) * (edge > 0))
-        small = len(self.below) * space.n_cells <= BLOCK_SIZE
-        self.below_matrix = _unpacked(self.below) if small else None
         self.single_thresholds = problem.set_thresholds(np.arange(space.n_features)[:, None])
 
     @property
@@ -55,10 +53,6 @@ class Beam:
     def vary(self, in_use: Boxes, thorough: bool) -> None:
         """Let the next run vary these rules too."""
         self.in_use, self.thorough = self._conditions(in_use), thorough
-
-    def continue_from(self, promising: Boxes) -> None:
-        """Start the next run from these rules, as if they were the best of the last run."""
-        self.best = self._conditions(promising)
 
     def __call__(self, screen: Screen) -> Iterator[Boxes]:
         theta = self.space.cell_sums(screen.theta)
@@ -166,10 +160,10 @@ class Beam:
     def _sums_below_edges(self, bits: Bits, theta: Singles) -> Singles:
         """Edges by bit sets: the sum of theta over the cells of the set that lie below the edge."""
         sums = np.zeros((len(self.below), len(bits)), dtype=np.float32)
-        step = max(1, BLOCK_SIZE // 64 // max(len(bits), len(self.below) * (self.below_matrix is None)))
+        step = max(1, BLOCK_SIZE // 64 // max(len(bits), len(self.below)))
         for start in range(0, self.space.n_words, step):
             words, cells = slice(start, start + step), slice(64 * start, 64 * (start + step))
-            below = _unpacked(self.below[:, words]) if self.below_matrix is None else self.below_matrix[:, cells]
+            below = _unpacked(self.below[:, words])
             inside = _unpacked(bits[:, words])
             inside *= theta[cells]
             sums += below @ inside.T

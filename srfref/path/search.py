@@ -145,7 +145,7 @@ class Search:
                 bounds = screen.rule_bound(bounds, space.sums(bits, space.cell_sizes)) - screen.margin
             found = Found(part, self._keys(part, bits, thresholds, merge), scores, bounds / thresholds, screen.floor)
             passes = bounds + margin >= screen.floor * thresholds
-            parts.append(found if passes.all() else found[passes])
+            parts.append(found[passes])
         return _joined(parts)
 
     def _nothing(self) -> Found:
@@ -180,8 +180,6 @@ class Search:
 
 
 def _joined(lists: list[Found]) -> Found:
-    if len(lists) == 1:
-        return lists[0]
     parts = zip(*((found.boxes, found.keys, found.scores, found.ratios) for found in lists), strict=True)
     boxes, keys, scores, ratios = map(np.concatenate, parts)
     return Found(boxes, keys, scores, ratios, lists[-1].level)

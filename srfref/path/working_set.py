@@ -114,10 +114,7 @@ class WorkingSet(Strategy):
         limit = int(np.count_nonzero(self.point.weights)) + self._limit
         if self._pool.lasts:
             return self._pool.refill(theta, self._lookahead, limit)
-        found = self.search(theta, Want.BEST if self.search.merges else Want.EVERY, floor=self._lookahead, limit=limit)
-        if len(found) and self._quick_search_pays():
-            self.quick.scan.continue_from(found.boxes[: len(self._in_use()) + BATCH])
-        return found
+        return self.search(theta, Want.BEST if self.search.merges else Want.EVERY, floor=self._lookahead, limit=limit)
 
     def _quick_search_pays(self) -> bool:
         """Whether to try the quick search first. With small steps in lambda it seldom saves a search over all rules."""

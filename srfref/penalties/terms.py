@@ -88,8 +88,6 @@ class Terms:
     @cached_property
     def features(self) -> Mask:
         """Terms by columns: whether the term reads the column."""
-        if not len(self._linear):
-            return self.rule_features
         flags = np.zeros((len(self), self.rule_features.shape[1]), dtype=bool)
         flags[self.is_rule] = self.rule_features
         flags[~self.is_rule, self._linear] = True
