@@ -158,9 +158,8 @@ class BruteForce:
         sizes = np.bincount(self.terms.group, (self.Z**2).sum(axis=0))[self.terms.group]
         steps = 1 / np.append([len(self.y)] * k, np.where(sizes > 0, sizes, 1.0))
         start = np.zeros(len(self.terms)) if start is None else start
-        x = np.concatenate(
-            [[self.risk.best_intercept(self.Z @ start)], np.zeros(k - 1), start]
-        )  # the free weights first
+        # The free weights come first.
+        x = np.concatenate([[self.risk.best_intercept(self.Z @ start)], np.zeros(k - 1), start])
         ahead, momentum, moved = x, 0, 0.0
         for step in range(max_steps + 1):
             # The gap is dear, so it is computed only now and then, once the steps have become small.

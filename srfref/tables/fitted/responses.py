@@ -1,6 +1,5 @@
 """From a model's outputs to what it predicts: a mean, a class, or the probabilities of the classes."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ def links_for(n_classes: int) -> tuple[str, ...]:
 
 
 def means(link: str, outputs: Vector) -> Vector:
-    return _function(MEANS, link)(outputs)
+    return MEANS[link](outputs)
 
 
 def probabilities(link: str, outputs: NDArray[Any]) -> Matrix:
@@ -27,12 +26,12 @@ def probabilities(link: str, outputs: NDArray[Any]) -> Matrix:
     if link == SOFTMAX:
         return softmax(outputs, axis=1)
     if outputs.ndim == 2:
-        shares = _function(PROBABILITIES, link)(outputs)
+        shares = PROBABILITIES[link](outputs)
         shares = np.where(shares.any(axis=1, keepdims=True), shares, 1.0)  # if all are ruled out, none is preferred
     elif link in SYMMETRIC:  # 1 - p would round a tiny probability to zero
-        return _function(PROBABILITIES, link)(np.column_stack([-outputs, outputs]))
+        return PROBABILITIES[link](np.column_stack([-outputs, outputs]))
     else:
-        second = _function(PROBABILITIES, link)(outputs)
+        second = PROBABILITIES[link](outputs)
         return np.column_stack([1 - second, second])
     return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
@@ -47,9 +46,3 @@ def likeliest(link: str, outputs: NDArray[Any]) -> Index:
     if outputs.ndim == 2:
         return np.asarray(outputs.argmax(axis=1))
     return (outputs > 0 if link in SYMMETRIC else probabilities(link, outputs)[:, 1] > 0.5).astype(np.intp)
-
-
-def _function(table: dict[str, Callable[[Vector], Vector]], link: str) -> Callable[[Vector], Vector]:
-    if link not in table:
-        raise ValueError(f"the link of this model is {link!r}, but must be one of {', '.join(table)}")
-    return table[link]

@@ -41,8 +41,6 @@ MOST_SECONDS = 1e19  # beyond every date that numpy counts in seconds
 
 
 def write(path: PathLike, model: Contents) -> None:
-    if model.link not in (links := links_for(len(model.classes))):
-        raise ValueError(f"a file cannot hold the link {model.link!r}; it must be one of {', '.join(links)}")
     content = {
         "target": model.target,
         "classes": model.classes,

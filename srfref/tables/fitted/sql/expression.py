@@ -9,7 +9,7 @@ import numpy as np
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Offset, RuleTerm
 from srfref.tables.fitted.contents import Contents, Label, per_output
-from srfref.tables.fitted.responses import SOFTMAX, SYMMETRIC, likeliest, links_for, means, probabilities
+from srfref.tables.fitted.responses import SOFTMAX, SYMMETRIC, likeliest, means, probabilities
 from srfref.tables.fitted.sql.dialects import DIALECTS, Dialect
 from srfref.tables.fitted.sql.links import link_sql
 from srfref.tables.fitted.sql.syntax import chain, identifier, real
@@ -36,8 +36,6 @@ def as_sql(
         raise ValueError(f"dialect must be one of {', '.join(DIALECTS)}, not {dialect!r}")
     if output not in OUTPUTS:
         raise ValueError(f"output must be one of {', '.join(OUTPUTS)}, not {output!r}")
-    if model.link not in links_for(len(model.classes)):
-        raise ValueError(f"the link {model.link!r} has no form in SQL")
     if not model.classes and (output == "probability" or label is not None):
         raise ValueError("a regression model has no classes, and no class probabilities")
     if output == "prediction" and label is not None:
