@@ -45,10 +45,9 @@ class RuleColumns:
     def predict(self, weights: Vector) -> Vector:
         """For each row, the sum of the weights of the rules that hold."""
         used = weights.nonzero()[0]
-        which = used if self.packed or 4 * len(used) < len(weights) else slice(None)  # picking rules copies them
         by_cell = np.empty(self.space.n_cells)
-        for cells, block in self._blocks(which):
-            by_cell[cells] = weights[which] @ block
+        for cells, block in self._blocks(used):
+            by_cell[cells] = weights[used] @ block
         return by_cell[self.space.cell_of_row]
 
     def correlate(self, per_row: Vector) -> Vector:

@@ -25,7 +25,11 @@ class RuleFactors:
 
     def __init__(self, factors: Mapping[Rule, float], space: RuleSpace, thresholds: Thresholds) -> None:
         for rule, factor in factors.items():
-            if not isinstance(rule, Rule) or not isinstance(factor, Real) or not _is_usable(float(factor)):
+            if (
+                not isinstance(rule, Rule)
+                or not isinstance(factor, Real)
+                or not (LEAST <= float(factor) <= MOST or factor == np.inf)
+            ):
                 wanted = f"srfref.Rule objects to numbers from {LEAST:g} to {MOST:g}, or to infinity"
                 raise ValueError(f"rule_factors must map {wanted}, but it maps '{rule}' to {factor!r}")
         bits = space.bits(boxes_of(list(factors), [edges[1:-1] for edges in space.edges]))
@@ -48,10 +52,6 @@ def check_rule_factors(factors: Mapping[Rule, float], penalty: Penalty, limits_s
         refuse(penalty, "a rule factor under 1 needs a weighted lasso whose weights may have either sign")
     if any(1 < factor < np.inf for factor in factors.values()) and not penalty.separable:
         refuse(penalty, "a finite rule factor needs a separable penalty")
-
-
-def _is_usable(factor: float) -> bool:
-    return LEAST <= factor <= MOST or factor == np.inf
 
 
 def _cheapest_boxes(space: RuleSpace, cells: Mask, thresholds: Thresholds) -> Iterator[Boxes]:

@@ -99,8 +99,6 @@ class RuleSpace:
 
     def bits(self, boxes: Boxes) -> Bits:
         """The cells of each box, as a bit set."""
-        if len(boxes) * self.n_features * self.n_words < 30_000:
-            return self._between(*(self._first_edge + boxes).transpose(1, 2, 0))
         box, j = np.divmod(np.flatnonzero(self.features(boxes)), self.n_features)
         return self.bits_of_conditions(len(boxes), box, j, boxes[box, :, j].T)
 
@@ -110,10 +108,7 @@ class RuleSpace:
         padded = np.zeros((2, rank.max(initial=0) + 1, count), dtype=np.intp)
         padded[1] = self.n_bins[0]  # the whole of feature 0 excludes nothing
         padded[:, rank, box] = self._first_edge[feature] + edges
-        return self._between(*padded)
-
-    def _between(self, lower: Index, upper: Index) -> Bits:
-        """The cells of boxes with these edges. The arrays are conditions by boxes, since axis 0 is fast to reduce."""
+        lower, upper = padded  # conditions by boxes, since axis 0 is fast to reduce
         sides = self._above.take(lower, axis=0)
         sides ^= self._above.take(np.maximum(lower, upper), axis=0)
         return np.asarray(np.bitwise_and.reduce(sides, axis=0))

@@ -136,8 +136,8 @@ class Search:
         for start in range(0, len(boxes), step):
             part = boxes[start : start + step].astype(np.int32, copy=False)
             bits = space.bits(part)
-            if not (admitted := space.admits(part, bits)).all():
-                part, bits = part[admitted], bits[admitted]
+            admitted = space.admits(part, bits)
+            part, bits = part[admitted], bits[admitted]
             thresholds = problem.box_thresholds(part, bits)
             scores = space.sums(bits, cell_theta)
             bounds = np.abs(problem.usable_scores(part, scores))

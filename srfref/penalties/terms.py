@@ -110,8 +110,7 @@ class Terms:
     @cached_property
     def size(self) -> Index:
         """The number of columns that each term reads."""
-        of_rules: Index = np.einsum("ij->i", self.rule_features, dtype=np.intp)
-        return self._merged(1, of_rules) if len(self._linear) else of_rules
+        return self._merged(1, np.einsum("ij->i", self.rule_features, dtype=np.intp))
 
     @cached_property
     def group(self) -> Index:
