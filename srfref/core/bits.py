@@ -1,14 +1,13 @@
 """Sets of cells as bits, and sums over many such sets at once."""
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from srfref.support.arrays import Mask, Matrix, Vector
 
-Bits: TypeAlias = NDArray[np.uint64]  # shape (sets, words)
+Bits = NDArray[np.uint64]  # shape (sets, words)
 
 BLOCK = 2**16  # the numbers unpacked at a time, so that they stay in the cache
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from operator import lt
-from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from srfref.support.arrays import Mask
 
-Boxes: TypeAlias = NDArray[np.int32]  # shape (rules, 2, features); see `boxes_of`
+Boxes = NDArray[np.int32]  # shape (rules, 2, features); see `boxes_of`
 
 
 def _bounds(values: ArrayLike) -> tuple[float, ...]:

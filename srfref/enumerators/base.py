@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from enum import Enum
 from functools import cache
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -97,7 +97,7 @@ class Screen:
         return self.bound.term(score, spread, self.radius) + self.margin
 
 
-Scan: TypeAlias = Callable[[Screen], Iterator[Boxes]]
+Scan = Callable[[Screen], Iterator[Boxes]]
 
 
 class Enumerator(ABC):

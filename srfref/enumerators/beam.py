@@ -8,7 +8,6 @@ lets that condition move or give way to another feature.
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +19,8 @@ from srfref.enumerators.base import Screen
 from srfref.enumerators.signs import best_intervals, best_usable_intervals, interval_signs, penalty_signs, usable_gains
 from srfref.support.arrays import Index, Mask, Vector
 
-Conditions: TypeAlias = tuple[tuple[int, int, int], ...]  # a rule as (feature, lower edge, upper edge), by feature
-Singles: TypeAlias = NDArray[np.float32]
+Conditions = tuple[tuple[int, int, int], ...]  # a rule as (feature, lower edge, upper edge), by feature
+Singles = NDArray[np.float32]
 
 WIDTH, THOROUGH_WIDTH = 12, 40  # the best rules that are varied in each step, besides those in use
 CHILDREN = 2  # the features tried per parent

@@ -13,7 +13,6 @@ total of what was rounded away.
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +21,9 @@ from srfref.core.duality import largest_sum
 from srfref.core.problem import BaseProblem
 from srfref.support.arrays import Index, Vector
 
-Bytes: TypeAlias = NDArray[np.uint8]
-Shorts: TypeAlias = NDArray[np.int16]
-Singles: TypeAlias = NDArray[np.float32]
+Bytes = NDArray[np.uint8]
+Shorts = NDArray[np.int16]
+Singles = NDArray[np.float32]
 
 CORNERS = 8.0  # of a box on three features
 LARGEST_SUM = 32_000  # leaves room in 16 bits for the errors of the corners

@@ -6,13 +6,12 @@ what is returned: stopping the search early can widen a duality gap, but never n
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
 from srfref.support.arrays import EPS, Vector
 
-RowFunction: TypeAlias = Callable[[Vector, Vector], Vector]
+RowFunction = Callable[[Vector, Vector], Vector]
 
 MAX_STEPS = 400  # in a Gaussian tail a step gains only a factor of about e^2, and floats span e^700
 ACCURACY = 1e-14  # of the bound, as a share of the change in v f over the search

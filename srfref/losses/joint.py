@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
 from srfref.losses.base import Loss
 from srfref.support.arrays import Vector
 
-Evaluator: TypeAlias = Callable[[Vector], tuple[Vector, Vector, Vector]]
+Evaluator = Callable[[Vector], tuple[Vector, Vector, Vector]]
 
 
 class JointLoss(Loss):

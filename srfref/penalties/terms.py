@@ -55,8 +55,7 @@ class Terms:
     def of(cls, rule_features: Mask, linear: Index | None = None, names: Sequence[str] | None = None) -> "Terms":
         """Linear terms in the columns at the positions `linear`, then rules on the flagged columns."""
         linear = np.zeros(0, dtype=np.intp) if linear is None else linear
-        is_rule = np.zeros(len(linear) + len(rule_features), dtype=bool)
-        is_rule[len(linear) :] = True
+        is_rule = np.arange(len(linear) + len(rule_features)) >= len(linear)
         return cls._from_parts(rule_features, linear, is_rule, names)
 
     @classmethod

@@ -1,7 +1,7 @@
 """A column in memory: a heading that names its kind, and one number per row."""
 
 import math
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from srfref.support.arrays import Index, Mask, Vector
 from srfref.tables.columns.times import date_text, duration_text, exact, time_text
 
-Kind: TypeAlias = Literal["number", "flag", "category", "ordinal", "date", "time", "duration"]
+Kind = Literal["number", "flag", "category", "ordinal", "date", "time", "duration"]
 TIME_KINDS: tuple[Kind, ...] = ("date", "time", "duration")
 BOOLEAN_LEVELS = ("False", "True")
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -13,7 +12,7 @@ from srfref.tables.columns.column import Column, Heading
 from srfref.tables.columns.levels import RARE
 from srfref.tables.columns.times import exact
 
-Weight: TypeAlias = float | tuple[float, ...]  # one per class, if there are three or more
+Weight = float | tuple[float, ...]  # one per class, if there are three or more
 SECONDS_IN = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 BRIEF_LEVELS, BRIEF_WIDTH = 8, 50  # a brief text names at most this many levels, in about this many characters
 

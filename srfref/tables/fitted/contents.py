@@ -5,7 +5,7 @@ The *output* of a model is the sum f of its terms. Users know it as the score, b
 
 import zlib
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 
@@ -17,7 +17,7 @@ from srfref.tables.columns.levels import level_name
 from srfref.tables.fitted.record import Record
 from srfref.tables.fitted.survival import Baseline
 
-Label: TypeAlias = str | int | float | bool
+Label = str | int | float | bool
 
 
 @attrs.frozen(repr=False)

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from html import escape
 
@@ -219,28 +219,22 @@ def _wrapped(items: list[str]) -> list[str]:
     return lines
 
 
-def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """A table from cells that are HTML already. The last column holds text, and the others numbers."""
-
-    def line(tag: str, row: Sequence[str]) -> str:
-        sides = ["right"] * (len(row) - 1) + ["left"]
+def as_html(model: Contents) -> str:
+    def line(tag: str, row: list[str]) -> str:
+        sides = ["right"] * (len(row) - 1) + ["left"]  # numbers, and then the term
         cells = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in zip(sides, row, strict=True))
         return f"<tr>{''.join(cells)}</tr>"
 
-    body = "\n".join(line("td", row) for row in rows)
-    return f"<table>\n<thead>{line('th', header)}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
-
-
-def as_html(model: Contents) -> str:
     header, *rows = (list(map(escape, row)) for row in zip(*table_columns(model), strict=True))
     for row, term in zip(rows[int(_shows_intercept(model)) :], model.terms, strict=False):
         if (whole := escape(label(term, True))) != row[-1]:
             row[-1] = f"<details><summary>{row[-1]}</summary>{whole}</details>"
+    body = "\n".join(line("td", row) for row in rows)
     footer = "<br>\n".join(
         escape(printable(text)) for text in (*legend(model), *model.record.sentences(constant_name(model)))
     )
     # The classes keep a notebook from typesetting dollar signs in names as mathematics.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore">\n<p><b>{escape(title(model))}</b></p>\n'
-        f"{_html_table(header, rows)}\n<p>{footer}</p>\n</div>"
+        f"<table>\n<thead>{line('th', header)}</thead>\n<tbody>\n{body}\n</tbody>\n</table>\n<p>{footer}</p>\n</div>"
     )
