@@ -1,5 +1,7 @@
 """The model (eq. 2): f(x) = intercept + x . linear + sum_k weights[k] * rules[k](x)."""
 
+from collections.abc import Iterable
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,10 @@ def _intercept(value: float) -> float:
 
 def _linear(values: ArrayLike | None) -> Vector:
     return finite_array(() if values is None else values, "linear", 1)
+
+
+def _rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
+    return tuple(rules)
 
 
 def _weights(values: ArrayLike) -> Vector:
@@ -51,7 +57,7 @@ class RuleModel:
 
     intercept: float = attrs.field(default=0.0, converter=_intercept)
     linear: Vector = attrs.field(default=None, converter=_linear, eq=_SAME_VALUES)
-    rules: tuple[Rule, ...] = attrs.field(default=(), converter=tuple)
+    rules: tuple[Rule, ...] = attrs.field(default=(), converter=_rules)
     weights: Vector = attrs.field(default=(), converter=_weights, eq=_SAME_VALUES)
 
     def __attrs_post_init__(self) -> None:

@@ -139,7 +139,7 @@ class BaseProblem:
         return any(np.isinf(self.penalty.thresholds(rules)).any() for rules in self._some_rules())
 
     def _finds_sign_limit(self) -> bool:
-        linear = self.terms_of(np.zeros((0, self.space.n_features), dtype=bool), self.linear_features)
+        linear = self.terms_of(self.space.features(self.space.no_boxes), self.linear_features)
         rules = (usable_terms(self.penalty, rules) for rules in self._some_rules())
         domains = map(self.penalty.domain, chain([linear], rules))
         return any((lower >= 0).any() or (upper <= 0).any() for lower, upper in domains)

@@ -83,7 +83,7 @@ class Reading:
     def recalled(self, key: str, default: Any = None) -> Any:
         return (self.trained or {}).get(key, default)
 
-    def chosen(self, key: str, default: Any = None) -> Any:
+    def chosen(self, key: str, default: Any) -> Any:
         """The user's choice for this table, or else that of the training table."""
         return self.given.get(key, self.recalled(key, default))
 
