@@ -89,7 +89,7 @@ def _samples(
 ) -> Iterator[Terms]:
     """The linear terms, and rules of each size up to three. Each rule comes twice, so that no group has one member."""
     if len(linear):
-        yield Terms.of(np.zeros((0, len(columns.names)), dtype=bool), columns.column_of[linear], columns.names)
+        yield columns.terms(np.zeros((0, len(columns.column_of)), dtype=bool), linear)
     for _, batches in groupby(columns.sets(features, min(max_efs, 3)), lambda sets: sets.shape[1]):
         sets = next(batches)
         yield columns.rules_on(np.repeat(sets[rng.permutation(len(sets))[:200]], 2, axis=0))

@@ -38,6 +38,8 @@ class RuleSpace:
         self._constrained = np.flatnonzero(self.monotone)
         self.edges = [np.concatenate([[-np.inf], feature_cuts, [np.inf]]) for feature_cuts in cuts]
         self.n_bins = np.array([len(feature_cuts) + 1 for feature_cuts in cuts], dtype=np.int32)
+        # The features that a rule can bound, those with the fewest bins first.
+        self.with_cuts = [j for j in np.argsort(self.n_bins, kind="stable").tolist() if self.n_bins[j] > 1]
         self.whole: Boxes = np.stack([np.zeros_like(self.n_bins), self.n_bins])
         self.no_boxes = self.whole_boxes(0)
 

@@ -32,7 +32,7 @@ class Auto(Enumerator):
         if problem.support_factor is not None:
             return Grid().prepare(problem)
         space = problem.space
-        usable = int((space.n_bins > 1).sum())
+        usable = len(space.with_cuts)
         longest = longest_rule(problem)
         short_rules = min(longest, usable) <= 3 or (longest < min(usable / 2, 20) and problem.n_rules < 1e8)
         if short_rules and strip_size(largest_shape(space, longest)) < MAX_BYTES / 200:

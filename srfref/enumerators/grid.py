@@ -72,7 +72,7 @@ class GridScan:
     def __init__(self, problem: BaseProblem, sieved: bool) -> None:
         space = self.space = problem.space
         self.problem, self.sieved = problem, sieved
-        self.features = [j for j in np.argsort(space.n_bins, kind="stable").tolist() if space.n_bins[j] > 1]
+        self.features = space.with_cuts
         self.width = min(longest_rule(problem), len(self.features))
         self.n_sets = sum_over_feature_sets([1] * len(self.features), self.width)
         n_allowed = self.n_sets if problem.allowed_sets is None else sum(map(len, problem.allowed_sets))

@@ -95,7 +95,7 @@ class Sweeper:
     def __init__(self, problem: BaseProblem, distinct: bool) -> None:
         space = self.space = problem.space
         self.problem, self.distinct, self.monotone = problem, distinct, problem.monotone.any()
-        order = [j for j in np.argsort(space.n_bins, kind="stable").tolist() if space.n_bins[j] > 1]
+        order = space.with_cuts
         # If length is free, each set of rows can be left to its one closed rule.
         dearest = problem.rule_thresholds(np.ones((1, space.n_features), dtype=bool))[0]
         any_rule_will_do = distinct and space.max_efs >= len(order) and dearest == problem.least_threshold

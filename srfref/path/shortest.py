@@ -21,7 +21,7 @@ class Shortener:
         self.everything = (1 << space.n_cells) - 1
         self.above = {  # [j][e]: the cells above edge e of feature j
             j: [int.from_bytes(cells, "little") for cells in row_keys(space.above(j)).tolist()]
-            for j in np.flatnonzero(space.n_bins > 1).tolist()
+            for j in sorted(space.with_cuts)
         }
 
     def __call__(self, box: Boxes, sign: float = 0.0) -> Boxes:
