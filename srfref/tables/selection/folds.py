@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srfref.support.arrays import Index, Matrix, Vector, whole_number
+from srfref.support.arrays import Index, Mask, Matrix, Vector, whole_number
 from srfref.tables.selection.dataset import Dataset
 from srfref.tables.selection.rows import totals
 from srfref.tables.selection.settings import FOLDS
@@ -33,7 +33,7 @@ def folds_of(cv: int | Splits, table: TrainingTable, data: Dataset, place: Index
     return folds
 
 
-def holding_out(shares: Vector) -> Fold:
+def holding_out(shares: Vector | Mask) -> Fold:
     return np.array([1.0 - shares, shares])
 
 
