@@ -82,7 +82,7 @@ class Penalty(ABC):
     def domain(self, terms: Terms) -> tuple[Vector, Vector]:
         """The least and the greatest weight that each term may have, as two vectors with infinity for no limit.
 
-        Solvers, refitting and condensing all keep the weights between the two. The default reads them off `prox`,
+        The solvers and the stepwise search keep the weights between the two. The default reads them off `prox`,
         which with a vanishing step only moves a far point to the nearest allowed one. It takes a limit beyond 1e15
         in size for none. Override it if `prox` cannot take such extreme arguments.
         """

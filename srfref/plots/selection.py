@@ -18,7 +18,7 @@ from srfref.tables.fitted.table_model import TableModel
 
 
 def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
-    """The cross-validated score with each number of terms, which shows what a smaller model would lose.
+    """The best cross-validated score with at most each number of terms, which shows what a smaller model would lose.
 
     The band reaches one standard deviation between the folds to either side. A star marks the model itself, and a
     dashed line the model without terms.
@@ -52,7 +52,7 @@ def score_by_size(fitted: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("this model holds no cross-validated scores by size; fit it again with cross-validation")
     ax, score = axes_or_new(ax, (7, 4.2)), record.scores[-1]
     sizes, values, spreads = np.array(sorted((size.n_terms, size.value, size.spread) for size in record.by_size)).T
-    ax.plot(sizes, values, ".-", color=NEUTRAL, label="along the path")
+    ax.plot(sizes, values, ".-", color=NEUTRAL, label="the best with at most this many")
     ax.fill_between(
         sizes, values - spreads, values + spreads, color=NEUTRAL, alpha=0.2, lw=0, label="spread of the folds"
     )

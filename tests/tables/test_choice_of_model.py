@@ -200,12 +200,3 @@ def test_a_tall_table_is_chosen_on_a_sample_and_cut_on_all_rows(monkeypatch):
     model = SafeRuleFitRegressor().fit(X, 3.0 * box + rng.normal(0, 0.3, 4000))
     np.testing.assert_array_equal(model.transform(X)[:, 0], box)
     assert len(SafeRuleFitRegressor(refit=False, cv=2, max_terms=3).fit(X, box).certificate_.theta) == 4000
-
-
-def test_counts_that_get_negative_predictions_name_the_poisson_loss():
-    X, rng = normal_table(200, 2)
-    y = rng.poisson(np.exp(X.a + X.b - 1))
-    assert "'poisson'" in str(SafeRuleFitRegressor(max_terms=2, cv=2).fit(X, y).model_)
-    model = SafeRuleFitRegressor(loss="srfref/poisson", cv=2).fit(X, y)
-    assert "'poisson'" not in str(model.model_)
-    assert np.abs(np.log(model.predict(X)) - (X.a + X.b - 1)).mean() < 0.35

@@ -156,7 +156,7 @@ def test_ctrl_c_ends_quietly_and_writes_nothing(table, tmp_path, monkeypatch, ca
 
 @pytest.mark.filterwarnings("always::srfref.ConvergenceWarning")
 def test_an_uncertified_fit_warns_and_exits_with_1(table, capsys):
-    assert main(["fit", "table.csv", "--target", "score", "--time-limit", "0"]) == 1
+    assert main(["fit", "table.csv", "--target", "score", "--no-refit", "--time-limit", "0"]) == 1
     assert capsys.readouterr().err.count("srfref: warning:") == 1
 
 

@@ -178,21 +178,18 @@ def test_class_weights_move_the_probabilities(capsys):
         assert re.search("error: (each )?--class-weight", capsys.readouterr().err)
 
 
-@pytest.mark.filterwarnings("always::UserWarning")
-def test_a_stray_target_is_noted_once_and_can_be_kept(capsys):
+def test_a_stray_target_is_kept_and_noted_once(capsys):
     table = pd.DataFrame({"x": range(100), "y": [1e6, *np.linspace(0, 1, 99)]})
-    assert fit(table, "--target y --max-terms 0").intercept == pytest.approx(0.5)
-    assert "".join(capsys.readouterr()).count("--keep-strays") == 1
-    assert fit(table, "--target y --max-terms 0 --keep-strays").intercept == pytest.approx(table.y.mean())
+    assert fit(table, "--target y --max-terms 0").intercept == pytest.approx(table.y.mean())
+    assert "".join(capsys.readouterr()).count("most of the loss lies in data row 1;") == 1
 
 
-def test_weights_need_not_count_observations(capsys):
+def test_weights_count_observations_only_on_request():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.choice(list("abc"), (200, 3)), columns=list("pqr"))
     table = table.assign(y=rng.random(200) < 0.5, w=rng.integers(500, 3000, 200))
-    assert fit(table, "--target y --weight w").terms
-    assert "".join(capsys.readouterr()).count("--observations rows") == 1
-    assert not fit(table, "--target y --weight w --observations rows").terms
+    assert not fit(table, "--target y --weight w").terms
+    assert fit(table, "--target y --weight w --observations weights").terms
 
 
 def test_forward_folds_do_not_flatter_a_random_walk(capsys):

@@ -269,14 +269,6 @@ def test_a_model_of_counts_prints_its_ratios_its_exposure_and_its_deviance():
         assert words in str(model)
 
 
-def test_an_exposure_that_is_given_as_an_offset_gets_a_note():
-    X, _ = policies()
-    claims = np.random.default_rng(0).poisson(X.days / 100)
-    estimator = SafeRuleFitRegressor(loss="srfref/poisson", offset="days", max_terms=0, cv=2)
-    assert "as the exposure" in str(estimator.fit(X.assign(days=X.days / 20), claims).model_)
-    assert "as the exposure" not in str(estimator.fit(X.assign(days=np.log(X.days)), claims).model_)
-
-
 def test_a_large_claim_is_no_stray():
     rng = np.random.default_rng(0)
     X, cost = rng.random((500, 1)), np.r_[rng.gamma(2, 50, 499), 20_000]
@@ -285,13 +277,12 @@ def test_a_large_claim_is_no_stray():
     )
 
 
-@pytest.mark.parametrize("leak", ["time", "event"])
-def test_a_column_that_gives_survival_away_gets_a_note(leak):
+def test_a_column_that_gives_survival_away_gets_a_note():
     X, _, f, rng = patients(n=300)
     time, died = rng.exponential(np.exp(-f)), rng.random(300) < 0.6
-    X["later"] = time if leak == "time" else np.where(died, rng.random(300), np.nan)
+    X["later"] = time
     printed = str(SafeRuleFitRegressor(loss="cox", cv=2, max_terms=3).fit(X, np.c_[time, died]).model_)
-    assert f"the {leak} follows almost exactly from 'later'" in printed
+    assert "the target follows almost exactly from 'later'" in printed
 
 
 def test_durations_are_days_and_rounding_breaks_no_tie():

@@ -165,13 +165,6 @@ def test_one_cell_in_another_unit_is_named_with_its_line():
         column_of("t.csv", "area")
 
 
-def test_a_code_in_the_target_gets_a_note():
-    rng = np.random.default_rng(0)
-    X, y = rng.random((200, 1)), np.where(rng.random(200) < 0.2, -200, rng.integers(0, 13, 200))
-    assert "--missing=-200" in str(SafeRuleFitRegressor(cv=2).fit(X, y).model_)
-    assert "--missing" not in str(SafeRuleFitRegressor(cv=2).fit(X, y + 200).model_)
-
-
 def test_parquet_gives_the_kinds_of_the_frame():
     sizes, order = ["L", "S", None, "M"], ["S", "M", "L", "XL"]
     months = pd.period_range("2021-05", periods=4, freq="M")

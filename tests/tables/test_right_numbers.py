@@ -69,7 +69,10 @@ def test_no_interval_rests_on_one_group_or_on_an_exact_fit(rng):
     assert "has no interval" in str(estimator.model_)
     table, _ = regression(pd.DataFrame({"ward": [f"w{k}" for k in groups], "x": X.x}), y, None, groups)
     assert table.lower.isna().tolist() == [True] * 11 + [False]
-    assert regression(pd.DataFrame(rng.normal(size=(4, 3)), columns=list("abc")), y[:4])[0].lower.isna().all()
+    exact = SafeRuleFitRegressor(keep=list("abc"), max_terms=0).fit(
+        pd.DataFrame(np.eye(4, 3), columns=list("abc")), y[:4]
+    )
+    assert exact.rule_table().lower.isna().all()
 
 
 def test_equal_rows_with_uneven_weights_keep_their_variance(rng):

@@ -146,7 +146,7 @@ def test_a_capped_rule_is_printed_once():
     assert max(abs(rule.weight) for rule in model.model_.rules) <= 0.2 * y.std(ddof=0) + 1e-9
 
 
-def test_a_path_that_min_ratio_ends_says_so():
+def test_a_lower_min_ratio_gets_past_a_cheap_term():
     class CheapSlope(L1):
         def thresholds(self, terms):
             return np.where(~terms.is_rule & terms.uses("b"), 1e-6, 1.0)
@@ -154,7 +154,6 @@ def test_a_path_that_min_ratio_ends_says_so():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(300, 2)), columns=list("ab"))
     y = 2.0 * (X.a > 0) + 0.3 * X.b + rng.normal(0, 0.2, 300)
-    assert "min_ratio=0.001 ended" in str(SafeRuleFitRegressor(penalty=CheapSlope(), refit=False).fit(X, y).model_)
     noise_only = y - 0.3 * X.b  # the cheap slope then enters first, and does not help
     assert (
         SafeRuleFitRegressor(penalty=CheapSlope(), refit=False, min_ratio=1e-9, cv=2).fit(X, noise_only).cv_score_ > 0.8

@@ -128,10 +128,25 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="for reading and fitting; then the best model so far is returned",
     )
-    add("--strategy", default="working_set", metavar="NAME", help="working_set (default) or safe_screening")
-    add("--enumerator", default="auto", metavar="NAME", help="the search over all rules (default: %(default)s)")
-    add("--solver", default="auto", metavar="NAME", help="what fits the rules that are found (default: %(default)s)")
-    add("--bound", default="tight", metavar="NAME", help="the test that screens rules out (default: %(default)s)")
+    add(
+        "--strategy",
+        default="working_set",
+        metavar="NAME",
+        help="for the lasso: working_set (default) or safe_screening",
+    )
+    add("--enumerator", default="auto", metavar="NAME", help="how the lasso searches the rules (default: %(default)s)")
+    add(
+        "--solver",
+        default="auto",
+        metavar="NAME",
+        help="what fits the lasso on the rules that are found (default: %(default)s)",
+    )
+    add(
+        "--bound",
+        default="tight",
+        metavar="NAME",
+        help="the test that screens the lasso's rules out (default: %(default)s)",
+    )
 
 
 def _fit(options: argparse.Namespace) -> int:

@@ -127,14 +127,14 @@ class Dataset(Rows):
             self.columns, self.risks[output].one_target(), self.sample_weight, self.cuts(bins), linear, bins
         )
 
-    def affordable_space(self, *, standardize: bool) -> tuple[int, int]:
+    def affordable_space(self) -> tuple[int, int]:
         """The bins and the columns per rule of a quick search over all rules. Bins are given up first."""
         sizes = [feature.n_bins for feature in self.encoding(BINS, 0).features]
         allowed, most = SEARCH_SECONDS * (len(self) / 1000) ** 0.5, min(self.plan.max_efs, BINS)
 
         def seconds(bins: int, width: int, n_rows: int) -> float:
             fewer = sizes if self.plan.settings.discretizer else [min(size, bins) for size in sizes]
-            return api.search_seconds(fewer, width, n_rows, standardize=standardize)
+            return api.search_seconds(fewer, width, n_rows, standardize=True)
 
         width = next(
             (k for k in range(most, 2, -1) if seconds(FEWEST_BINS, k, len(self)) <= 10 * allowed), min(most, 2)

@@ -2,8 +2,8 @@
 
 A *unit* is an independent observation or a group. The variance of a weight sums the squares of what each unit's
 gradient moves it by, so it needs no assumption on the noise. A fit shrinks a unit's own residual by its leverage, so
-each square is divided by 1 - leverage. The degrees of freedom are the effective number of units that carry the
-weight, less one. Both follow Bell and McCaffrey (2002), with one leverage for each unit and weight.
+the sum is divided by 1 - leverage, averaged over the units that carry the weight. The degrees of freedom are the
+effective number of those units, less one. Both simplify the corrections of Bell and McCaffrey (2002).
 """
 
 import numpy as np
@@ -44,7 +44,7 @@ def standard_errors(model: Model, data: Dataset) -> tuple[Matrix, Vector]:
     influences = (inverse @ np.array(gradients)).reshape(len(outputs), len(back), -1)
 
     leverages, shares, freedom = _units(basis, back, data)
-    variances = (influences**2 / np.maximum(1 - leverages, 1e-6)).sum(axis=2)
+    variances = (influences**2).sum(axis=2) / np.maximum(1 - (leverages * shares).sum(axis=1), 1e-6)
     dispersion = (residual**2 / data.observations).sum() / curvature.sum()
     if_even = dispersion * (inverse * to_terms).sum(axis=1).reshape(variances.shape)
     errors = np.sqrt(np.maximum(variances, if_even * (freedom < FEW_UNITS))) / scales[1:]

@@ -25,9 +25,7 @@ class Lasso:
         self.levels = np.geomspace(1.0, settings.min_ratio, 2 + int(np.log(settings.min_ratio) / np.log(LAMBDA_FACTOR)))
         self.strengths = stepwise.RIDGE_FACTORS if settings.refit else np.zeros(1)
         self.unvalidated = len(self.levels) // 3, 0
-        bins, self._max_efs = (
-            data.affordable_space(standardize=False) if settings.max_efs == "auto" else (BINS, settings.max_efs)
-        )
+        bins, self._max_efs = data.affordable_space() if settings.max_efs == "auto" else (BINS, settings.max_efs)
         linear = list(
             dict.fromkeys([*plan.kept, *(term for slopes in data.slopes.values() for term in slopes.straight)])
         )
@@ -67,7 +65,7 @@ class Lasso:
             "n_rules": self._runs[0].problem.n_allowed_rules + 1,  # as in eq. 1, the whole space counts
             "max_efs": self._max_efs,
             "ratio": level,
-            "refit": float(self.strengths.any() and len(self.model.terms) > len(self.data.plan.kept)),
+            "refit": float(self.strengths.any()),
             "relative_gap": min(certificate.relative_gap, 1e300),
             "certified": certificate.certified,
             "n_lassos": len(self._runs),

@@ -12,6 +12,7 @@ from srfref.support.limits import ConvergenceWarning, caller_level
 from srfref.tables.fitted.scores import SizeScore
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection import (
+    clock,
     describing,
     evaluating,
     folds,
@@ -24,7 +25,6 @@ from srfref.tables.selection import (
     targets,
     validation,
 )
-from srfref.tables.selection.clock import Clock, now
 from srfref.tables.selection.settings import Settings
 
 
@@ -52,18 +52,18 @@ def learn(
     started: float | None = None,
 ) -> Fit:
     """`progress` gets the paths done and their total. The time limit counts from `started`, by default from now."""
-    deadline = (started or now()) + (np.inf if settings.time_limit is None else settings.time_limit)
+    deadline = (started or clock.now()) + (np.inf if settings.time_limit is None else settings.time_limit)
     refit = settings.refit and cv is not None
     # The stepwise search prices each term alone, and its rules are not closed.
     condense = refit and settings.condense and settings.penalty.separable and not settings.closed
     prepared = prepare.prepare(table, attrs.evolve(settings, refit=refit, condense=condense), cv, seed)
     data, plan = prepared.rows, prepared.rows.plan
     results: list[validation.FoldResult] = []
-    clock = Clock(deadline, progress and (lambda: progress(len(results), len(prepared.folds) + 1)))
-    learner = validation.learner_of(prepared.sample if condense else data, clock)  # first, since it may refuse
+    time = clock.Clock(deadline, progress and (lambda: progress(len(results), len(prepared.folds) + 1)))
+    learner = validation.learner_of(prepared.sample if condense else data, time)  # first, since it may refuse
 
     # The folds choose a step on the path, and a strength.
-    results.extend(validation.cross_validate(prepared.sample, prepared.folds, clock.half(), n_jobs))
+    results.extend(validation.cross_validate(prepared.sample, prepared.folds, time.half(), n_jobs))
     complete = [result for result in results if result.complete]
     usable = complete or [result for result in results if len(result.path) > 1]
     choice = validation.CrossValidation(usable, prepared.sample) if usable else None
@@ -80,10 +80,10 @@ def learn(
     if isinstance(learner, lasso.Lasso):
         certificate, facts = learner.certify(level)
         model = rewording.reworded(learner.weighed(learner.strengths[strength]), data)
-        findings = rule_search.search_rules(data, data.outputs(model), clock)
+        findings = rule_search.search_rules(data, data.outputs(model), time)
         remedy = "the lasso's own terms were asked for, and the default fit would mend it"
     else:
-        how = level, learner.strengths[strength], clock
+        how = level, learner.strengths[strength], time
         (model, findings), *mended = versions = rule_search.finish(learner.model, data, *how)
         again = list(fits)
         for k, fit in enumerate(fits):  # a fold whose path missed much is finished too, so that its score is fair
@@ -114,7 +114,7 @@ def learn(
     if choice:
         facts["folds"], facts["scores"] = len(fits), scoring.scores(choice.held_out, fits, choice.constant)
         facts["by_size"] = _by_size(choice, fits, len(model.terms))
-        facts["scope"] = " ".join(notes.scope_of(described, prepared, step, strength, clock))
+        facts["scope"] = " ".join(notes.scope_of(described, prepared, step, strength, time))
         curve = (
             learner.levels[: len(choice.path)],
             learner.strengths,
@@ -130,7 +130,11 @@ def learn(
 
 
 def _by_size(choice: validation.CrossValidation, fits: validation.Fits, n_terms: int) -> tuple[SizeScore, ...]:
-    """The score with each number of terms. `fits` stand for the final model, which has `n_terms`."""
-    sized = {round(np.mean([len(fit.model.terms) for fit in some])): some for some in choice.path} | {n_terms: fits}
-    scores = {size: scoring.scores(choice.held_out, sized[size], choice.constant)[-1] for size in sorted(sized)}
-    return tuple(SizeScore(size, score.value, score.spread) for size, score in scores.items())
+    """The best score with at most each number of terms. `fits` stand for the final model, which has `n_terms`."""
+    sized = [(round(np.mean([len(fit.model.terms) for fit in some])), some) for some in choice.path] + [(n_terms, fits)]
+    table = []
+    for size in sorted(dict(sized)):
+        best = min((some for own, some in sized if own <= size), key=validation.total)
+        *_, score = scoring.scores(choice.held_out, best, choice.constant)
+        table.append(SizeScore(size, score.value, score.spread))
+    return tuple(table)

@@ -10,6 +10,7 @@ from srfref.api import has_support_factor
 from srfref.tables.columns.encoding import BINS
 from srfref.tables.columns.names import CODE_NAME, words_of
 from srfref.tables.columns.slopes import without_far_cells
+from srfref.tables.fitted.effects import parts_on
 from srfref.tables.fitted.record import measure
 from srfref.tables.fitted.table_model import TableModel
 from srfref.tables.selection import clock, folds, kept, scoring, validation
@@ -32,7 +33,7 @@ def scope_of(model: TableModel, prepared: Prepared, step: int, strength: int, ti
             yield f"That is for known levels of {heading.name!r}; to score new ones, pass it as groups (--group)."
 
     timed = [h for h in model.headings if h.kind == "date" or (h.has_scale and TIME_NAME.fullmatch(h.name))]
-    if model.used_columns.isdisjoint(heading.name for heading in timed):
+    if not any(getattr(part, "levels", None) is None for h in timed for part in parts_on(model, h.name)):
         return
     # A date orders the rows, where a number such as the day of the year may not.
     name = max(timed, key=lambda heading: (heading.kind == "date", heading.name in model.used_columns)).name
@@ -51,8 +52,9 @@ def scope_of(model: TableModel, prepared: Prepared, step: int, strength: int, ti
 
 
 def notes_on(model: TableModel, scores: Any, outputs: Any, prepared: Prepared) -> Iterator[str]:
-    data, plan = prepared.rows, prepared.rows.plan
-    yield from prepared.notes
+    data, plan, used = prepared.rows, prepared.rows.plan, model.used_columns
+    # Whether a column holds codes matters only if it is used.
+    yield from (note for note in prepared.notes if "codes" not in note or any(repr(name) in note for name in used))
     if plan.settings.condense and (not plan.penalty.weighted_l1 or has_support_factor(plan.penalty)):
         yield (
             f"the default fit reads only the thresholds and the limits of {plan.settings.penalty!r}; "
@@ -63,7 +65,7 @@ def notes_on(model: TableModel, scores: Any, outputs: Any, prepared: Prepared) -
             "equal rows count as copies of one observation; "
             "if each is a case of its own, pass observations='rows' or --observations rows"
         )
-    for name in sorted(model.used_columns):
+    for name in sorted(used):
         column = data.by_name[name]
         if column.heading.has_scale and np.isfinite(without_far_cells(np.unique(column.present))).any():
             yield f"column {name!r} has one value that is far from all others; check it"

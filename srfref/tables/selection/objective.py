@@ -63,11 +63,12 @@ class Softmax(Objective):
         from scipy.sparse.linalg import LinearOperator, cg  # slow to import
 
         p, inverses = softmax(outputs, axis=0), np.linalg.inv(hessians)
+        damping = ridges + 1e-10 * hessians.max()  # a shift of all classes changes nothing
 
         def times_hessian(flat: Vector) -> Matrix:
             step = flat.reshape(descent.shape)
             change = p * (step @ design)
-            return np.asarray(self.sample_weight * (change - p * change.sum(axis=0)) @ design.T + ridges * step)
+            return np.asarray(self.sample_weight * (change - p * change.sum(axis=0)) @ design.T + damping * step)
 
         shape = descent.size, descent.size
         hessian = LinearOperator(shape, times_hessian, dtype=float)

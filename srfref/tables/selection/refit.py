@@ -13,7 +13,7 @@ from srfref.tables.selection.objective import Objective
 # The error never counts as less than that of so many rows under the constant. Classes that the training rows separate
 # may still overlap, whereas numbers may be exact.
 LEAST_ROWS_OF_CLASSES, LEAST_ROWS_OF_NUMBERS = 4.0, 1e-3
-RIDGE = 40.0  # in rows, while nothing is explained
+RIDGE, RIDGE_SHARE = 40.0, 0.2  # in rows while nothing is explained, and the most that it may be of all rows
 KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 0.5, 0.2  # in standard deviations of the target, on the scale of the link
 SURPRISE = 3.0  # a row's variance is at least its squared residual over this, so k outliers reach at most z^2 = 3 k
 
@@ -119,10 +119,11 @@ class Noise:
     def scales(self, residual: Matrix) -> tuple[float, Ridge]:
         """The loss that is worth one unit of log-likelihood, and the ridge. Both fall with the error that is left."""
         share, unit = self._share_left(residual), self._first_error / self._curvature
-        per_row = self._curvature / len(residual) / self._data.observations.sum()
+        n = self._data.observations.sum()
+        per_row = self._curvature / len(residual) / n
         # A few classes are often told apart by luck, so their price falls more slowly.
         power, knee = (0.5, KNEE_OF_CLASSES) if self._data.plan.n_classes else (1.0, KNEE_OF_NUMBERS)
-        return share**power * unit, Ridge(share * RIDGE * per_row, knee * (unit / per_row) ** 0.5)
+        return share**power * unit, Ridge(share * min(RIDGE, RIDGE_SHARE * n) * per_row, knee * (unit / per_row) ** 0.5)
 
     def variances(self, residual: Matrix, curvature: Matrix) -> tuple[Matrix, float]:
         """What the model expects of each residual, unless it is far larger; and the variance per unit of curvature."""

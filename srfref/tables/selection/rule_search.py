@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from srfref import api, losses
-from srfref.penalties import L1, Penalty, Terms, WithinGroups
+from srfref.penalties import L1, Penalty, Terms
 from srfref.support.arrays import Mask, Matrix, Vector
 from srfref.tables.columns.conditions import RuleTerm
 from srfref.tables.selection import refit, rewording, stepwise, variants
@@ -58,11 +58,13 @@ def search_rules(data: Dataset, outputs: Matrix, clock: Clock) -> Findings | Non
         return None
     residual, curvature = data.objective.derivatives(outputs)
     centred = refit.centred(residual, curvature)
-    (bins, width), slide, errors = data.affordable_space(standardize=True), variants.Slider(data), []
+    (bins, width), slide, errors = data.affordable_space(), variants.Slider(data), []
+    given = data.plan.penalty
+    penalty = L1(standardize=True) if type(given) is L1 else _Allowed(standardize=True, penalty=given)
     for output, variance in enumerate(refit.Noise(data).variances(centred, curvature)[0]):
         encoding, theta = data.encoding(bins, output), centred[output]
         risk = api.Risk(losses.Squared(), theta, variance / variance.mean())
-        problem = data.problem(risk, encoding, penalty=_by_standard_errors(data.plan.penalty), max_efs=width)
+        problem = data.problem(risk, encoding, penalty=penalty, max_efs=width)
         try:
             found = [
                 encoding.rule_term(rule)
@@ -106,9 +108,3 @@ class _Allowed(L1):
 
     def thresholds(self, terms: Terms) -> Vector:
         return np.where(self.penalty.thresholds(terms) < np.inf, 1.0, np.inf)
-
-
-def _by_standard_errors(penalty: Penalty) -> Penalty:
-    if type(penalty) is WithinGroups:
-        return WithinGroups(_by_standard_errors(penalty.penalty), penalty.groups)
-    return L1(standardize=True) if type(penalty) is L1 else _Allowed(standardize=True, penalty=penalty)

@@ -13,10 +13,10 @@ from srfref.tables.selection.dataset import Dataset, Model
 
 PRICES = 1.5 ** np.arange(20)[::-1]  # in units of log-likelihood; a useless term gains half of the last on average
 RIDGE_FACTORS = np.array([0.01, 0.2, 1.0, 4.0])  # among which the folds choose
-CHARGE = 0.002  # the share of the loss at stake that a condition must save, to be worth reading
+CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
-PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL, PER_SLOPE = 0.3, 0.7, 1.0, 0.25, 0.3  # a knot starts a further slope
+PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.0, 0.25  # a slope, and each knot, costs as a further term
 BEAM = 6  # the best candidates that grow by a condition in each round
 REVISED = 2  # the older terms that get variants in each round
 ROUNDS = 4  # the most at one price
@@ -109,11 +109,6 @@ class Stepwise:
             dict.fromkeys(self._newest + np.roll(np.array(searched), REVISED * self._round)[:REVISED].tolist())
         )
         beam = [rule.conditions for rule in self._best[:BEAM] if len(rule.conditions) < data.plan.max_efs]
-        beam += [
-            rule.shortened()[self._round % data.plan.max_efs]
-            for rule in self._best[:BEAM]
-            if rule.conditions not in beam
-        ]
         parents = [(conditions, self._residual) for conditions in [(), *beam]]
         sloped = [term.columns[0] for term in revised if not isinstance(term, RuleTerm)]
         for term in revised:
@@ -164,7 +159,7 @@ class Stepwise:
 
 def _cost_of_choices(term: Term) -> float:
     if not isinstance(term, RuleTerm):
-        return PER_SLOPE * (1 + math.isfinite(term.lower) + math.isfinite(term.upper))
+        return PER_TERM * (1 + math.isfinite(term.lower) + math.isfinite(term.upper))
     cuts = sum(math.isfinite(c.lower) + math.isfinite(c.upper) for c in term.conditions)
     levels = sum(len(c.levels or ()) for c in term.conditions)
     return PER_CUT * cuts + PER_LEVEL * levels + PER_JOIN * (len(term.conditions) - 1)

@@ -103,7 +103,8 @@ def read_several(
         else:
             values = read_amounts(source, j, kind, is_time="event" in kinds, used=used)
             source.refuse(j, used & np.isnan(values), "the number is missing")
-        columns.append(np.nan_to_num(values))
+        # Times that differ by rounding alone, as differences of dates do, become the same time.
+        columns.append(np.nan_to_num(values).round(12 - int(np.log10(np.nanmax(np.abs(values)) or 1))))
     return fields | {"y": np.column_stack(columns)}
 
 

@@ -109,8 +109,6 @@ class CrossValidation:
         """The factor by which groups raise the variance of the difference between two models' losses."""
         by_groups = by_rows = 1e-100
         for data, fit, rival in zip(self.held_out, fits, other, strict=True):
-            if data.groups is None:
-                break
             saved = data.sample_weight * (data.loss.row_losses(rival.outputs) - data.loss.row_losses(fit.outputs))
             saved -= data.sample_weight * saved.sum() / data.sample_weight.sum()
             by_groups += (data.by_unit(saved) ** 2).sum()
