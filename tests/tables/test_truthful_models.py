@@ -141,7 +141,7 @@ def test_a_capped_rule_is_printed_once():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.integers(0, 4, (300, 2)), columns=list("ab"))
     y = 3.0 * (X.a > 1) + rng.normal(0, 0.3, 300)
-    model = SafeRuleFitRegressor(penalty=Capped(), cv=3, max_terms=8).fit(X, y)
+    model = SafeRuleFitRegressor(penalty=Capped(), linear=False, cv=3, max_terms=8).fit(X, y)
     assert np.unique(model.transform(X), axis=1).shape[1] == len(model.model_.rules) > 0
     assert max(abs(rule.weight) for rule in model.model_.rules) <= 0.2 * y.std(ddof=0) + 1e-9
 

@@ -18,6 +18,7 @@ from srfref.tables.selection.objective import Objective, Softmax
 from srfref.tables.selection.plan import Plan
 from srfref.tables.selection.rows import Rows
 
+HANDFUL = 5  # fewer observations may be outliers, or stand for one person
 FEWEST_BINS = 4
 # A search over all rules may take so long by estimate on 1,000 rows, and longer with the root of the rows. Before it
 # gives up a column per rule, it may take ten times that, since interactions are worth more than fine cuts.
@@ -30,6 +31,10 @@ class Model:
 
     terms: list[Term]
     weights: Matrix  # outputs by 1 + terms, with the intercept first
+
+    @property
+    def n_conditions(self) -> int:
+        return sum(len(term.columns) for term in self.terms)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -93,12 +98,9 @@ class Dataset(Rows):
 
     def has_support(self, term: Term) -> bool:
         """Beside the intercept, a rule on all rows but five is a rule on those five, so both sides count."""
-        least = self.plan.settings.min_support
-        return (
-            least == 1
-            or not isinstance(term, RuleTerm)
-            or bool(least <= self.support @ self.values(term) <= self.support.sum() - least)
-        )
+        total = self.support.sum()
+        least = max(self.plan.settings.min_support, min(HANDFUL, total // 100))
+        return not isinstance(term, RuleTerm) or bool(least <= self.support @ self.values(term) <= total - least)
 
     def allows(self, rule: RuleTerm, weights: Vector) -> bool:
         """Whether a model may hold the rule with these weights."""

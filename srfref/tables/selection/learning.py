@@ -71,7 +71,7 @@ def learn(
     step = choice.best_step(learner.charge) if choice else step
     known = [term for fit in choice.path[step] for term in fit.model.terms] if choice else []
     path = [(level, learner.model) for level in islice(learner.path(known), step + 1)]
-    level, step = path.pop()[0], len(path)
+    level, step = path.pop()[0], len(path) if time.expired() else step
     fits, strength = (choice.path[step], int(choice.losses[step].argmin())) if choice else ((), strength)
 
     # The search over all rules reports on a lasso, and mends any other model.
@@ -83,11 +83,11 @@ def learn(
         findings = rule_search.search_rules(data, data.outputs(model), time)
         remedy = "the lasso's own terms were asked for, and the default fit would mend it"
     else:
-        how = level, learner.strengths[strength], time
+        how = learner.price, learner.strengths[strength], time
         (model, findings), *mended = versions = rule_search.finish(learner.model, data, *how)
         again = list(fits)
         for k, fit in enumerate(fits):  # a fold whose path missed much is finished too, so that its score is fair
-            if mended or 2 * len(fit.model.terms) < len(model.terms):
+            if mended or 2 * fit.model.n_conditions < model.n_conditions:
                 training, held_out = map(prepared.sample.part, usable[k].fold)
                 again[k] = validation.tried(rule_search.finish(fit.model, training, *how)[-1][0], held_out)
         if mended and prepared.may_depend and validation.total(again) >= validation.total(fits):

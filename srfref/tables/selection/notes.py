@@ -13,8 +13,9 @@ from srfref.tables.columns.slopes import without_far_cells
 from srfref.tables.fitted.effects import parts_on
 from srfref.tables.fitted.record import measure
 from srfref.tables.fitted.table_model import TableModel
-from srfref.tables.selection import clock, folds, kept, scoring, validation
+from srfref.tables.selection import clock, folds, scoring, validation
 from srfref.tables.selection.prepare import Prepared
+from srfref.tables.selection.targets import listed
 
 TIME_NAME = re.compile(
     r"(?i:(.*[\W_])?(?<!per[\W_])(date|datetime|time|timestamp|day|week|month|year|period|step))|.*[a-z](DT|Date|Time)"
@@ -92,6 +93,5 @@ def notes_on(model: TableModel, scores: Any, outputs: Any, prepared: Prepared) -
     largest = np.argsort(-losses)[: len(data) // 100]
     count = int(np.searchsorted(losses[largest].cumsum(), losses.sum() / 2)) + 1
     if count <= len(largest) and losses.sum() > 1e-3 * data.risks[0].value(data.risks[0].best_constant()):
-        numbers = ", ".join(str(np.argmax(prepared.place == row) + 1) for row in largest[: min(count, kept.HANDFUL)])
-        more = f" and {count - kept.HANDFUL} more" * (count > kept.HANDFUL)
-        yield f"most of the loss lies in data row{'s' * (count > 1)} {numbers}{more}; check the target there"
+        numbers = listed([int(np.argmax(prepared.place == row)) + 1 for row in largest[:count][:9]])
+        yield f"most of the loss lies in data row{'s' * (count > 1)} {numbers}; check the target there"

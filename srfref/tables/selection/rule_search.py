@@ -85,7 +85,6 @@ def search_rules(data: Dataset, outputs: Matrix, clock: Clock) -> Findings | Non
     # The largest of n normal numbers is seldom over sqrt(2 log n).
     level = max(math.sqrt(2 * math.log(problem.n_allowed_rules * len(outputs) or 1)), LEAST_LEVEL)
     beyond = [rule for z, _, rule in errors if z > level]
-    width = min(width, len({feature.column for feature in encoding.features}))
     return Findings(*max(errors, key=lambda error: error[0]), beyond, problem.n_allowed_rules, width)
 
 

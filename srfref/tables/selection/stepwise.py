@@ -11,7 +11,7 @@ from srfref.tables.columns.conditions import Condition, RuleTerm, Term
 from srfref.tables.selection import clock, histograms, moves, refit, variants
 from srfref.tables.selection.dataset import Dataset, Model
 
-PRICES = 1.5 ** np.arange(20)[::-1]  # in units of log-likelihood; a useless term gains half of the last on average
+PRICES = 1.5 ** np.arange(19, -50, -1)  # in units of the first model's noise
 RIDGE_FACTORS = np.array([0.01, 0.2, 1.0, 4.0])  # among which the folds choose
 CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
@@ -26,14 +26,14 @@ class Stepwise:
     """The search on one set of rows. It starts from `model`, or else from the kept terms."""
 
     levels, strengths, charge = np.append(np.inf, PRICES), RIDGE_FACTORS, CHARGE
-    unvalidated = len(PRICES) - 4, 2  # the step and the strength where there can be no folds
+    unvalidated = 17, 2  # the step and the strength where there can be no folds
 
     def __init__(self, data: Dataset, clock: clock.Clock, model: Model | None = None) -> None:
         self.data, self._clock = data, clock
         self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
         self._newest: list[Term] = []  # the terms that entered in the last round
         self._best: list[RuleTerm] = []  # that round's rules, by their gain
-        self._round = 0
+        self._round, self.price = 0, PRICES[0]  # the price is in units of the model's own noise
         self._accept(model or refit.plain_model(data, list(data.plan.kept)))
 
     def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
@@ -43,10 +43,10 @@ class Stepwise:
             return
         # The slopes of other rows have another range, and their cuts are not those of the user's discretizer.
         known = [term for term in known if isinstance(term, RuleTerm) and not self.data.plan.settings.discretizer]
-        grower, first_loss = histograms.Histograms(self.data), self._loss
+        grower, first_loss, first_unit = histograms.Histograms(self.data), self._loss, self._unit
         for _ in range(3):  # each time, the best rules grow by a condition
-            self._offer([*known, *self._proposals(grower, 1.0)])
-        for price in PRICES.tolist():
+            self._offer([*known, *self._proposals(grower, first_unit)])
+        for level, price in zip(PRICES, first_unit * PRICES, strict=True):
             for _ in range(ROUNDS):
                 if self._clock.expired():
                     return
@@ -54,8 +54,10 @@ class Stepwise:
                     self._offer([*known, *self._proposals(grower, price)])
                 if gain < price:
                     break
-            yield price
-            if price * self._unit < CHARGE * min(self._loss, first_loss - self._loss):
+            self.price = price / self._unit
+            yield level
+            # A useless term gains half a unit on average.
+            if price <= max(self._unit, CHARGE * min(self._loss, first_loss - self._loss)):
                 return
 
     def weighed(self, strength: float) -> Model:
@@ -67,12 +69,11 @@ class Stepwise:
         Then swap the terms for better variants, and drop those that no longer pay.
         """
         self._offer(rules)
-        price = next(
-            (lower for lower in PRICES[price >= PRICES] if rules and self._improve(lower, 1)), min(price, PRICES[0])
-        )
+        while rules and not self._improve(price * self._unit, 1) and price > 1:
+            price /= 1.5
         for _ in range(ROUNDS):
-            self._offer([*rules, *self._variants(self.model.terms[len(self.data.plan.kept) :], price)])
-            if self._clock.expired() or not self._improve(price, 0):
+            self._offer([*rules, *self._variants(self.model.terms[len(self.data.plan.kept) :], price * self._unit)])
+            if self._clock.expired() or not self._improve(price * self._unit, 0):
                 break
         return price
 
@@ -90,7 +91,7 @@ class Stepwise:
         return refit.centred(residual, curvature), curvature
 
     def _slid(self, rule: RuleTerm, residual: Matrix, curvature: Matrix, price: float) -> RuleTerm:
-        return self._slide(rule, residual, curvature, self.ridge.size, PER_LEVEL * price * self._unit)
+        return self._slide(rule, residual, curvature, self.ridge.size, PER_LEVEL * price)
 
     def _variants(self, terms: Sequence[Term], price: float) -> Iterator[Term]:
         for term in terms:
@@ -141,16 +142,15 @@ class Stepwise:
         self._best = [term for term in by_gain if isinstance(term, RuleTerm)]
 
     def _improve(self, price: float, room: float) -> float:
-        """Make a few moves, as far as a refit confirms them. Return the gain, in units of log-likelihood."""
-        unit, first = price * self._unit, self._moves.first
-        prices = unit * self._costs
-        while models := list(self._moves.descend(prices.copy(), unit, room)):
+        """Make a few moves, as far as a refit confirms them. Return the gain."""
+        prices, first = price * self._costs, self._moves.first
+        while models := list(self._moves.descend(prices.copy(), price, room)):
             for model in reversed(models):
                 value, weights = self._moves.refit(model, self.data.objective, 2 * self._unit)
                 if (gain := self._value - value - prices[model].sum() + prices[first].sum()) > 0:
                     self._newest = [self._terms[k - 1] for k in model if k not in first]
                     self._accept(Model([self._terms[k - 1] for k in model[1:]], weights / self._scales[model]))
-                    return float(gain / self._unit)
+                    return float(gain)
             if (entered := models[0][-1]) in first:
                 break
             prices[entered] = np.inf  # its gain was misjudged

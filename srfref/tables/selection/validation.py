@@ -90,9 +90,7 @@ class CrossValidation:
     def best_step(self, charge: float) -> int:
         """Each condition is charged a share of the loss at stake. Of the steps near the least, the shortest wins."""
         losses = self.losses.min(axis=1)
-        sizes = np.array(
-            [np.mean([sum(len(term.columns) for term in fit.model.terms) for fit in fits]) for fits in self.path]
-        )
+        sizes = np.array([np.mean([fit.model.n_conditions for fit in fits]) for fits in self.path])
         charged = losses + charge * min(losses.min(), losses[0] - losses.min()) * sizes
         best, error, curvature = self.path[losses.argmin()], 0.0, 0.0
         for data, fit, constant in zip(self.held_out, best, self.constant, strict=True):
