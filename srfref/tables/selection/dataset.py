@@ -32,10 +32,6 @@ class Model:
     terms: list[Term]
     weights: Matrix  # outputs by 1 + terms, with the intercept first
 
-    @property
-    def n_conditions(self) -> int:
-        return sum(len(term.columns) for term in self.terms)
-
 
 @attrs.frozen(eq=False, slots=False)
 class Dataset(Rows):

@@ -14,7 +14,7 @@ from srfref.tables.columns.conditions import Condition, RuleTerm
 from srfref.tables.selection.dataset import Dataset
 
 CUTS = 24  # bins of a column, among which a new condition is sought
-CHILDREN = 2  # the columns on which each rule may grow
+CHILDREN = 3  # the columns on which each rule may grow
 
 
 class Histograms:

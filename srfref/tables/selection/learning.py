@@ -87,7 +87,7 @@ def learn(
         (model, findings), *mended = versions = rule_search.finish(learner.model, data, *how)
         again = list(fits)
         for k, fit in enumerate(fits):  # a fold whose path missed much is finished too, so that its score is fair
-            if mended or 2 * fit.model.n_conditions < model.n_conditions:
+            if mended or fit.loss > 2 * min(other.loss for other in fits):
                 training, held_out = map(prepared.sample.part, usable[k].fold)
                 again[k] = validation.tried(rule_search.finish(fit.model, training, *how)[-1][0], held_out)
         if mended and prepared.may_depend and validation.total(again) >= validation.total(fits):

@@ -12,9 +12,9 @@ from srfref.tables.selection.objective import Objective
 
 # The error never counts as less than that of so many rows under the constant. Classes that the training rows separate
 # may still overlap, whereas numbers may be exact.
-LEAST_ROWS_OF_CLASSES, LEAST_ROWS_OF_NUMBERS = 4.0, 1e-3
+LEAST_ROWS_OF_CLASSES, LEAST_ROWS_OF_NUMBERS = 6.0, 1e-3
 RIDGE, RIDGE_SHARE = 40.0, 0.2  # in rows while nothing is explained, and the most that it may be of all rows
-KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 0.5, 0.2  # in standard deviations of the target, on the scale of the link
+KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 1.2, 0.2  # in standard deviations of the target, on the scale of the link
 SURPRISE = 3.0  # a row's variance is at least its squared residual over this, so k outliers reach at most z^2 = 3 k
 
 

@@ -48,8 +48,5 @@ def plainest(rule: RuleTerm, data: Dataset) -> RuleTerm:
             upper = cut_between(column.heading, inside.max(), over.min()) if len(over) else math.inf
             conditions[name] = Condition.between(column.heading, lower, upper, condition.missing)
         elif column.heading.kind == "category" and condition.levels:
-            conditions[name] = listed = listing(column, within & passes, within & ~passes)
-            # A reader would take 'is not a' to hold for a missing cell, and it does not.
-            if listed.negated and not listed.missing and np.isnan(column.values).any():
-                conditions[name] = Condition.among(column.heading, np.unique(inside).astype(int), False, False)
+            conditions[name] = listing(column, within & passes, within & ~passes)
     return RuleTerm(tuple(conditions[name] for name in data.plan.names if name in conditions))

@@ -17,8 +17,8 @@ CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
 PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.0, 0.25  # a slope, and each knot, costs as a further term
-BEAM = 6  # the best candidates that grow by a condition in each round
-REVISED = 2  # the older terms that get variants in each round
+BEAM = 8  # the best candidates that grow by a condition in each round
+REVISED = 3  # the older terms that get variants in each round
 ROUNDS = 4  # the most at one price
 
 
@@ -90,9 +90,6 @@ class Stepwise:
         residual, curvature = self.data.objective.derivatives(self._outputs - weights * (values - values.mean()))
         return refit.centred(residual, curvature), curvature
 
-    def _slid(self, rule: RuleTerm, residual: Matrix, curvature: Matrix, price: float) -> RuleTerm:
-        return self._slide(rule, residual, curvature, self.ridge.size, PER_LEVEL * price)
-
     def _variants(self, terms: Sequence[Term], price: float) -> Iterator[Term]:
         for term in terms:
             if isinstance(term, RuleTerm):
@@ -100,7 +97,7 @@ class Stepwise:
                 yield from variants.turned(term, self.data)
             # A slope may give way to a step.
             rule = term if isinstance(term, RuleTerm) else RuleTerm((Condition(term.column, term.centre),))
-            yield self._slid(rule, *self._without(term), price)
+            yield self._slide(rule, *self._without(term), self.ridge.size, PER_LEVEL * price)
 
     def _proposals(self, grower: histograms.Histograms, price: float) -> list[Term]:
         """The best rules with one more condition; variants of the newest terms and a few others; and slopes."""
@@ -120,7 +117,9 @@ class Stepwise:
         singles, *grown = grower.grow(parents, self._robust, self.ridge.size)
         terms = [*self._best[: 2 * BEAM], *self._variants(revised, price), *(rule for some in grown for rule in some)]
         terms += [
-            self._slid(rule, self._residual, self._curvature, price) if rule.conditions[0].levels else rule
+            self._slide(rule, self._residual, self._curvature, self.ridge.size, PER_LEVEL * price)
+            if rule.conditions[0].levels
+            else rule
             for rule in singles[:BEAM]
         ]
         for k, slopes in enumerate(filter(None, map(data.slopes.get, sloped + [rule.columns[0] for rule in singles]))):

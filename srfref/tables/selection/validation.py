@@ -14,7 +14,7 @@ from srfref.tables.selection.clock import Clock
 from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
-PATIENCE = 4  # a fold's path ends once so many further terms have not lowered its held-out loss
+PATIENCE = 7  # a fold's path ends once so many further terms have not lowered its held-out loss
 LUCK = 4.0  # a shorter model may trail the best by this much log-likelihood, which chance can gain
 
 
@@ -90,7 +90,9 @@ class CrossValidation:
     def best_step(self, charge: float) -> int:
         """Each condition is charged a share of the loss at stake. Of the steps near the least, the shortest wins."""
         losses = self.losses.min(axis=1)
-        sizes = np.array([np.mean([fit.model.n_conditions for fit in fits]) for fits in self.path])
+        sizes = np.array(
+            [np.mean([sum(len(term.columns) for term in fit.model.terms) for fit in fits]) for fits in self.path]
+        )
         charged = losses + charge * min(losses.min(), losses[0] - losses.min()) * sizes
         best, error, curvature = self.path[losses.argmin()], 0.0, 0.0
         for data, fit, constant in zip(self.held_out, best, self.constant, strict=True):
