@@ -6,17 +6,17 @@ from functools import cache
 
 import numpy as np
 
-from srfref.support.arrays import Matrix
+from srfref.support.arrays import Matrix, Vector
 from srfref.tables.columns.conditions import Condition, RuleTerm, Term
 from srfref.tables.selection import clock, histograms, moves, refit, variants
 from srfref.tables.selection.dataset import Dataset, Model
 
 PRICES = 1.5 ** np.arange(19, -50, -1)  # in units of the first model's noise
-RIDGE_FACTORS = np.array([0.01, 0.2, 1.0, 4.0])  # among which the folds choose
+RIDGE_FACTORS = np.array([0.05, 0.25, 1.0, 4.0])  # among which the folds choose
 CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
-PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.0, 0.25  # a slope, and each knot, costs as a further term
+PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.3, 0.25  # a slope, and each knot, costs as a further term
 BEAM = 8  # the best candidates that grow by a condition in each round
 REVISED = 3  # the older terms that get variants in each round
 ROUNDS = 4  # the most at one price
@@ -84,11 +84,12 @@ class Stepwise:
         self._robust = np.divide(*self._noise.variances(self._residual, self._curvature))
         self._unit, self.ridge = self._noise.scales(self._residual)
 
-    def _without(self, term: Term) -> tuple[Matrix, Matrix]:
-        """The residual and the curvature with this term held at its mean."""
-        values, weights = self.data.values(term), self.model.weights[:, [1 + self.model.terms.index(term)]]
+    def _without(self, term: Term) -> tuple[Matrix, Matrix, Vector]:
+        """The residual and the curvature with this term held at its mean, and the ridge at its weight."""
+        values, scale = self.data.scaled(term)
+        weights = scale * self.model.weights[:, [1 + self.model.terms.index(term)]]
         residual, curvature = self.data.objective.derivatives(self._outputs - weights * (values - values.mean()))
-        return refit.centred(residual, curvature), curvature
+        return refit.centred(residual, curvature), curvature, self.ridge.at(weights)
 
     def _variants(self, terms: Sequence[Term], price: float) -> Iterator[Term]:
         for term in terms:
@@ -97,7 +98,7 @@ class Stepwise:
                 yield from variants.turned(term, self.data)
             # A slope may give way to a step.
             rule = term if isinstance(term, RuleTerm) else RuleTerm((Condition(term.column, term.centre),))
-            yield self._slide(rule, *self._without(term), self.ridge.size, PER_LEVEL * price)
+            yield self._slide(rule, *self._without(term), PER_LEVEL * price)
 
     def _proposals(self, grower: histograms.Histograms, price: float) -> list[Term]:
         """The best rules with one more condition; variants of the newest terms and a few others; and slopes."""
@@ -111,7 +112,7 @@ class Stepwise:
         sloped = [term.columns[0] for term in revised if not isinstance(term, RuleTerm)]
         for term in revised:
             if isinstance(term, RuleTerm):
-                without, _ = self._without(term)
+                without = self._without(term)[0]
                 parents.append((term.conditions, self._residual))
                 parents += [(some, without) for some in (term.conditions, *term.shortened())]
         singles, *grown = grower.grow(parents, self._robust, self.ridge.size)

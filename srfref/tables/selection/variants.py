@@ -50,7 +50,9 @@ class Slider:
         edges = np.concatenate([[-math.inf], data.cuts(BINS)[name] if data.plan.has_cuts(name) else cuts, [math.inf]])
         return edges, np.searchsorted(edges, column.values)
 
-    def __call__(self, rule: RuleTerm, residual: Matrix, curvature: Matrix, ridge: float, per_level: float) -> RuleTerm:
+    def __call__(
+        self, rule: RuleTerm, residual: Matrix, curvature: Matrix, ridge: Vector | float, per_level: float
+    ) -> RuleTerm:
         """The rule with each condition in turn changed so that it explains the most of `residual`."""
         conditions, total = list(rule.conditions), curvature.sum(axis=1)[:, None]
 
