@@ -213,18 +213,16 @@ def test_a_random_effect_per_group_is_not_beyond_chance():
     assert alarms <= 1
 
 
-@pytest.mark.parametrize(("together", "n_terms"), [(False, 1), (True, 0)])
-def test_a_saving_that_one_group_brings_is_luck(together, n_terms):
-    """A term saves 20 units of log-likelihood on 40 rows. If those are one group, that is a single observation."""
-    rows = np.arange(400)
-    y, groups = np.where(rows % 2, 1.0, -1.0) + (rows < 40), rows // 40 if together else rows // 2
-    table = TrainingTable(source_of({"x": np.sqrt(rows + 0.5)}), y, np.ones(400), "y", groups=groups)
-    data = prepare(table, Settings.of({"loss": "squared"}), 2, 0).rows
-    flag, centre, scale = RuleTerm((Condition("x", -np.inf, 40**0.5),)), data.plan.centre, data.plan.scale
-    without = tried(Model([], np.array([[-centre]]) / scale), data)
-    within = tried(Model([flag], np.array([[-centre, 1.0]]) / scale), data)
-    result = FoldResult((np.zeros(400), np.ones(400)), without, [[without], [within]], True)
-    assert CrossValidation([result], data).best_step(charge=0.0) == n_terms
+@pytest.mark.parametrize(("savings", "n_terms"), [((10, 10), 1), ((20, 0), 0)])
+def test_a_saving_that_one_fold_brings_is_luck(savings, n_terms):
+    y = np.where(np.arange(400) % 2, 1.0, -1.0)
+    table = TrainingTable(source_of({"x": np.sqrt(np.arange(400))}), y, np.ones(400), "y")
+    prepared, results = prepare(table, Settings.of({"loss": "squared"}), 2, 0), []
+    for fold, saving in zip(prepared.folds, savings, strict=True):
+        without = tried(Model([], np.zeros((1, 1))), prepared.rows.part(fold[1]))
+        within = without._replace(loss=without.loss - saving, model=Model([RuleTerm((Condition("x", 6),))], None))
+        results.append(FoldResult(fold, without, [[without], [within]], True))
+    assert CrossValidation(results, prepared.rows).best_step(charge=0.0) == n_terms
 
 
 def test_the_user_s_folds_keep_the_last_word():

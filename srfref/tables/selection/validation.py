@@ -15,7 +15,7 @@ from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
 PATIENCE = 7  # a fold's path ends once so many further terms have not lowered its held-out loss
-LUCK = 6.0  # a shorter model may trail the best by this much log-likelihood, which chance can gain
+LUCK = 2.0  # a shorter model may trail the best by a standard error and this much log-likelihood
 
 
 class FoldFit(NamedTuple):
@@ -82,6 +82,7 @@ class CrossValidation:
     def __init__(self, results: list[FoldResult], data: Dataset) -> None:
         self.constant: Fits = [result.constant for result in results]
         self.held_out = [data.part(result.fold[1]) for result in results]
+        self._least_noise, _ = refit.Noise(data).scales(np.zeros((1, len(data))))
         n_steps = statistics.median_high(len(result.path) for result in results)
         steps = [list(zip(*(r.path[: k + 1][-1] for r in results), strict=True)) for k in range(n_steps)]
         self.losses = np.array([list(map(total, step)) for step in steps])  # by step and by strength
@@ -94,23 +95,15 @@ class CrossValidation:
             [np.mean([sum(len(term.columns) for term in fit.model.terms) for fit in fits]) for fits in self.path]
         )
         charged = losses + charge * min(losses.min(), losses[0] - losses.min()) * sizes
-        best, error, curvature = self.path[losses.argmin()], 0.0, 0.0
+        best, error, curvature = self.path[charged.argmin()], 0.0, 0.0
         for data, fit, constant in zip(self.held_out, best, self.constant, strict=True):
             error += (data.objective.derivatives(fit.outputs)[0] ** 2 / data.observations).sum()
             curvature += data.objective.derivatives(constant.outputs)[1].sum()
-        luck = LUCK * error / curvature * np.array([self._design_effect(fits, best) for fits in self.path])
-        as_good = np.flatnonzero(charged <= charged.min() + luck)
+        # The folds' differences also show how much rows that depend on each other can gain by chance.
+        behind = [[fit.loss - rival.loss for fit, rival in zip(fits, best, strict=True)] for fits in self.path]
+        errors = np.std(behind, axis=1) * len(best) / max(len(best) - 1, 1) ** 0.5
+        as_good = np.flatnonzero(charged <= charged.min() + errors + LUCK * max(error / curvature, self._least_noise))
         # Several steps can give models of the same size. Take the middle one, since on all rows the first may underfit
         # and the last overfit.
         shortest = as_good[sizes[as_good] == sizes[as_good].min()].tolist()
         return int(shortest[0] and statistics.median_low(shortest))
-
-    def _design_effect(self, fits: Fits, other: Fits) -> float:
-        """The factor by which groups raise the variance of the difference between two models' losses."""
-        by_groups = by_rows = 1e-100
-        for data, fit, rival in zip(self.held_out, fits, other, strict=True):
-            saved = data.sample_weight * (data.loss.row_losses(rival.outputs) - data.loss.row_losses(fit.outputs))
-            saved -= data.sample_weight * saved.sum() / data.sample_weight.sum()
-            by_groups += (data.by_unit(saved) ** 2).sum()
-            by_rows += (saved**2 / data.observations).sum()
-        return max(by_groups / by_rows, 1.0)
