@@ -38,18 +38,19 @@ def finish(
     model: Model, data: Dataset, price: float, strength: float, clock: Clock
 ) -> list[tuple[Model, Findings | None]]:
     """The model with its final cuts and weights for these rows. While a rule is beyond chance, a mended one follows."""
-    search, rules = stepwise.Stepwise(data, clock, model), list[RuleTerm]()
+    search, rules = stepwise.Stepwise(data, clock, model, min(strength, 1.0)), list[RuleTerm]()
+    extra = max(strength, 1.0)  # a stronger ridge would prefer terms of the wrong shape, so it only weighs them
     versions: list[tuple[Model, Findings | None]] = []
     while True:
         price = search.settle(price, rules)
-        model = refit.refitted(rewording.reworded(search.model, data), data, search.ridge.times(strength))
+        model = refit.refitted(rewording.reworded(search.model, data), data, search.ridge.times(extra))
         if any(set(model.terms) == set(earlier.terms) for earlier, _ in versions):
             return versions
         versions.append((model, findings := search_rules(data, data.outputs(model), clock)))
         if not (findings and findings.beyond_chance and data.plan.room(model.terms)):
             return versions
         rules = findings.beyond_chance
-        strength = min(strength, 1.0)  # a stronger ridge would leave a part of each error
+        extra = 1.0  # it would also leave a part of each error
 
 
 def search_rules(data: Dataset, outputs: Matrix, clock: Clock) -> Findings | None:

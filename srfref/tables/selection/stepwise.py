@@ -12,11 +12,11 @@ from srfref.tables.selection import clock, histograms, moves, refit, variants
 from srfref.tables.selection.dataset import Dataset, Model
 
 PRICES = 1.5 ** np.arange(19, -50, -1)  # in units of the first model's noise
-RIDGE_FACTORS = np.array([0.05, 0.25, 1.0, 4.0])  # among which the folds choose
+RIDGE_FACTORS = np.array([0.25, 1.0, 4.0])  # among which the folds choose
 CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
-PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.3, 0.25  # a slope, and each knot, costs as a further term
+PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.1, 0.25  # a slope, and each knot, costs as a further term
 BEAM = 8  # the best candidates that grow by a condition in each round
 REVISED = 3  # the older terms that get variants in each round
 ROUNDS = 4  # the most at one price
@@ -26,10 +26,10 @@ class Stepwise:
     """The search on one set of rows. It starts from `model`, or else from the kept terms."""
 
     levels, strengths, charge = np.append(np.inf, PRICES), RIDGE_FACTORS, CHARGE
-    unvalidated = 17, 2  # the step and the strength where there can be no folds
+    unvalidated = 17, 1  # the step and the strength where there can be no folds
 
-    def __init__(self, data: Dataset, clock: clock.Clock, model: Model | None = None) -> None:
-        self.data, self._clock = data, clock
+    def __init__(self, data: Dataset, clock: clock.Clock, model: Model | None = None, strength: float = 1.0) -> None:
+        self.data, self._clock, self._strength = data, clock, strength
         self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
         self._newest: list[Term] = []  # the terms that entered in the last round
         self._best: list[RuleTerm] = []  # that round's rules, by their gain
@@ -82,7 +82,8 @@ class Stepwise:
         self._loss = self.data.objective.value(self._outputs)
         self._residual, self._curvature = self.data.objective.derivatives(self._outputs)
         self._robust = np.divide(*self._noise.variances(self._residual, self._curvature))
-        self._unit, self.ridge = self._noise.scales(self._residual)
+        self._unit, ridge = self._noise.scales(self._residual)
+        self.ridge = ridge.times(self._strength)
 
     def _without(self, term: Term) -> tuple[Matrix, Matrix, Vector]:
         """The residual and the curvature with this term held at its mean, and the ridge at its weight."""
