@@ -213,7 +213,7 @@ def test_a_random_effect_per_group_is_not_beyond_chance():
     assert alarms <= 1
 
 
-@pytest.mark.parametrize(("savings", "n_terms"), [((10, 10), 1), ((20, 0), 0)])
+@pytest.mark.parametrize(("savings", "n_terms"), [((10, 10), 1), ((25, -5), 0)])
 def test_a_saving_that_one_fold_brings_is_luck(savings, n_terms):
     y = np.where(np.arange(400) % 2, 1.0, -1.0)
     table = TrainingTable(source_of({"x": np.sqrt(np.arange(400))}), y, np.ones(400), "y")

@@ -101,7 +101,7 @@ class CrossValidation:
             curvature += data.objective.derivatives(constant.outputs)[1].sum()
         # The folds' differences also show how much rows that depend on each other can gain by chance.
         behind = [[fit.loss - rival.loss for fit, rival in zip(fits, best, strict=True)] for fits in self.path]
-        errors = np.std(behind, axis=1) * len(best) / max(len(best) - 1, 1) ** 0.5
+        errors = np.std(behind, axis=1) * len(best) ** 0.5
         as_good = np.flatnonzero(charged <= charged.min() + errors + LUCK * max(error / curvature, self._least_noise))
         # Several steps can give models of the same size. Take the middle one, since on all rows the first may underfit
         # and the last overfit.
