@@ -64,7 +64,7 @@ def forward_splits(k: int, times: Vector) -> Splits:
 def is_usable(data: Dataset, fold: Fold) -> bool:
     """A fold needs rows on both sides, and training targets that the loss accepts, such as two classes."""
     training = data.y[fold[0] > 0]
-    if not (len(training) and fold[1].any()):
+    if not fold.any(axis=1).all():
         return False
     if data.plan.n_classes:
         return bool(np.ptp(training))

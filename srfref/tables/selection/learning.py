@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from itertools import islice
 from typing import Any, NamedTuple
 
 import attrs
@@ -58,7 +57,7 @@ def learn(
     condense = refit and settings.condense and settings.penalty.separable and not settings.closed
     prepared = prepare.prepare(table, attrs.evolve(settings, refit=refit, condense=condense), cv, seed)
     data, plan = prepared.rows, prepared.rows.plan
-    results: list[validation.FoldResult] = []
+    results = list[validation.FoldResult]()
     time = clock.Clock(deadline, progress and (lambda: progress(len(results), len(prepared.folds) + 1)))
     learner = validation.learner_of(prepared.sample if condense else data, time)  # first, since it may refuse
 
@@ -70,7 +69,12 @@ def learn(
     step, strength = (len(learner.levels), 0) if cv is None else learner.unvalidated
     step = choice.best_step(learner.charge) if choice else step
     known = [term for fit in choice.path[step] for term in fit.model.terms] if choice else []
-    path = [(level, learner.model) for level in islice(learner.path(known), step + 1)]
+    path = []
+    for level in learner.path(known):
+        path.append((level, learner.model))
+        # Outliers can delay a term, so the path goes on while it has under half as many as the folds.
+        if len(path) > step and 2 * len(usable) * len(learner.model.terms) >= len(known):
+            break
     level, step = path.pop()[0], len(path) if time.expired() else step
     fits, strength = (choice.path[step], int(choice.losses[step].argmin())) if choice else ((), strength)
 

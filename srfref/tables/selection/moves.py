@@ -48,7 +48,8 @@ class Moves:
         self._ridges[self.first] = ridge.at(weights) * is_searched[self.first].clip(1e-3)
         firsts = both @ design.T
         mean = firsts[0] / firsts[0, 0]
-        self._expected, self._observed = np.abs(both @ squares.T - 2 * mean * firsts + mean**2 * firsts[:, :1])
+        expected, observed = both @ squares.T - 2 * mean * firsts + mean**2 * firsts[:, :1]
+        self._excess = np.abs(observed - expected)  # the variance that outliers add to each row's score
         self.of_first = self._gains(self.first)
 
     def _gram(self, model: list[int]) -> tuple[Matrix, Matrix]:
@@ -84,12 +85,12 @@ class Moves:
         ridges = self._ridge.at(gradients / schur)
         entered = (gradients / (schur + ridges)).clip(*self._bounds)
         gains = (entered * (gradients - entered * schur / 2)).sum(axis=0) - self._ridge.of(entered)
+        # What a row adds to the whole model is discounted by the outliers' share of its variance.
+        gains -= gains[0] * self._excess / (self._excess + schur[:, 0].sum(axis=0) + ridges[0])
         gains[:, 0], gains[:, model[1:]] = 0.0, -np.inf
         lost = (weights**2 * (shares + self._ridges[model, None])).sum(axis=0) / 2 - self._ridge.of(weights)
         lost[0] = 0.0
-        gains -= lost
-        trust = (self._expected + ridges) / (self._observed + ridges)  # the share that outliers could not bring
-        return np.minimum(gains, gains * trust), ridges
+        return gains - lost, ridges
 
     def descend(self, prices: Vector, least: float, room: float) -> Iterator[list[int]]:
         """The models after each of the best few moves. A row of price zero never leaves, and none returns.

@@ -83,8 +83,8 @@ def search_rules(data: Dataset, outputs: Matrix, clock: Clock) -> Findings | Non
             errors.append(
                 (_z(data, data.holds(rule.conditions), residual[output], curvature[output], variance), output, rule)
             )
-    # The largest of n normal numbers is seldom over sqrt(2 log n).
-    level = max(math.sqrt(2 * math.log(problem.n_allowed_rules * len(outputs) or 1)), LEAST_LEVEL)
+    # The largest of n normal numbers is seldom over sqrt(2 log n). Sliding adds rules, and more so on many rows.
+    level = max(math.sqrt(2 * math.log(problem.n_allowed_rules * outputs.size**0.5 or 1)), LEAST_LEVEL)
     beyond = [rule for z, _, rule in errors if z > level]
     return Findings(*max(errors, key=lambda error: error[0]), beyond, problem.n_allowed_rules, width)
 

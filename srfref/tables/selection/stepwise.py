@@ -33,7 +33,7 @@ class Stepwise:
         self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
         self._newest: list[Term] = []  # the terms that entered in the last round
         self._best: list[RuleTerm] = []  # that round's rules, by their gain
-        self._round, self.price = 0, PRICES[0]  # the price is in units of the model's own noise
+        self._turn, self.price = 0, PRICES[0]  # the price is in units of the model's own noise
         self._accept(model or refit.plain_model(data, list(data.plan.kept)))
 
     def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
@@ -104,10 +104,8 @@ class Stepwise:
     def _proposals(self, grower: histograms.Histograms, price: float) -> list[Term]:
         """The best rules with one more condition; variants of the newest terms and a few others; and slopes."""
         data, searched = self.data, self.model.terms[len(self.data.plan.kept) :]
-        self._round += 1
-        revised = list(
-            dict.fromkeys(self._newest + np.roll(np.array(searched), REVISED * self._round)[:REVISED].tolist())
-        )
+        self._turn += REVISED
+        revised = list(dict.fromkeys(self._newest + np.roll(np.array(searched), self._turn)[:REVISED].tolist()))
         beam = [rule.conditions for rule in self._best[:BEAM] if len(rule.conditions) < data.plan.max_efs]
         parents = [(conditions, self._residual) for conditions in [(), *beam]]
         sloped = [term.columns[0] for term in revised if not isinstance(term, RuleTerm)]
