@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
@@ -99,7 +100,8 @@ def write_document(path: PathLike, kind: str, version: int, content: dict[str, A
 def read_document(path: PathLike, kind: str, newest: int) -> "Fields":
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            # One read would allocate the whole limit.
+            data = b"".join(islice(iter(lambda: file.read(2**16), b""), MAX_FILE_BYTES // 2**16 + 1))
     except OSError as error:
         raise FormatError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:

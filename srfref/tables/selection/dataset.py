@@ -18,7 +18,6 @@ from srfref.tables.selection.objective import Objective, Softmax
 from srfref.tables.selection.plan import Plan
 from srfref.tables.selection.rows import Rows
 
-HANDFUL = 5  # fewer observations may be outliers, or stand for one person
 FEWEST_BINS = 4
 # A search over all rules may take so long by estimate on 1,000 rows, and longer with the root of the rows. Before it
 # gives up a column per rule, it may take ten times that, since interactions are worth more than fine cuts.
@@ -90,12 +89,12 @@ class Dataset(Rows):
     def outputs(self, model: Model) -> Matrix:
         """Outputs by rows, without any offset."""
         design, scales = self.design(model.terms)
-        return np.asarray(model.weights * scales @ design)
+        return model.weights * scales @ design
 
     def has_support(self, term: Term) -> bool:
         """Beside the intercept, a rule on all rows but five is a rule on those five, so both sides count."""
         total = self.support.sum()
-        least = max(self.plan.settings.min_support, min(HANDFUL, total // 100))
+        least = max(self.plan.settings.min_support, np.log10(total))  # a large table always has a few outliers
         return not isinstance(term, RuleTerm) or bool(least <= self.support @ self.values(term) <= total - least)
 
     def allows(self, rule: RuleTerm, weights: Vector) -> bool:

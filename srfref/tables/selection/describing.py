@@ -113,7 +113,7 @@ def _weighted_terms(model: Model, weights: Matrix, prepared: Prepared, fits: Fit
 
 def importances(model: Model, data: Dataset) -> dict[Term, float]:
     """For each term, the largest in size of its weights, times its standard deviation."""
-    weights = data.plan.scale * model.weights.T[1:]
+    weights = (data.plan.scale * model.weights.T[1:]).tolist()
     return {
         t: max(w, key=abs) * deviation(data.values(t).astype(float), data.sample_weight)
         for t, w in zip(model.terms, weights, strict=True)

@@ -29,7 +29,7 @@ def folds_of(cv: int | Splits, table: TrainingTable, data: Dataset, place: Index
         raise ValueError("cv has no splits; a generator can be used only once, so pass a list")
     # Folds of a few rows, as in leave-one-out, have no score of their own. So they are joined.
     if len(folds) > max(FOLDS, len(place) / 10) and np.allclose(np.sum(folds, axis=1), 1):
-        return [holding_out(np.sum(folds[k::FOLDS], axis=0)[1].clip(0, 1).round(12)) for k in range(FOLDS)]
+        return [holding_out(np.sum(folds[k::FOLDS], axis=0)[1].round(12)) for k in range(FOLDS)]
     return folds
 
 

@@ -12,8 +12,10 @@ from srfref.tables.columns.conditions import Condition, LinearTerm, RuleTerm, Te
 from srfref.tables.columns.levels import pooled
 from srfref.tables.columns.slopes import Slopes
 from srfref.tables.fitted.parsing import parse_term
-from srfref.tables.selection.dataset import HANDFUL, Dataset
+from srfref.tables.selection.dataset import Dataset
 from srfref.tables.selection.rows import Rows
+
+HANDFUL = 5  # a level with fewer observations is named only if the user keeps it, since it may stand for one person
 
 
 def kept_terms(given: Iterable[Any], rows: Rows) -> dict[Term, None]:

@@ -23,7 +23,7 @@ class Lasso:
         plan, settings = data.plan, data.plan.settings
         self.data, self._clock = data, clock
         self.levels = np.geomspace(1.0, settings.min_ratio, 2 + int(np.log(settings.min_ratio) / np.log(LAMBDA_FACTOR)))
-        self.strengths = stepwise.RIDGE_FACTORS if settings.refit else np.zeros(1)
+        self.strengths = np.array([1e-3, 1.0] if settings.refit else [0.0])
         self.unvalidated = len(self.levels) // 3, 0
         bins, self._max_efs = data.affordable_space() if settings.max_efs == "auto" else (BINS, settings.max_efs)
         linear = list(
@@ -45,7 +45,7 @@ class Lasso:
             self._runs.append(api.Run(problem, *options, time_limit=clock.seconds_left, heartbeat=clock.tick))
         self._runs[0].refuse_if_too_large()
 
-    def path(self, known: object = ()) -> Iterator[float]:
+    def path(self, known: object = None) -> Iterator[float]:
         """Yield each level once `model` suits it, by the quick search. The last is the lowest within max_terms."""
         self._lambda_max = max(run.lambda_max() for run in self._runs) or 1.0
         for level in self.levels.tolist():

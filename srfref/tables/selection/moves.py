@@ -66,7 +66,7 @@ class Moves:
 
     def refit(self, model: list[int], objective: Objective, enough: float) -> tuple[float, Matrix]:
         """The true loss plus the ridge, and the weights. They start as near to the present outputs as they can."""
-        start = (self._gram(model)[1] @ self._fitted[:, model, None])[:, :, 0]
+        start = (self._gram(model)[1] @ self._fitted[:, model, None])[..., 0]
         _, weights, outputs = newton(
             objective, self._design[model], start, self._ridges[model], self._bounds[:, model], enough
         )
@@ -78,7 +78,7 @@ class Moves:
         products, inverse = self._gram(model)
         weights = (inverse @ self._targets[:, model, None]).clip(*self._bounds[:, model, None])
         along = inverse @ products  # each candidate as a combination of the model's rows
-        shares = 1 / np.einsum("kii->ki", inverse)[:, :, None]
+        shares = 1 / np.einsum("kii->ki", inverse)[..., None]
         shares[:, 0] = 0.0
         gradients = (self._targets - (weights * products).sum(axis=1))[:, None] + along * shares * weights
         schur = np.abs(self._own - (along * products).sum(axis=1))[:, None] + along**2 * shares + 1e-100

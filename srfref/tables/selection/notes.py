@@ -25,7 +25,9 @@ TIME_NAME = re.compile(
 def scope_of(model: TableModel, prepared: Prepared, step: int, strength: int, time: clock.Clock) -> Iterator[str]:
     """Which rows the score speaks for. Random folds flatter a model that uses a subject's name, or a time."""
     data = prepared.sample
-    for heading in () if prepared.may_depend else model.headings:
+    if prepared.may_depend:  # the user's own groups or splits say which rows it is for
+        return
+    for heading in model.headings:
         if (
             heading.kind == "category"
             and heading.levels
@@ -40,8 +42,7 @@ def scope_of(model: TableModel, prepared: Prepared, step: int, strength: int, ti
     name = max(timed, key=lambda heading: (heading.kind == "date", heading.name in model.used_columns)).name
     times = np.nan_to_num(data.by_name[name].values, nan=-np.inf)
     fold = folds.holding_out(times >= np.quantile(times, 0.8, method="higher"))
-    is_forward = all(times[training > 0].max() <= times[held_out > 0].min() for training, held_out in prepared.folds)
-    if not is_forward and folds.is_usable(data, fold):
+    if folds.is_usable(data, fold):
         result = validation.validate(data, fold, time, step + 1)
         latest = scoring.scores([data.part(fold[1])], [result.path[-1][strength]], [result.constant])[0]
         if result.complete:

@@ -106,7 +106,7 @@ class Noise:
     """How much the residuals vary by chance. The price, the ridge and every test of a rule follow from this."""
 
     def __init__(self, data: Dataset) -> None:
-        residual, curvature = data.objective.derivatives(data.outputs(plain_model(data)))
+        residual, curvature = self.first = data.objective.derivatives(data.outputs(plain_model(data)))
         self._data, self._curvature = data, curvature.sum()
         self._first_error = (residual**2 / data.observations).sum() + 1e-100
 

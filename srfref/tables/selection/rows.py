@@ -114,7 +114,7 @@ def _are_copies(columns: list[Vector], y: Vector, repeats: Vector) -> Mask:
     first, cells = distinct(columns, unlikely := chance < LIKELY)
     means = totals(cells, repeats * y) / totals(cells, repeats)
     within = repeats[unlikely] @ (y[unlikely] - means[cells[unlikely]]) ** 2
-    return np.asarray(unlikely & (within <= AGREEMENT * y.var() * (repeats @ unlikely - len(first))))
+    return unlikely & bool(within <= AGREEMENT * y.var() * (repeats @ unlikely - len(first)))
 
 
 def distinct(keys: Iterable[Vector | Index], wanted: Mask) -> tuple[Index, Index]:

@@ -33,7 +33,7 @@ class Stepwise:
         self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
         self._newest: list[Term] = []  # the terms that entered in the last round
         self._best: list[RuleTerm] = []  # that round's rules, by their gain
-        self._turn, self.price = 0, PRICES[0]  # the price is in units of the model's own noise
+        self._turn, self.price = 0, PRICES[0]  # the highest that gave the model, in units of its own noise
         self._accept(model or refit.plain_model(data, list(data.plan.kept)))
 
     def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
@@ -46,15 +46,16 @@ class Stepwise:
         grower, first_loss, first_unit = histograms.Histograms(self.data), self._loss, self._unit
         for _ in range(3):  # each time, the best rules grow by a condition
             self._offer([*known, *self._proposals(grower, first_unit)])
-        for level, price in zip(PRICES, first_unit * PRICES, strict=True):
+        for level in PRICES:
+            price = level * first_unit
             for _ in range(ROUNDS):
                 if self._clock.expired():
                     return
                 if gain := self._improve(price, self.data.plan.room(self.model.terms)):
                     self._offer([*known, *self._proposals(grower, price)])
+                    self.price = price / self._unit
                 if gain < price:
                     break
-            self.price = price / self._unit
             yield level
             # A useless term gains half a unit on average.
             if price <= max(self._unit, CHARGE * min(self._loss, first_loss - self._loss)):
@@ -96,7 +97,10 @@ class Stepwise:
         for term in terms:
             if isinstance(term, RuleTerm):
                 yield from map(RuleTerm, filter(None, term.shortened()))
-                yield from variants.turned(term, self.data)
+                yield from (turned := list(variants.turned(term, self.data)))
+                # Turned round, a rule may say alone what two terms say. Its cuts then have to suit the whole target.
+                for other in turned if len(term.conditions) == 2 else ():
+                    yield self._slide(other, *self._noise.first, self.ridge.size, PER_LEVEL * price)
             # A slope may give way to a step.
             rule = term if isinstance(term, RuleTerm) else RuleTerm((Condition(term.column, term.centre),))
             yield self._slide(rule, *self._without(term), PER_LEVEL * price)

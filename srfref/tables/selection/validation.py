@@ -15,7 +15,7 @@ from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
 PATIENCE = 7  # a fold's path ends once so many further terms have not lowered its held-out loss
-LUCK = 2.0  # a shorter model may trail the best by a standard error and this much log-likelihood
+LUCK = 5.0  # a shorter model may trail the best by a standard error and this much log-likelihood
 
 
 class FoldFit(NamedTuple):
@@ -97,7 +97,7 @@ class CrossValidation:
         charged = losses + charge * min(losses.min(), losses[0] - losses.min()) * sizes
         best, error, curvature = self.path[charged.argmin()], 0.0, 0.0
         for data, fit, constant in zip(self.held_out, best, self.constant, strict=True):
-            error += (data.objective.derivatives(fit.outputs)[0] ** 2 / data.observations).sum()
+            error += np.square(list(map(data.by_unit, data.objective.derivatives(fit.outputs)[0]))).sum()
             curvature += data.objective.derivatives(constant.outputs)[1].sum()
         # The folds' differences also show how much rows that depend on each other can gain by chance.
         behind = [[fit.loss - rival.loss for fit, rival in zip(fits, best, strict=True)] for fits in self.path]

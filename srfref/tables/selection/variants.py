@@ -33,7 +33,11 @@ def listing(column: Column, inside: Mask, outside: Mask) -> Condition:
     passing, failing = (
         np.flatnonzero(np.bincount(column[rows].present.astype(int))).tolist() for rows in (inside, outside)
     )
-    return shorter_list(column.heading, passing, failing, bool(np.isnan(column.values[inside]).any()))
+    is_missing = np.isnan(column.values)
+    # A reader would take 'is not a' to hold for a missing cell, so that form is not used if one has to fail.
+    return shorter_list(
+        column.heading, passing, passing if is_missing @ outside else failing, bool(is_missing @ inside)
+    )
 
 
 class Slider:
