@@ -83,7 +83,7 @@ def prepare(
     if len(usable) < len(splits) and not isinstance(cv, Iterable):
         usable = []  # the others hold out none of the rows that one fold lacks
     may_depend = table.groups is not None or isinstance(cv, Iterable)
-    return Prepared(table, offsets, data, place, sample, usable, may_depend, [*table.source.notes, *notes])
+    return Prepared(table, offsets, data, place, sample, usable, may_depend, [*table.source.notes, *sorted(notes)])
 
 
 def _with_offsets(

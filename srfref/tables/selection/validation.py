@@ -106,4 +106,4 @@ class CrossValidation:
         # Several steps can give models of the same size. Take the middle one, since on all rows the first may underfit
         # and the last overfit.
         shortest = as_good[sizes[as_good] == sizes[as_good].min()].tolist()
-        return int(shortest[0] and statistics.median_low(shortest))
+        return int(shortest[0] and statistics.median_high(shortest))
