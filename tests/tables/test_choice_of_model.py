@@ -141,7 +141,7 @@ def test_condensing_is_skipped_where_it_must_be(settings):
     assert not model.model_.record.condensed
 
 
-def test_condensing_keeps_to_the_limits_on_rules():
+def test_the_default_fit_keeps_to_the_limits_on_rules():
     X, rng = normal_table(300)
     y = 5.0 * ((X.a > 0.13) & (X.b > 0.13)) + 2.0 * ((X.a < 0) & (X.b < 0) & (X.c > 0)) + 3.0 * (X.c > 1.9)
     model = SafeRuleFitRegressor(max_efs=2, min_support=40, cv=3, max_terms=5).fit(X, y + rng.normal(0, 0.2, 300))
@@ -150,7 +150,7 @@ def test_condensing_keeps_to_the_limits_on_rules():
     assert max(len(rule.term.columns) for rule in model.model_.rules) == 2
 
 
-def test_condensing_keeps_to_the_cuts_that_the_user_gave():
+def test_the_default_fit_keeps_to_the_cuts_that_the_user_gave():
     X, rng = normal_table(300)
     y = 3.0 * ((X.a > 0.1) & (X.b > -0.9) & (X.c > -0.9)) + rng.normal(0, 0.2, 300)
     cuts = srfref.discretizers.Given([[-1, 0, 1]] * 3)

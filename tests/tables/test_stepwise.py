@@ -127,3 +127,10 @@ def test_every_route_takes_a_loss_with_a_corner(loss, settings):
         estimator = SafeRuleFitRegressor(loss=loss, cv=3, **settings).fit(X, truth + 0.1 * rng.standard_cauchy(300))
     assert (np.round(estimator.predict(X)) == truth).mean() > 0.98
     assert not settings or estimator.certificate_.certified
+
+
+def test_counts_beyond_single_precision_give_a_model():
+    rng = np.random.default_rng(0)
+    X, counts = rng.normal(size=(500, 6)), rng.integers(10**5, 10**6, 500)
+    estimator = SafeRuleFitRegressor(observations="weights", max_terms=1, cv=2).fit(X, 1.0 * (X[:, 0] > 0), counts)
+    np.testing.assert_array_equal(np.round(estimator.predict(X)), X[:, 0] > 0)

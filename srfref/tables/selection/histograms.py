@@ -14,7 +14,7 @@ from srfref.tables.columns.conditions import Condition, RuleTerm
 from srfref.tables.selection.dataset import Dataset
 
 CUTS = 24  # bins of a column, among which a new condition is sought
-CHILDREN = 3  # the columns on which each rule may grow
+CHILDREN = 2  # the columns on which each rule may grow
 
 
 class Histograms:
@@ -55,6 +55,7 @@ class Histograms:
         gains[too_small | wrong_sign] = 0.0  # by side, bin and parent
 
         best = np.maximum.reduceat(gains.max(axis=0), self._starts[:-1])
+        best[-1] = 0.0  # the last feature is a constant, to which only rounding gives a gain
         for p, (parent, _) in enumerate(parents):
             ranked = best[:, p] * data.plan.may_join([condition.column for condition in parent], self._names)
             children = []

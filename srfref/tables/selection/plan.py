@@ -1,6 +1,5 @@
 """What is settled once for a table, so that all folds solve the same problem: its units, and the limits on terms."""
 
-import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
@@ -54,14 +53,14 @@ class Plan:
     def room(self, terms: Sequence[Term]) -> float:
         """How many further terms max_terms allows."""
         most = self.settings.max_terms
-        return math.inf if most is None else most + len(self.kept) - len(terms)
+        return np.inf if most is None else most + len(self.kept) - len(terms)
 
     def may_join(self, columns: Sequence[str], others: Any) -> Mask:
         """For each name in the array `others`, whether a rule may be on that column and on these."""
         fits = np.full(len(others), True) if len(columns) < self.max_efs else np.isin(others, columns)
         if type(self.penalty) is not L1:
             features = np.equal.outer(others, self.names) | np.isin(self.names, columns)
-            fits &= self.penalty.thresholds(Terms.of(features, names=self.names)) < math.inf
+            fits &= self.penalty.thresholds(Terms.of(features, names=self.names)) < np.inf
         return fits
 
     def limits(self, terms: Sequence[Term]) -> Matrix:
@@ -74,7 +73,7 @@ class Plan:
             domain = self.penalty.domain(described) * np.where(described.is_rule, 1, 2)
             self._asked.update(zip(new, np.column_stack([self.penalty.thresholds(described), *domain]), strict=True))
         limits = np.array([[0.0, 0.0, 0.0]] + [self._asked[shape] for shape in shapes])
-        limits[~self.is_searched(terms)] = 0.0, -math.inf, math.inf
+        limits[~self.is_searched(terms)] = 0.0, -np.inf, np.inf
         for row, term in zip(limits[1:], terms if self.monotone else (), strict=False):
             for part in getattr(term, "conditions", [term]):
                 for side in _sides(part) if isinstance(part, Condition) else [1]:
@@ -86,7 +85,7 @@ class Plan:
 def _sides(condition: Condition) -> list[int]:
     """+1 if the condition starts to hold as the column rises, and -1 if it stops."""
     if condition.levels is None:
-        return [1] * (condition.lower > -math.inf) + [-1] * (condition.upper < math.inf)
+        return [1] * (condition.lower > -np.inf) + [-1] * (condition.upper < np.inf)
     # Only a flag has levels and an order.
     return [1 if (level in ("1", "True")) != condition.negated else -1 for level in condition.levels]
 

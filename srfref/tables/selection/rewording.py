@@ -1,7 +1,5 @@
 """Write a model plainly, without changing what it predicts for the training rows."""
 
-import math
-
 import numpy as np
 
 from srfref.tables.columns.conditions import Condition, RuleTerm
@@ -44,8 +42,8 @@ def plainest(rule: RuleTerm, data: Dataset) -> RuleTerm:
             del conditions[name]
         elif condition.levels is None and len(inside) and not data.plan.has_cuts(name):
             under, over = x[x <= condition.lower], x[x > condition.upper]
-            lower = cut_between(column.heading, under.max(), inside.min()) if len(under) else -math.inf
-            upper = cut_between(column.heading, inside.max(), over.min()) if len(over) else math.inf
+            lower = cut_between(column.heading, under.max(), inside.min()) if len(under) else -np.inf
+            upper = cut_between(column.heading, inside.max(), over.min()) if len(over) else np.inf
             conditions[name] = Condition.between(column.heading, lower, upper, condition.missing)
         elif column.heading.kind == "category" and condition.levels:
             conditions[name] = listing(column, within & passes, within & ~passes)

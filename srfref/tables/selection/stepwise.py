@@ -17,8 +17,8 @@ CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
 PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.1, 0.25  # a slope, and each knot, costs as a further term
-BEAM = 8  # the best candidates that grow by a condition in each round
-REVISED = 3  # the older terms that get variants in each round
+BEAM = 5  # the best candidates that grow by a condition in each round
+REVISED = 2  # the older terms that get variants in each round
 ROUNDS = 4  # the most at one price
 
 

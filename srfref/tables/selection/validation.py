@@ -14,7 +14,7 @@ from srfref.tables.selection.clock import Clock
 from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
-PATIENCE = 7  # a fold's path ends once so many further terms have not lowered its held-out loss
+PATIENCE = 5  # a fold's path ends once so many further terms have not lowered its held-out loss
 LUCK = 5.0  # a shorter model may trail the best by a standard error and this much log-likelihood
 
 

@@ -1,6 +1,5 @@
 """Variants of a rule: with a condition turned round, or with each condition at its best cuts or levels."""
 
-import math
 from collections.abc import Iterator
 from functools import cache
 
@@ -20,8 +19,8 @@ def turned(rule: RuleTerm, data: Dataset) -> Iterator[RuleTerm]:
         if condition.levels is not None:
             turn = Condition.among(column.heading, (), not condition.negated, not condition.missing)
             opposite = listing(column, ~holds, holds) if condition.levels else turn
-        elif math.isinf(condition.lower + condition.upper):
-            bounds = (condition.upper, math.inf) if condition.lower == -math.inf else (-math.inf, condition.lower)
+        elif np.isinf(condition.lower + condition.upper):
+            bounds = (condition.upper, np.inf) if condition.lower == -np.inf else (-np.inf, condition.lower)
             opposite = Condition.between(column.heading, *bounds, bool(np.isnan(column.values[~holds]).any()))
         else:
             continue
@@ -51,7 +50,7 @@ class Slider:
         data = self._data
         column, values = data.by_name[name], np.unique(data.by_name[name].present)
         cuts = values[:-1] + np.diff(values) / 2
-        edges = np.concatenate([[-math.inf], data.cuts(BINS)[name] if data.plan.has_cuts(name) else cuts, [math.inf]])
+        edges = np.concatenate([[-np.inf], data.cuts(BINS)[name] if data.plan.has_cuts(name) else cuts, [np.inf]])
         return edges, np.searchsorted(edges, column.values)
 
     def __call__(
