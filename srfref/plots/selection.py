@@ -181,7 +181,7 @@ def _with_variants_joined(steps: list[tuple[float, dict[Any, float]]]) -> list[t
         later, renamed = joined[0][1], {}
         heirs = [term for term in later if term not in weights]
         for term, weight in weights.items():
-            heir = next((other for other in heirs if other.columns == term.columns and term not in later), None)
+            heir = next((other for other in heirs if {*other.columns} == {*term.columns} and term not in later), None)
             if heir is not None:
                 heirs.remove(heir)
                 term, weight = heir, np.copysign(weight, later[heir])  # its condition may be turned round
