@@ -1,4 +1,4 @@
-"""Stepwise selection: minimise loss + ridge + price * noise * cost, by moves of one term, for a falling price."""
+"""Stepwise selection: minimise loss + ridge + price * cost, by moves of one term, for a falling price."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -33,7 +33,7 @@ class Stepwise:
         self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
         self._newest: list[Term] = []  # the terms that entered in the last round
         self._best: list[RuleTerm] = []  # that round's rules, by their gain
-        self._turn, self.price = 0, PRICES[0]  # the highest that gave the model, in units of its own noise
+        self._turn, self.price = 0, PRICES[0]  # the price of the last move, in units of the model's own noise
         self._accept(model or refit.plain_model(data, list(data.plan.kept)))
 
     def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
