@@ -214,7 +214,7 @@ def test_a_random_effect_per_group_is_not_beyond_chance():
 
 
 @pytest.mark.parametrize(("savings", "n_terms"), [((10, 10), 1), ((25, -5), 0)])
-def test_a_saving_that_one_fold_brings_is_luck(savings, n_terms):
+def test_among_dependent_rows_a_saving_that_one_fold_brings_is_luck(savings, n_terms):
     y = np.where(np.arange(400) % 2, 1.0, -1.0)
     table = TrainingTable(source_of({"x": np.sqrt(np.arange(400))}), y, np.ones(400), "y")
     prepared, results = prepare(table, Settings.of({"loss": "squared"}), 2, 0), []
@@ -222,7 +222,7 @@ def test_a_saving_that_one_fold_brings_is_luck(savings, n_terms):
         without = tried(Model([], np.zeros((1, 1))), prepared.rows.part(fold[1]))
         within = without._replace(loss=without.loss - saving, model=Model([RuleTerm((Condition("x", 6),))], None))
         results.append(FoldResult(fold, without, [[without], [within]], True))
-    assert CrossValidation(results, prepared.rows).best_step(charge=0.0) == n_terms
+    assert CrossValidation(results, prepared.rows).best_step(charge=0.0, may_depend=True) == n_terms
 
 
 def test_the_user_s_folds_keep_the_last_word():

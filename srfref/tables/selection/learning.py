@@ -67,7 +67,7 @@ def learn(
     usable = complete or [result for result in results if len(result.path) > 1]
     choice = validation.CrossValidation(usable, prepared.sample) if usable else None
     step, strength = (len(learner.levels), 0) if cv is None else learner.unvalidated
-    step = choice.best_step(learner.charge) if choice else step
+    step = choice.best_step(learner.charge, prepared.may_depend) if choice else step
     known = [term for fit in choice.path[step] for term in fit.model.terms] if choice else []
     path = []
     for level in learner.path(known):

@@ -13,7 +13,7 @@ from srfref.tables.selection.dataset import Dataset, Model
 
 PRICES = 1.5 ** np.arange(19, -50, -1)  # in units of the first model's noise
 RIDGE_FACTORS = np.array([0.25, 1.0, 4.0])  # among which the folds choose
-CHARGE = 0.0015  # the share of the loss at stake that a condition must save, to be worth reading
+CHARGE = 0.002  # the share of the loss at stake that a condition must save, to be worth reading
 # A term costs something for each choice that the search makes, since each is a chance to fit noise. Joining two
 # conditions costs more than keeping them apart, so that a sum of effects is the cheapest way to write itself.
 PER_TERM, PER_CUT, PER_JOIN, PER_LEVEL = 0.3, 0.7, 1.1, 0.25  # a slope, and each knot, costs as a further term

@@ -15,7 +15,7 @@ from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
 PATIENCE = 5  # a fold's path ends once so many further terms have not lowered its held-out loss
-LUCK = 5.0  # a shorter model may trail the best by a standard error and this much log-likelihood
+LUCK = 6.0  # a shorter model may trail the best by this much log-likelihood, which chance alone can gain
 
 
 class FoldFit(NamedTuple):
@@ -88,7 +88,7 @@ class CrossValidation:
         self.losses = np.array([list(map(total, step)) for step in steps])  # by step and by strength
         self.path: list[Fits] = [min(step, key=total) for step in steps]  # each at its best strength
 
-    def best_step(self, charge: float) -> int:
+    def best_step(self, charge: float, may_depend: bool) -> int:
         """Each condition is charged a share of the loss at stake. Of the steps near the least, the shortest wins."""
         losses = self.losses.min(axis=1)
         sizes = np.array(
@@ -99,9 +99,9 @@ class CrossValidation:
         for data, fit, constant in zip(self.held_out, best, self.constant, strict=True):
             error += np.square(list(map(data.by_unit, data.objective.derivatives(fit.outputs)[0]))).sum()
             curvature += data.objective.derivatives(constant.outputs)[1].sum()
-        # The folds' differences also show how much rows that depend on each other can gain by chance.
+        # Rows that depend on each other can gain more by chance, and only the folds' differences show how much.
         behind = [[fit.loss - rival.loss for fit, rival in zip(fits, best, strict=True)] for fits in self.path]
-        errors = np.std(behind, axis=1) * len(best) ** 0.5
+        errors = may_depend * np.std(behind, axis=1) * len(best) ** 0.5
         as_good = np.flatnonzero(charged <= charged.min() + errors + LUCK * max(error / curvature, self._least_noise))
         # Several steps can give models of the same size. Take the middle one, since on all rows the first may underfit
         # and the last overfit.
