@@ -15,7 +15,7 @@ from srfref.tables.selection.prepare import prepare
 from srfref.tables.selection.refit import Ridge
 from srfref.tables.selection.settings import Settings
 from srfref.tables.selection.targets import TrainingTable
-from srfref.tables.selection.variants import Slider
+from srfref.tables.selection.variants import slid
 
 
 def prepared(seed, n=300):
@@ -78,7 +78,7 @@ def test_a_bound_slides_to_its_best_cut_and_a_list_to_its_best_levels(seed):
         RuleTerm((Condition("d", levels=some),)) for k in range(1, 6) for some in itertools.combinations("pqrstu", k)
     ]
     for options in (cuts, lists):
-        moved = Slider(data)(options[0], y[None], np.ones((1, len(y))), 1e-9, 0.0)
+        moved = slid(data, options[0], y[None], np.ones((1, len(y))), 1e-9, 0.0)
         best = min(ridge_fit([data.values(option)], y)[0] for option in options)
         assert ridge_fit([data.values(moved)], y)[0] == pytest.approx(best)
 

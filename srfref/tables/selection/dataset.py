@@ -10,7 +10,7 @@ import numpy as np
 from srfref import api
 from srfref.discretizers import Given, Quantile
 from srfref.losses import PiecewiseLinear
-from srfref.support.arrays import Mask, Matrix, Vector
+from srfref.support.arrays import Index, Mask, Matrix, Vector
 from srfref.tables.columns.conditions import Condition, RuleTerm, Term
 from srfref.tables.columns.encoding import BINS, Encoding, cuts_of
 from srfref.tables.columns.slopes import Slopes, deviation
@@ -118,6 +118,18 @@ class Dataset(Rows):
                 columns, y, self.sample_weight, plan.settings.discretizer or Quantile(bins), plan.given_cuts
             )
         )
+
+    @cached_property
+    def ranked(self) -> Callable[[str], tuple[Vector, Index]]:
+        """A column's possible cuts between infinite ends, and the position of the next one above each cell."""
+
+        def ranked(name: str) -> tuple[Vector, Index]:
+            values, places = np.unique(self.by_name[name].values, return_inverse=True)
+            midpoints = (values[:-1] + np.diff(values) / 2)[~np.isnan(values[1:])]
+            edges = np.r_[-np.inf, self.cuts(BINS)[name] if self.plan.has_cuts(name) else midpoints, np.inf]
+            return edges, np.searchsorted(edges, values)[places]  # a missing cell comes after all
+
+        return cache(ranked)
 
     def encoding(self, bins: int, output: int, linear: Sequence[Term] = ()) -> Encoding:
         return Encoding(

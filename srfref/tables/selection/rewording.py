@@ -46,5 +46,5 @@ def plainest(rule: RuleTerm, data: Dataset) -> RuleTerm:
             upper = cut_between(column.heading, inside.max(), over.min()) if len(over) else np.inf
             conditions[name] = Condition.between(column.heading, lower, upper, condition.missing)
         elif column.heading.kind == "category" and condition.levels:
-            conditions[name] = listing(column, within & passes, within & ~passes)
+            conditions[name] = listing(column.heading, column.codes[within & passes], column.codes[within & ~passes])
     return RuleTerm(tuple(conditions[name] for name in data.plan.names if name in conditions))

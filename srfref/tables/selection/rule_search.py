@@ -59,7 +59,7 @@ def search_rules(data: Dataset, outputs: Matrix, clock: Clock) -> Findings | Non
         return None
     residual, curvature = data.objective.derivatives(outputs)
     centred = refit.centred(residual, curvature)
-    (bins, width), slide, errors = data.affordable_space(), variants.Slider(data), []
+    (bins, width), errors = data.affordable_space(), []
     given = data.plan.penalty
     penalty = L1(standardize=True) if type(given) is L1 else _Allowed(standardize=True, penalty=given)
     for output, variance in enumerate(refit.Noise(data).variances(centred, curvature)[0]):
@@ -76,7 +76,7 @@ def search_rules(data: Dataset, outputs: Matrix, clock: Clock) -> Findings | Non
         worst = {rule.columns: rule for rule in reversed(found)}
         rules = [rule for rule in found if worst[rule.columns] is rule][:EXAMINED]
         # A true box seldom lies on the grid, and a sum of two effects also shows as one rule.
-        moved = [slide(rule, theta[None], variance[None], 1e-9 * variance.mean(), 0.0) for rule in rules]
+        moved = [variants.slid(data, rule, theta[None], variance[None], 1e-9 * variance.mean(), 0.0) for rule in rules]
         moved += [RuleTerm((condition,)) for rule in moved for condition in rule.conditions]
         rules += [rule for rule in moved if data.allows(rule, 1e-100 * np.sign([theta @ data.values(rule)]))]
         for rule in dict.fromkeys([*rules, RuleTerm(())]):

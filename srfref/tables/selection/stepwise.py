@@ -30,7 +30,7 @@ class Stepwise:
 
     def __init__(self, data: Dataset, clock: clock.Clock, model: Model | None = None, strength: float = 1.0) -> None:
         self.data, self._clock, self._strength = data, clock, strength
-        self._noise, self._slide, self._cost = refit.Noise(data), variants.Slider(data), cache(_cost_of_choices)
+        self._noise, self._cost, self._has_support = refit.Noise(data), cache(_cost_of_choices), cache(data.has_support)
         self._newest: list[Term] = []  # the terms that entered in the last round
         self._best: list[RuleTerm] = []  # that round's rules, by their gain
         self._turn, self.price = 0, PRICES[0]  # the price of the last move, in units of the model's own noise
@@ -100,10 +100,10 @@ class Stepwise:
                 yield from (turned := list(variants.turned(term, self.data)))
                 # Turned round, a rule may say alone what two terms say. Its cuts then have to suit the whole target.
                 for other in turned if len(term.conditions) == 2 else ():
-                    yield self._slide(other, *self._noise.first, self.ridge.size, PER_LEVEL * price)
+                    yield variants.slid(self.data, other, *self._noise.first, self.ridge.size, PER_LEVEL * price)
             # A slope may give way to a step.
             rule = term if isinstance(term, RuleTerm) else RuleTerm((Condition(term.column, term.centre),))
-            yield self._slide(rule, *self._without(term), PER_LEVEL * price)
+            yield variants.slid(self.data, rule, *self._without(term), PER_LEVEL * price)
 
     def _proposals(self, grower: histograms.Histograms, price: float) -> list[Term]:
         """The best rules with one more condition; variants of the newest terms and a few others; and slopes."""
@@ -121,7 +121,7 @@ class Stepwise:
         singles, *grown = grower.grow(parents, self._robust, self.ridge.size)
         terms = [*self._best[: 2 * BEAM], *self._variants(revised, price), *(rule for some in grown for rule in some)]
         terms += [
-            self._slide(rule, self._residual, self._curvature, self.ridge.size, PER_LEVEL * price)
+            variants.slid(data, rule, self._residual, self._curvature, self.ridge.size, PER_LEVEL * price)
             if rule.conditions[0].levels
             else rule
             for rule in singles[:BEAM]
@@ -132,7 +132,7 @@ class Stepwise:
 
     def _offer(self, candidates: Sequence[Term]) -> None:
         plan, chosen = self.data.plan, self.model.terms
-        self._terms = list(dict.fromkeys([*chosen, *filter(self.data.has_support, candidates)]))
+        self._terms = list(dict.fromkeys([*chosen, *filter(self._has_support, candidates)]))
         design, self._scales = self.data.design(self._terms)
         limits = plan.limits(self._terms)
         self._costs = plan.is_searched(self._terms) * (PER_TERM * limits[0] ** 2 + [0.0, *map(self._cost, self._terms)])
