@@ -21,6 +21,5 @@ class Baseline:
         return cls(tuple(times[steps].tolist()), tuple(hazards[steps].tolist()))
 
     def survival(self, scores: Vector, times: Vector) -> Matrix:
-        slack = 1e-11 * max(self.times, default=0.0)  # a fit rounds its times to 12 digits
-        hazards = np.append(0.0, self.hazards)[np.searchsorted(self.times, times + slack, side="right")]
+        hazards = np.append(0.0, self.hazards)[np.searchsorted(self.times, times, side="right")]
         return np.asarray(np.exp(-np.outer(np.exp(scores.clip(-300, 300)), hazards)))

@@ -8,9 +8,9 @@ import numpy as np
 from srfref.losses import Squared
 from srfref.support.arrays import Matrix, Vector
 from srfref.tables.fitted.responses import means, probabilities
-from srfref.tables.fitted.scores import Score
+from srfref.tables.fitted.scores import Score, SizeScore
 from srfref.tables.selection.dataset import Dataset
-from srfref.tables.selection.validation import Fits, FoldFit
+from srfref.tables.selection.validation import CrossValidation, Fits, FoldFit, total
 
 
 class Predictions(NamedTuple):
@@ -49,6 +49,15 @@ def scores(folds: list[Dataset], fits: Fits, constants: Fits) -> tuple[Score, ..
                 figures = values @ weights / weights.sum(), values.std(ddof=1) if len(values) > 1 else 0.0
                 found.setdefault(measure[0][0], []).extend(np.nan_to_num(figures).round(6).tolist())
     return tuple(Score(name, *figures[:3]) for name, figures in found.items())
+
+
+def by_size(choice: CrossValidation, fits: Fits, n_terms: int) -> Iterator[SizeScore]:
+    """The best score with at most each number of terms. `fits` stand for the final model, which has `n_terms`."""
+    sized = [(round(np.mean([len(fit.model.terms) for fit in some])), some) for some in choice.path] + [(n_terms, fits)]
+    for size in sorted(dict(sized)):
+        best = min((some for own, some in sized if own <= size), key=total)
+        *_, score = scores(choice.held_out, best, choice.constant)
+        yield SizeScore(size, score.value, score.spread)
 
 
 def _measures(data: Dataset, fit: FoldFit, constant: FoldFit, mean: Any) -> Iterator[tuple[str, Any, Any]]:

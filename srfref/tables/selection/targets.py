@@ -103,8 +103,10 @@ def read_several(
         else:
             values = read_amounts(source, j, kind, is_time="event" in kinds, used=used)
             source.refuse(j, used & np.isnan(values), "the number is missing")
-        # Times that differ by rounding alone, as differences of dates do, become the same time.
-        columns.append(np.nan_to_num(values).round(12 - int(np.log10(np.nanmax(np.abs(values)) or 1))))
+        # Times that differ by rounding alone, as differences of dates do, all become the least of them.
+        times = np.unique(values := np.nan_to_num(values))
+        times = times[np.diff(times, prepend=-np.inf) > 1e-12 * times[-1]]
+        columns.append(times[times.searchsorted(values, "right") - 1])
     return fields | {"y": np.column_stack(columns)}
 
 

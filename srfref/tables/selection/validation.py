@@ -44,7 +44,10 @@ def total(fits: Fits) -> float:
     return sum(fit.loss for fit in fits)
 
 
-def learner_of(data: Dataset, clock: Clock) -> stepwise.Stepwise | lasso.Lasso:
+Learner = stepwise.Stepwise | lasso.Lasso
+
+
+def learner_of(data: Dataset, clock: Clock) -> Learner:
     return (stepwise.Stepwise if data.plan.settings.condense else lasso.Lasso)(data, clock)
 
 
