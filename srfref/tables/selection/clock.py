@@ -22,7 +22,3 @@ class Clock:
         if self.tick is not None:
             self.tick()
         return now() >= self.deadline
-
-    def half(self) -> "Clock":
-        """A clock that runs out when half of the time is left."""
-        return Clock((now() + self.deadline) / 2, self.tick)

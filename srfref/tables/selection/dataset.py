@@ -1,7 +1,7 @@
 """Rows together with their plan: the loss on them, the values of terms, and the problem that the engine gets."""
 
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property, reduce
+from collections.abc import Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import attrs
@@ -11,6 +11,7 @@ from srfref import api
 from srfref.discretizers import Given, Quantile
 from srfref.losses import PiecewiseLinear
 from srfref.support.arrays import Index, Mask, Matrix, Vector
+from srfref.support.caching import cached_method
 from srfref.tables.columns.conditions import Condition, RuleTerm, Term
 from srfref.tables.columns.encoding import BINS, Encoding, cuts_of
 from srfref.tables.columns.slopes import Slopes, deviation
@@ -59,9 +60,9 @@ class Dataset(Rows):
         smooth = risk.loss.smoothed(risk.value(risk.best_constant()) / self.sample_weight.sum() / 2 or 1.0)
         return Objective([attrs.evolve(risk, loss=smooth) for risk in self.risks])
 
-    @cached_property
-    def passes(self) -> Callable[[Condition], Mask]:
-        return cache(lambda condition: condition.holds(self.by_name[condition.column]))
+    @cached_method
+    def passes(self, condition: Condition) -> Mask:
+        return condition.holds(self.by_name[condition.column])
 
     def holds(self, conditions: Sequence[Condition]) -> Mask:
         return reduce(np.logical_and, map(self.passes, conditions)) if conditions else np.full(len(self), True)
@@ -69,17 +70,13 @@ class Dataset(Rows):
     def values(self, term: Term) -> Vector | Mask:
         return self.holds(term.conditions) if isinstance(term, RuleTerm) else term.values(self.by_name)
 
-    @cached_property
-    def scaled(self) -> Callable[[Term], tuple[Vector | Mask, float]]:
+    @cached_method
+    def scaled(self, term: Term) -> tuple[Vector | Mask, float]:
         """A term's values over a scale, and the scale. A slope then varies as much as a rule on half of the rows."""
-
-        def scaled(term: Term) -> tuple[Vector | Mask, float]:
-            if (values := self.values(term)).dtype == bool:
-                return values, 1.0
-            scale = 2 * deviation(values.astype(float), self.sample_weight) or 1.0
-            return values / scale, scale
-
-        return cache(scaled)
+        if (values := self.values(term)).dtype == bool:
+            return values, 1.0
+        scale = 2 * deviation(values.astype(float), self.sample_weight) or 1.0
+        return values / scale, scale
 
     def design(self, terms: Sequence[Term]) -> tuple[Matrix, Vector]:
         """A row of ones and the scaled values of each term; and the scales."""
@@ -91,6 +88,7 @@ class Dataset(Rows):
         design, scales = self.design(model.terms)
         return model.weights * scales @ design
 
+    @cached_method
     def has_support(self, term: Term) -> bool:
         """Beside the intercept, a rule on all rows but five is a rule on those five, so both sides count."""
         total = self.support.sum()
@@ -108,28 +106,20 @@ class Dataset(Rows):
         columns = self.by_name.items() if self.plan.settings.linear else ()
         return {name: Slopes(column, self.sample_weight) for name, column in columns if column.heading.has_scale}
 
-    @cached_property
-    def cuts(self) -> Callable[[int], dict[str, Vector]]:
+    @cached_method
+    def cuts(self, bins: int) -> dict[str, Vector]:
         """Each ordered column's cuts for the engine: the user's, or else those of so many bins."""
         plan, y = self.plan, self.y if self.y.ndim == 1 else self.risks[0].one_target()
         columns = [self.by_name[name] for name in plan.names]
-        return cache(
-            lambda bins: cuts_of(
-                columns, y, self.sample_weight, plan.settings.discretizer or Quantile(bins), plan.given_cuts
-            )
-        )
+        return cuts_of(columns, y, self.sample_weight, plan.settings.discretizer or Quantile(bins), plan.given_cuts)
 
-    @cached_property
-    def ranked(self) -> Callable[[str], tuple[Vector, Index]]:
+    @cached_method
+    def ranked(self, name: str) -> tuple[Vector, Index]:
         """A column's possible cuts between infinite ends, and the position of the next one above each cell."""
-
-        def ranked(name: str) -> tuple[Vector, Index]:
-            values, places = np.unique(self.by_name[name].values, return_inverse=True)
-            midpoints = (values[:-1] + np.diff(values) / 2)[~np.isnan(values[1:])]
-            edges = np.r_[-np.inf, self.cuts(BINS)[name] if self.plan.has_cuts(name) else midpoints, np.inf]
-            return edges, np.searchsorted(edges, values)[places]  # a missing cell comes after all
-
-        return cache(ranked)
+        values, places = np.unique(self.by_name[name].values, return_inverse=True)
+        midpoints = (values[:-1] + np.diff(values) / 2)[~np.isnan(values[1:])]
+        edges = np.r_[-np.inf, self.cuts(BINS)[name] if self.plan.has_cuts(name) else midpoints, np.inf]
+        return edges, np.searchsorted(edges, values)[places]  # a missing cell comes after all
 
     def encoding(self, bins: int, output: int, linear: Sequence[Term] = ()) -> Encoding:
         return Encoding(

@@ -25,8 +25,8 @@ CLOSE_VARIANT = 0.7  # the correlation from which a fold's term counts as the sa
 
 def table_model(model: Model, prepared: Prepared, fits: Fits) -> TableModel:
     """`fits` are the folds' models that were made as this one was."""
-    data, table = prepared.rows, prepared.table
-    plan, loss, weights = data.plan, data.plan.settings.loss, model.weights * data.plan.scale
+    data, table, plan = prepared.rows, prepared.table, prepared.rows.plan
+    loss, weights = plan.settings.loss, model.weights * plan.scale
     if plan.link == "softmax":  # only the differences between the classes matter
         weights -= weights.mean(axis=0) * ~plan.is_searched(model.terms)
     weights[:, 0] = (weights[:, 0] + plan.centre) * loss.has_intercept

@@ -25,7 +25,7 @@ from srfref.tables.selection import (
 )
 from srfref.tables.selection.dataset import Model
 from srfref.tables.selection.settings import Settings
-from srfref.tables.selection.validation import Fits, total
+from srfref.tables.selection.validation import Fits, FoldResult, total
 
 
 class Fit(NamedTuple):
@@ -58,12 +58,13 @@ def learn(
     condense = refit and settings.condense and settings.penalty.separable and not settings.closed
     prepared = prepare.prepare(table, attrs.evolve(settings, refit=refit, condense=condense), cv, seed)
     data, plan = prepared.rows, prepared.rows.plan
-    results = list[validation.FoldResult]()
+    results = list[FoldResult]()
     time = clock.Clock(deadline, progress and (lambda: progress(len(results), len(prepared.folds) + 1)))
     learner = validation.learner_of(prepared.sample if condense else data, time)  # first, since it may refuse
 
     # 1. The folds choose a step on the path, and a strength.
-    results.extend(validation.cross_validate(prepared.sample, prepared.folds, time.half(), n_jobs))
+    half_time = clock.Clock((clock.now() + deadline) / 2, time.tick)
+    results += validation.cross_validate(prepared.sample, prepared.folds, half_time, n_jobs)
     complete = [result for result in results if result.complete]
     usable = complete or [result for result in results if len(result.path) > 1]
     step, strength = (len(learner.levels), 0) if cv is None else learner.unvalidated
@@ -132,7 +133,7 @@ def _follow(learner: validation.Learner, step: int, fits: Fits) -> Iterator[tupl
 
 
 def _finished(
-    model: Model, how: Any, fits: Fits, results: list[validation.FoldResult], prepared: prepare.Prepared
+    model: Model, how: Any, fits: Fits, results: list[FoldResult], prepared: prepare.Prepared
 ) -> tuple[Any, Fits, str]:
     """The final model with its findings, the folds' models that stand for it, and why a rule may still be missing."""
     versions, again = rule_search.finish(model, prepared.rows, *how), list(fits)

@@ -1,6 +1,6 @@
 """Fit the weights of given terms by Newton's method, and measure the noise that they leave."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +90,7 @@ def refitted(model: Model, data: Dataset, ridge: Ridge, enough: float = 0.0) -> 
     return Model(model.terms, weights / scales)
 
 
-def plain_model(data: Dataset, terms: Sequence[Term] = ()) -> Model:
+def plain_model(data: Dataset, terms: Collection[Term] = ()) -> Model:
     """The intercept and these terms, roughly fitted. A class that the rows lack gets a finite intercept."""
     start = np.zeros((len(data.risks), 1 + len(terms)))
     start[0, 0] = data.risks[0].best_constant()[0] if len(start) == 1 else 0.0
@@ -107,25 +107,24 @@ class Noise:
 
     def __init__(self, data: Dataset) -> None:
         residual, curvature = self.first = data.objective.derivatives(data.outputs(plain_model(data)))
-        self._data, self._curvature = data, curvature.sum()
-        self._first_error = (residual**2 / data.observations).sum() + 1e-100
+        self._counts, self._has_classes, self._curvature = data.observations, data.plan.n_classes, curvature.sum()
+        self._first_error = (residual**2 / self._counts).sum() + 1e-100
 
     def _share_left(self, residual: Matrix) -> float:
         """The squared error over that of the constant."""
-        observations = self._data.observations
-        least = LEAST_ROWS_OF_CLASSES if self._data.plan.n_classes else LEAST_ROWS_OF_NUMBERS
-        return float((residual**2 / observations).sum() / self._first_error + least / observations.sum())
+        least = LEAST_ROWS_OF_CLASSES if self._has_classes else LEAST_ROWS_OF_NUMBERS
+        return float((residual**2 / self._counts).sum() / self._first_error + least / self._counts.sum())
 
     def scales(self, residual: Matrix) -> tuple[float, Ridge]:
         """The loss that is worth one unit of log-likelihood, and the ridge. Both fall with the error that is left."""
         share, unit = self._share_left(residual), self._first_error / self._curvature
-        n = self._data.observations.sum()
+        n = self._counts.sum()
         per_row = self._curvature / len(residual) / n
         # A few classes are often told apart by luck, so their price falls more slowly.
-        power, knee = (0.5, KNEE_OF_CLASSES) if self._data.plan.n_classes else (1.0, KNEE_OF_NUMBERS)
+        power, knee = (0.5, KNEE_OF_CLASSES) if self._has_classes else (1.0, KNEE_OF_NUMBERS)
         return share**power * unit, Ridge(share * min(RIDGE, RIDGE_SHARE * n) * per_row, knee * (unit / per_row) ** 0.5)
 
     def variances(self, residual: Matrix, curvature: Matrix) -> tuple[Matrix, float]:
         """What the model expects of each residual, unless it is far larger; and the variance per unit of curvature."""
         dispersion = self._share_left(residual) * self._first_error / curvature.sum()
-        return np.maximum(dispersion * curvature, residual**2 / self._data.observations / SURPRISE), dispersion
+        return np.maximum(dispersion * curvature, residual**2 / self._counts / SURPRISE), dispersion

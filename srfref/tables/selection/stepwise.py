@@ -30,19 +30,19 @@ class Stepwise:
 
     def __init__(self, data: Dataset, clock: clock.Clock, model: Model | None = None, strength: float = 1.0) -> None:
         self.data, self._clock, self._strength = data, clock, strength
-        self._noise, self._cost, self._has_support = refit.Noise(data), cache(_cost_of_choices), cache(data.has_support)
+        self._noise, self._cost = refit.Noise(data), cache(_cost_of_choices)
         self._newest: list[Term] = []  # the terms that entered in the last round
         self._best: list[RuleTerm] = []  # that round's rules, by their gain
         self._turn, self.price = 0, PRICES[0]  # the price of the last move, in units of the model's own noise
-        self._accept(model or refit.plain_model(data, list(data.plan.kept)))
+        self._accept(model or refit.plain_model(data, data.plan.kept))
 
     def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
         """Yield each price once `model` suits it, from infinity. The `known` rules are always candidates."""
         yield math.inf
-        if not self.data.plan.room(self.model.terms):
+        if not (plan := self.data.plan).room(self.model.terms):
             return
         # The slopes of other rows have another range, and their cuts are not those of the user's discretizer.
-        known = [term for term in known if isinstance(term, RuleTerm) and not self.data.plan.settings.discretizer]
+        known = [term for term in known if isinstance(term, RuleTerm) and not plan.settings.discretizer]
         grower, first_loss, first_unit = histograms.Histograms(self.data), self._loss, self._unit
         for _ in range(3):  # each time, the best rules grow by a condition
             self._offer([*known, *self._proposals(grower, first_unit)])
@@ -51,7 +51,7 @@ class Stepwise:
             for _ in range(ROUNDS):
                 if self._clock.expired():
                     return
-                if gain := self._improve(price, self.data.plan.room(self.model.terms)):
+                if gain := self._improve(price, plan.room(self.model.terms)):
                     self._offer([*known, *self._proposals(grower, price)])
                     self.price = price / self._unit
                 if gain < price:
@@ -132,7 +132,7 @@ class Stepwise:
 
     def _offer(self, candidates: Sequence[Term]) -> None:
         plan, chosen = self.data.plan, self.model.terms
-        self._terms = list(dict.fromkeys([*chosen, *filter(self._has_support, candidates)]))
+        self._terms = list(dict.fromkeys([*chosen, *filter(self.data.has_support, candidates)]))
         design, self._scales = self.data.design(self._terms)
         limits = plan.limits(self._terms)
         self._costs = plan.is_searched(self._terms) * (PER_TERM * limits[0] ** 2 + [0.0, *map(self._cost, self._terms)])

@@ -1,8 +1,8 @@
 """Cross-validation: follow the path in each fold, and pick the shortest model whose held-out loss is near the least."""
 
-import statistics
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from statistics import median_high
 from typing import NamedTuple
 
 import attrs
@@ -86,7 +86,7 @@ class CrossValidation:
         self.constant: Fits = [result.constant for result in results]
         self.held_out = [data.part(result.fold[1]) for result in results]
         self._least_noise, _ = refit.Noise(data).scales(np.zeros((1, len(data))))
-        n_steps = statistics.median_high(len(result.path) for result in results)
+        n_steps = median_high(len(result.path) for result in results)
         steps = [list(zip(*(r.path[: k + 1][-1] for r in results), strict=True)) for k in range(n_steps)]
         self.losses = np.array([list(map(total, step)) for step in steps])  # by step and by strength
         self.path: list[Fits] = [min(step, key=total) for step in steps]  # each at its best strength
@@ -109,4 +109,4 @@ class CrossValidation:
         # Several steps can give models of the same size. Take the middle one, since on all rows the first may underfit
         # and the last overfit.
         shortest = as_good[sizes[as_good] == sizes[as_good].min()].tolist()
-        return int(shortest[0] and statistics.median_high(shortest))
+        return int(shortest[0] and median_high(shortest))
