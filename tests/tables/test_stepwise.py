@@ -57,7 +57,7 @@ def test_the_ridge_at_a_weight_has_the_gradient_of_the_penalty():
     ridge, weights = Ridge(3.0, 0.5), np.array([[0.01, 0.7, 40.0]])
     slopes = (ridge.of(weights + 1e-6) - ridge.of(weights - 1e-6)) / 2e-6
     np.testing.assert_allclose(ridge.at(weights) * weights[0], slopes, rtol=1e-5)
-    assert slopes[[0, 2]] == pytest.approx([3 * 0.01, 3 * 0.5], rel=1e-3)
+    assert slopes[[0, 2]] == pytest.approx([3 * 0.01, 3 * 0.5**2 / 40], rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(3))

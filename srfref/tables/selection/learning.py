@@ -77,7 +77,7 @@ def learn(
     *path, (level, _) = _follow(learner, step, fits)
     step = min(step, len(path)) if time.expired() else step
     if choice:
-        fits, strength = choice.path[step], choice.losses[step].argmin()
+        fits, strength = choice.path[step], int(choice.losses[step].argmin())
 
     # 3. The search over all rules reports on a lasso, and mends any other model.
     facts: dict[str, Any] = {}

@@ -92,24 +92,25 @@ class Moves:
         lost[0] = 0.0
         return gains - lost, ridges
 
-    def descend(self, prices: Vector, least: float, room: float) -> Iterator[list[int]]:
+    def descend(self, prices: Vector, price: float, room: float) -> Iterator[list[int]]:
         """The models after each of the best few moves. A row of price zero never leaves, and none returns.
 
-        Without room, a move may also lose up to `least`, since a swap can make another term needless.
+        Without room, any gain counts, and a move may lose up to `price`, since a swap can make another term needless.
         """
         model, (gains, ridges), gained = self.first, self.of_first, 0.0
+        least = LEAST_GAIN * price if room else 0.0
         for _ in range(MOST_MOVES):
             net = gains - prices + prices[model, None]
             net[1:][prices[model[1:]] == 0] = -np.inf
             if len(model) - len(self.first) >= room:
                 net[0] = -np.inf
             place, row = divmod(int(net.argmax()), len(prices))
-            if not net[place, row] > (LEAST_GAIN if room else -1) * least:
+            if not net[place, row] > (least or -price):
                 return
             if row >= len(self.first):
                 self._ridges[row] = ridges[place, row]
             prices[model[place]] = np.inf if place else 0.0
             model = [k for k in model if k != model[place] or not k] + [row] * bool(row)
-            if (gained := gained + net[place, row]) > LEAST_GAIN * least:
+            if (gained := gained + net[place, row]) > least:
                 yield model
             gains, ridges = self._gains(model)

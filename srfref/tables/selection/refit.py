@@ -14,15 +14,15 @@ from srfref.tables.selection.objective import Objective
 # may still overlap, whereas numbers may be exact.
 LEAST_ROWS_OF_CLASSES, LEAST_ROWS_OF_NUMBERS = 6.0, 1e-3
 RIDGE, RIDGE_SHARE = 40.0, 0.2  # in rows while nothing is explained, and the most that it may be of all rows
-KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 1.2, 0.2  # in standard deviations of the target, on the scale of the link
+KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 2.4, 0.5  # in standard deviations of the target, on the scale of the link
 SURPRISE = 3.0  # a row's variance is at least its squared residual over this, so k outliers reach at most z^2 = 3 k
 
 
 class Ridge(NamedTuple):
-    """The penalty size * knee^2 * (sqrt(1 + w^2 / knee^2) - 1) on a term's weights w, whose first axis is the outputs.
+    """The penalty size * knee^2 * log(1 + w^2 / knee^2) / 2 on a term's weights w, whose first axis is the outputs.
 
     Under the knee it is a ridge, which offsets the luck by which a weak term gets chosen. A large weight is no luck, so
-    it then grows only as |w|. Otherwise the search would prefer terms of the wrong shape, for their smaller weights.
+    the penalty then flattens. Otherwise it would pay to share that weight with a near copy of the term.
     """
 
     size: float
@@ -32,11 +32,11 @@ class Ridge(NamedTuple):
         return Ridge(strength * self.size, self.knee)
 
     def of(self, weights: Matrix) -> Vector:
-        return self.size * self.knee**2 * (self.size / self.at(weights) - 1)
+        return self.size * self.knee**2 / 2 * np.log(self.size / self.at(weights))
 
     def at(self, weights: Matrix) -> Vector:
         """The plain ridge with the same gradient at these weights."""
-        return np.asarray(self.size / np.sqrt(1 + (weights**2).sum(axis=0) / self.knee**2))
+        return np.asarray(self.size / (1 + (weights**2).sum(axis=0) / self.knee**2))
 
 
 def newton(

@@ -37,28 +37,31 @@ class Stepwise:
         self._accept(model or refit.plain_model(data, data.plan.kept))
 
     def path(self, known: Sequence[Term] = ()) -> Iterator[float]:
-        """Yield each price once `model` suits it, from infinity. The `known` rules are always candidates."""
+        """Yield each price once `model` suits it, from infinity.
+
+        The rules among the `known` terms of the folds are always candidates, and the folds then also say where to end.
+        """
         yield math.inf
         if not (plan := self.data.plan).room(self.model.terms):
             return
         # The slopes of other rows have another range, and their cuts are not those of the user's discretizer.
-        known = [term for term in known if isinstance(term, RuleTerm) and not plan.settings.discretizer]
+        rules = [term for term in known if isinstance(term, RuleTerm) and not plan.settings.discretizer]
         grower, first_loss, first_unit = histograms.Histograms(self.data), self._loss, self._unit
         for _ in range(3):  # each time, the best rules grow by a condition
-            self._offer([*known, *self._proposals(grower, first_unit)])
+            self._offer([*rules, *self._proposals(grower, first_unit)])
         for level in PRICES:
             price = level * first_unit
             for _ in range(ROUNDS):
                 if self._clock.expired():
                     return
                 if gain := self._improve(price, plan.room(self.model.terms)):
-                    self._offer([*known, *self._proposals(grower, price)])
+                    self._offer([*rules, *self._proposals(grower, price)])
                     self.price = price / self._unit
                 if gain < price:
                     break
             yield level
             # A useless term gains half a unit on average.
-            if price <= max(self._unit, CHARGE * min(self._loss, first_loss - self._loss)):
+            if not known and price <= max(self._unit, CHARGE * min(self._loss, first_loss - self._loss)):
                 return
 
     def weighed(self, strength: float) -> Model:

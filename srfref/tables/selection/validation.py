@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from statistics import median_high
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -45,6 +45,12 @@ def total(fits: Fits) -> float:
 
 
 Learner = stepwise.Stepwise | lasso.Lasso
+
+
+def _noise(data: Dataset, fit: FoldFit, constant: FoldFit) -> Any:
+    """The loss that is worth one unit of log-likelihood, by the errors on held-out rows or on whole groups of them."""
+    error = np.square(list(map(data.by_unit, data.objective.derivatives(fit.outputs)[0]))).sum()
+    return error / data.objective.derivatives(constant.outputs)[1].sum()
 
 
 def learner_of(data: Dataset, clock: Clock) -> Learner:
@@ -98,14 +104,13 @@ class CrossValidation:
             [np.mean([sum(len(term.columns) for term in fit.model.terms) for fit in fits]) for fits in self.path]
         )
         charged = losses + charge * min(losses.min(), losses[0] - losses.min()) * sizes
-        best, error, curvature = self.path[charged.argmin()], 0.0, 0.0
-        for data, fit, constant in zip(self.held_out, best, self.constant, strict=True):
-            error += np.square(list(map(data.by_unit, data.objective.derivatives(fit.outputs)[0]))).sum()
-            curvature += data.objective.derivatives(constant.outputs)[1].sum()
+        best = self.path[charged.argmin()]
+        # One held-out row that no model reaches must not set the noise, so the middle fold does.
+        noise = max(np.median(list(map(_noise, self.held_out, best, self.constant))), self._least_noise)
         # Rows that depend on each other can gain more by chance, and only the folds' differences show how much.
         behind = [[fit.loss - rival.loss for fit, rival in zip(fits, best, strict=True)] for fits in self.path]
         errors = may_depend * np.std(behind, axis=1) * len(best) ** 0.5
-        as_good = np.flatnonzero(charged <= charged.min() + errors + LUCK * max(error / curvature, self._least_noise))
+        as_good = np.flatnonzero(charged <= charged.min() + errors + LUCK * noise)
         # Several steps can give models of the same size. Take the middle one, since on all rows the first may underfit
         # and the last overfit.
         shortest = as_good[sizes[as_good] == sizes[as_good].min()].tolist()
