@@ -220,7 +220,8 @@ def test_among_dependent_rows_a_saving_that_one_fold_brings_is_luck(savings, n_t
     prepared, results = prepare(table, Settings.of({"loss": "squared"}), 2, 0), []
     for fold, saving in zip(prepared.folds, savings, strict=True):
         without = tried(Model([], np.zeros((1, 1))), prepared.rows.part(fold[1]))
-        within = without._replace(loss=without.loss - saving, model=Model([RuleTerm((Condition("x", 6),))], None))
+        model = Model([RuleTerm((Condition("x", 6),))], np.zeros((1, 2)))
+        within = without._replace(loss=without.loss - saving, model=model)
         results.append(FoldResult(fold, without, [[without], [within]], True))
     assert CrossValidation(results, prepared.rows).best_step(charge=0.0, may_depend=True) == n_terms
 

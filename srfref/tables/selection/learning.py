@@ -1,7 +1,8 @@
 """The steps of a fit, one after the other."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import attrs
@@ -74,8 +75,9 @@ def learn(
         fits = choice.path[step]
 
     # 2. All rows follow the path to that step, or as far as there is time.
-    *path, (level, _) = _follow(learner, step, fits)
-    step = min(step, len(path)) if time.expired() else step
+    known = [term for fit in fits for term in fit.model.terms]
+    *path, (level, _) = ((level, learner.model) for level in islice(learner.path(known), step + 1))
+    step = len(path) if time.expired() else step
     if choice:
         fits, strength = choice.path[step], int(choice.losses[step].argmin())
 
@@ -120,16 +122,6 @@ def learn(
     described = attrs.evolve(described, record=attrs.evolve(described.record, notes=tuple(remarks), **facts))
     traces = [(at, describing.importances(some, learner.data)) for at, some in [*path, (level, model)]]
     return Fit(described, certificate, worst, traces, curve, (plan.centre, plan.scale), prepared, predicted)
-
-
-def _follow(learner: validation.Learner, step: int, fits: Fits) -> Iterator[tuple[float, Model]]:
-    """Each level with its model, down to `step`. The terms of the folds' models are among the candidates."""
-    known = [term for fit in fits for term in fit.model.terms]
-    for k, level in enumerate(learner.path(known)):
-        yield level, learner.model
-        # Outliers can delay a term, so the path goes on while it has under half as many as the folds.
-        if k >= step and 2 * len(fits) * len(learner.model.terms) >= len(known):
-            return
 
 
 def _finished(

@@ -107,7 +107,7 @@ class Noise:
 
     def __init__(self, data: Dataset) -> None:
         residual, curvature = self.first = data.objective.derivatives(data.outputs(plain_model(data)))
-        self._counts, self._has_classes, self._curvature = data.observations, data.plan.n_classes, curvature.sum()
+        self._counts, self._has_classes, self.curvature = data.observations, data.plan.n_classes, curvature.sum()
         self._first_error = (residual**2 / self._counts).sum() + 1e-100
 
     def _share_left(self, residual: Matrix) -> float:
@@ -117,9 +117,9 @@ class Noise:
 
     def scales(self, residual: Matrix) -> tuple[float, Ridge]:
         """The loss that is worth one unit of log-likelihood, and the ridge. Both fall with the error that is left."""
-        share, unit = self._share_left(residual), self._first_error / self._curvature
+        share, unit = self._share_left(residual), self._first_error / self.curvature
         n = self._counts.sum()
-        per_row = self._curvature / len(residual) / n
+        per_row = self.curvature / len(residual) / n
         # A few classes are often told apart by luck, so their price falls more slowly.
         power, knee = (0.5, KNEE_OF_CLASSES) if self._has_classes else (1.0, KNEE_OF_NUMBERS)
         return share**power * unit, Ridge(share * min(RIDGE, RIDGE_SHARE * n) * per_row, knee * (unit / per_row) ** 0.5)

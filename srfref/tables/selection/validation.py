@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from statistics import median_high
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -44,16 +44,7 @@ def total(fits: Fits) -> float:
     return sum(fit.loss for fit in fits)
 
 
-Learner = stepwise.Stepwise | lasso.Lasso
-
-
-def _noise(data: Dataset, fit: FoldFit, constant: FoldFit) -> Any:
-    """The loss that is worth one unit of log-likelihood, by the errors on held-out rows or on whole groups of them."""
-    error = np.square(list(map(data.by_unit, data.objective.derivatives(fit.outputs)[0]))).sum()
-    return error / data.objective.derivatives(constant.outputs)[1].sum()
-
-
-def learner_of(data: Dataset, clock: Clock) -> Learner:
+def learner_of(data: Dataset, clock: Clock) -> stepwise.Stepwise | lasso.Lasso:
     return (stepwise.Stepwise if data.plan.settings.condense else lasso.Lasso)(data, clock)
 
 
@@ -91,7 +82,7 @@ class CrossValidation:
     def __init__(self, results: list[FoldResult], data: Dataset) -> None:
         self.constant: Fits = [result.constant for result in results]
         self.held_out = [data.part(result.fold[1]) for result in results]
-        self._least_noise, _ = refit.Noise(data).scales(np.zeros((1, len(data))))
+        self._data, self._first = data, refit.Noise(data)
         n_steps = median_high(len(result.path) for result in results)
         steps = [list(zip(*(r.path[: k + 1][-1] for r in results), strict=True)) for k in range(n_steps)]
         self.losses = np.array([list(map(total, step)) for step in steps])  # by step and by strength
@@ -105,8 +96,8 @@ class CrossValidation:
         )
         charged = losses + charge * min(losses.min(), losses[0] - losses.min()) * sizes
         best = self.path[charged.argmin()]
-        # One held-out row that no model reaches must not set the noise, so the middle fold does.
-        noise = max(np.median(list(map(_noise, self.held_out, best, self.constant))), self._least_noise)
+        # On all rows, an outlier is noise to every fold's model, but a row that only one of them missed is not.
+        noise = np.median([self._noise(fit.model) for fit in best])
         # Rows that depend on each other can gain more by chance, and only the folds' differences show how much.
         behind = [[fit.loss - rival.loss for fit, rival in zip(fits, best, strict=True)] for fits in self.path]
         errors = may_depend * np.std(behind, axis=1) * len(best) ** 0.5
@@ -115,3 +106,10 @@ class CrossValidation:
         # and the last overfit.
         shortest = as_good[sizes[as_good] == sizes[as_good].min()].tolist()
         return int(shortest[0] and median_high(shortest))
+
+    def _noise(self, model: Model) -> float:
+        """The loss that is worth one unit of log-likelihood, by the model's errors on rows or on whole groups."""
+        data = self._data
+        residual, _ = data.objective.derivatives(data.outputs(model))
+        least, _ = self._first.scales(0 * residual)
+        return float(max(np.square(list(map(data.by_unit, residual))).sum() / self._first.curvature, least))
