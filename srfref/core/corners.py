@@ -5,7 +5,7 @@ for each corner of each row: the part of the row's slope that comes from that co
 """
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from srfref.losses import PiecewiseLinear
 from srfref.support.arrays import Matrix, Vector
@@ -50,12 +50,12 @@ class Corners:
         gaps = (self.places - f).ravel()
         error, jump = typical_size(gaps), typical_size(self.jumps)
         sizes = np.array([typical_size(column) for column in columns])
-        matrix = sparse.csr_array(columns / sizes[:, None])
+        matrix = scipy.sparse.csr_array(columns / sizes[:, None])
         lows = np.concatenate([self.before.ravel(), lower / sizes]) / jump
         highs = np.concatenate([self.after.ravel(), upper / sizes]) / jump
         result = linear_program(
             np.concatenate([gaps / error, np.zeros(len(columns))]),
-            A_eq=sparse.hstack([matrix] * len(self.jumps) + [sparse.eye_array(len(columns))]),
+            A_eq=scipy.sparse.hstack([matrix] * len(self.jumps) + [scipy.sparse.eye_array(len(columns))]),
             b_eq=np.zeros(len(columns)),
             bounds=np.column_stack([lows, highs]),
             seconds=seconds,

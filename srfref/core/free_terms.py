@@ -6,7 +6,7 @@ With F their columns, the loss becomes min over b of R(f + F b), and a dual poin
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy
 
 from srfref.core.corners import typical_size
 from srfref.core.risk import Risk
@@ -52,7 +52,7 @@ class FreeTerms:
 
         row_sizes = np.abs(plain).max(axis=0)
         triangle = np.linalg.qr((plain / row_sizes * np.sqrt(risk.sample_weight)).T, mode="r")
-        basis = solve_triangular(triangle, np.eye(len(plain))).T
+        basis = scipy.linalg.solve_triangular(triangle, np.eye(len(plain))).T
         self._basis = basis / np.abs(basis @ plain / row_sizes).max(axis=1, keepdims=True)
         self._basis[0, 0] = 1.0
         self.columns = self._basis @ plain

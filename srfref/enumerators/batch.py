@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from srfref.core.problem import BaseProblem
 from srfref.core.space import Boxes
@@ -75,7 +75,7 @@ class Batch:
             places = (self._places(slice(None)).T * np.int32(len(sets)) + np.arange(len(sets), dtype=np.int32)).ravel()
             starts = np.arange(space.n_cells + 1, dtype=np.int32) * len(sets)
             size = self.n_places * len(sets), space.n_cells
-            self._binner = sparse.csc_array((np.ones(len(places)), places, starts), shape=size)
+            self._binner = scipy.sparse.csc_array((np.ones(len(places)), places, starts), shape=size)
 
     def _places(self, which: slice) -> Index:
         """The position of each cell in each set's grid, as sets by cells.

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy
 
 from srfref.core.model import RuleModel
 from srfref.core.premises import check_domain
@@ -76,7 +76,7 @@ def independent(restricted: Restricted, weights: Vector) -> Vector:
     Z = Z - Z.mean(axis=0)
     norms = np.linalg.norm(Z, axis=0)
     norms[norms == 0] = 1.0
-    null = null_space(Z / norms, rcond=1e-10) if len(used) else np.zeros((0, 0))
+    null = scipy.linalg.null_space(Z / norms, rcond=1e-10) if len(used) else np.zeros((0, 0))
     while null.shape[1]:
         direction = np.where(np.abs(null[:, 0]) > 1e-9 * np.abs(null[:, 0]).max(), null[:, 0], 0.0) / norms
         signs = np.sign(weights[used])

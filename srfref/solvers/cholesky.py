@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg.lapack import dtpqrt, dtrtrs
+import scipy
 
 from srfref.support.arrays import Index, Matrix, Vector
 
@@ -29,11 +29,11 @@ class Cholesky:
 
     def forward(self, right: Vector) -> Vector:
         """Solve R' x = right."""
-        return dtrtrs(self._R[:, : len(right)], right, trans=1)[0] if len(right) else right
+        return scipy.linalg.lapack.dtrtrs(self._R[:, : len(right)], right, trans=1)[0] if len(right) else right
 
     def backward(self, right: Vector) -> Vector:
         """Solve R x = right."""
-        return dtrtrs(self._R[:, : len(right)], right)[0] if len(right) else right
+        return scipy.linalg.lapack.dtrtrs(self._R[:, : len(right)], right)[0] if len(right) else right
 
     def project(self, H: Matrix, j: int) -> tuple[Vector, float]:
         """The column that R would gain if term j joined, and the squared distance of j from the members' span."""
@@ -54,7 +54,7 @@ class Cholesky:
         R, k, p = self._R, len(self.members), position
         if p < k - 1:
             # Block size 1: larger blocks are no faster, and wake BLAS threads that then compete with numpy's.
-            folded = dtpqrt(0, 1, R[p + 1 : k, p + 1 : k], R[p : p + 1, p + 1 : k])[0]
+            folded = scipy.linalg.lapack.dtpqrt(0, 1, R[p + 1 : k, p + 1 : k], R[p : p + 1, p + 1 : k])[0]
             R[:p, p : k - 1] = R[:p, p + 1 : k]
             R[p : k - 1, p : k - 1] = folded
         self.members = np.concatenate([self.members[:p], self.members[p + 1 :]])

@@ -131,7 +131,6 @@ def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
     """The columns that the model uses, for one stretch of rows after another. At the end, say what was odd."""
     headings = [heading for heading in model.headings if heading.name in model.used_columns]
     places = dict(zip(model_places(model, headings, file), headings, strict=True))
-    kinds = {file.positions[j]: heading.kind for j, heading in places.items()}
     exposures = {offset.column: offset.exposure for offset in model.offsets}
     remarks, empty = dict[int, str](), set(places)
     while True:
@@ -148,7 +147,7 @@ def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
         if lines[-1] - lines[0] >= len(lines):
             file.reading.note("the output has one line for each row, and blank rows get no prediction")
         yield columns or [Column(Heading("", "number"), np.zeros(len(lines)))]
-        if not file.advance(kinds or [0], [k for k in kinds if kinds[k] == "number"]):
+        if not file.advance():
             break
     for note in (*file.notes, *remarks.values(), *(f"column {file.names[j]!r} {EMPTY}" for j in sorted(empty))):
         say(f"note: {note}")

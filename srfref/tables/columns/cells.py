@@ -49,8 +49,8 @@ def column_of(name: str, cells: pd.Series, kind: Kind | None, reading: Reading) 
 
 def _factorised(cells: pd.Series) -> tuple[Any, list[Any]]:
     """The position of each cell among the different ones, and those. Without a None, pandas ends a text at a NUL."""
-    codes, distinct = pd.factorize(np.append(cells.astype(object), [None]))
-    return codes[:-1], distinct.tolist()
+    codes, distinct = pd.factorize(cells if cells.dtype == "category" else np.append(cells.astype(object), [None]))
+    return codes[: len(cells)], distinct.tolist()
 
 
 def _typed(name: str, cells: pd.Series, reading: Reading) -> Column:

@@ -19,16 +19,8 @@ def labelled_columns(X: Any) -> tuple[list[Any], list[Any]] | None:
 
 def series_of(cells: Any) -> pd.Series:
     """One column as a series. Whole numbers beside missing cells stay whole, since they may be long codes."""
-    dtype: Any = getattr(cells, "dtype", None)
-    if isinstance(dtype, pd.ArrowDtype):
+    if isinstance(getattr(cells, "dtype", None), pd.ArrowDtype):
         cells = pd.array(cells).__arrow_array__()
-    if type(cells).__module__.startswith("polars"):  # whose own conversion would need pyarrow
-        if str(dtype).startswith("Enum"):
-            cells = pd.Categorical(cells.to_list(), list(dtype.categories), ordered=True)
-        elif str(dtype).startswith("Categorical"):
-            cells = pd.Categorical(cells.to_list())
-        else:
-            cells = cells.to_list() if dtype.is_integer() and cells.null_count() else cells.to_numpy()
-    elif hasattr(cells, "to_pandas"):
+    if hasattr(cells, "to_pandas"):  # polars and pyarrow
         cells = cells.to_pandas(integer_object_nulls=True, date_as_object=False)
     return pd.Series(cells, dtype=object if isinstance(cells, list | tuple) else None)

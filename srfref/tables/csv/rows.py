@@ -1,13 +1,16 @@
-"""The rows of a text, checked before pandas splits it, since pandas pads a short row in silence and counts no lines."""
+"""The rows of a text. pyarrow splits regular text. It numbers no lines, so the `csv` module takes any other."""
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Iterator
 from statistics import mode
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
+from srfref.support.arrays import Index
 from srfref.support.files import FormatError
 from srfref.tables.columns.reading import Reading
 from srfref.tables.csv.layout import JUDGED_ROWS, Layout, Row, count_names
@@ -47,53 +50,64 @@ def find_delimiter(lines: list[str], reading: Reading) -> str:
 
     def merit(delimiter: str) -> tuple[int, float]:
         rows = [row.cells for row in rows_of(trimmed, delimiter)] or [[]]
-        width = mode(map(len, rows))
-        alike = [cells for cells in rows if len(cells) == width]
-        return max(count_names(cells, reading) for cells in alike), len(alike) / len(rows) * (width > 1)
+        width = mode(widths := list(map(len, rows)))
+        n_names = max(count_names(cells, reading) for cells in rows if len(cells) >= min(width, 2))
+        return n_names, widths.count(width) / len(rows) * (width > 1)
 
     trimmed = [line.strip(" \r\n") for line in lines[:JUDGED_ROWS]]
     return max(f"{reading.recalled('delimiter', '').strip(' ')}{DELIMITERS}", key=merit)
 
 
-def separator_for(delimiter: str) -> str:
-    """What parts the cells in checked text. pandas is quick and plain only with a visible ASCII character or a tab."""
-    return delimiter if re.fullmatch("[\t!-~]", delimiter) else ","
-
-
 def checked_rows(
     pieces: Iterable[str], delimiter: str, layout: Layout, notes: list[str]
-) -> Iterator[tuple[bytes, Iterable[int]]]:
-    """For each piece of the text below the header: its rows that are not blank, as CSV in UTF-8, and their lines."""
+) -> Iterator[tuple[pa.Table, Index]]:
+    """For each piece of the text below the header: its rows that are not blank, as cells of text, and their lines."""
     line, unfinished, width = layout.last_line + 1, "", len(layout.header)
+    schema = pa.schema((str(k), "string") for k in range(width))
     for piece in pieces:
-        data = (unfinished + piece).encode()
-        if n_rows := _count_plain_rows(data, delimiter, layout.header):
-            yield data, range(line, line + n_rows)
-            line, unfinished = line + n_rows, ""
+        text = unfinished + piece
+        if table := _regular_rows(text, delimiter, layout.header, schema):
+            yield table, np.arange(line, line + len(table))
+            line += len(table)
             continue
         # The added line is a row of its own, unless a quoted cell runs on into the next piece.
-        *rows, last = rows_of([*lines_of(unfinished + piece), "end"], delimiter, line)
-        line, unfinished, written = last.line, "".join(last.text[:-1]), io.StringIO()
-        writer = csv.writer(written, delimiter=separator_for(delimiter))
+        *rows, last = rows_of([*lines_of(text), "end"], delimiter, line)
+        line, unfinished = last.line, "".join(last.text[:-1])
         for row in rows:
             _check(row, delimiter, layout, notes)
-            writer.writerow((row.cells + [""] * width)[:width])
         if rows:
-            yield written.getvalue().encode(), [row.line for row in rows]
+            columns = zip(*((row.cells + [""] * width)[:width] for row in rows), strict=True)
+            yield pa.table(list(columns), schema=schema), np.array([row.line for row in rows])
     if unfinished:
         raise FormatError(f"line {line}: {OPEN_QUOTE}")
 
 
-def _count_plain_rows(data: bytes, delimiter: str, header: list[str]) -> int:
-    """The number of lines if each is a full row of the table, and else zero. Most text needs no other check."""
-    data, sep = b"\n" + (data.replace(b"\r\n", b"\n") if b"\r" in data else data), re.escape(delimiter)
-    outline = np.frombuffer(data.translate(None, bytes(set(range(256)) - set(f'{delimiter}"\r\n\0'.encode()))), "B")
-    is_quote, n_lines = outline == ord('"'), int(np.count_nonzero(outline == ord("\n"))) - 1
-    unquoted = outline[~(np.logical_xor.accumulate(is_quote) | is_quote)].tobytes()
-    is_full = outline.all() and unquoted == ("\n" + (delimiter * (len(header) - 1) + "\n") * n_lines).encode()
-    blank_or_header = f'\n(?:[ \t\xa0"{sep}]*\n|[ "]*{re.escape(header[0])}[ "]*[{sep}\n])'
-    is_plain = is_full and separator_for(delimiter) == delimiter and not re.search(blank_or_header.encode(), data)
-    return n_lines if is_plain else 0
+def _regular_rows(text: str, delimiter: str, header: list[str], schema: pa.Schema) -> pa.Table | None:
+    """The cells, if each line is a full row of the table."""
+    if delimiter == " " or "\0" in text:
+        return None
+    data = text.encode()
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(data),
+            arrow_csv.ReadOptions(column_names=schema.names, block_size=len(data), use_threads=False),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=schema, check_utf8=False),
+        )
+    except ValueError:  # a row of another width, or a delimiter outside ASCII
+        return None
+    trimmed = pa.table(list(map(pc.utf8_trim_whitespace, table)), schema.names)
+    # pyarrow lets a quote swallow lines or stay open, and does not see one after a space.
+    if '"' in text and (
+        len(table) < len(data.splitlines())
+        or "\n" in table[-1][-1].as_py()
+        or any(pc.any(pc.starts_with(cells, '"')).as_py() for cells in trimmed)
+    ):
+        return None
+    # A row may also be blank, or be the header again.
+    suspects = trimmed.filter(pc.is_in(trimmed[0], pa.array(["", header[0]])))
+    joined = pc.binary_join_element_wise(*suspects, "").to_pylist()
+    return None if "" in joined or "".join(header) in joined else trimmed
 
 
 def _check(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> None:

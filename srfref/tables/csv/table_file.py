@@ -3,7 +3,7 @@
 import difflib
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -46,7 +46,7 @@ class TableFile(Source):
         names = distinct_names(labels, reading.notes if reading.trained is None else [])
         self.positions = [k for k, label in enumerate(layout.header) if self._keeps(k, label)]
         super().__init__(
-            [names[k] for k in self.positions], len(frame), lambda j: self.written(self.positions[j]), reading
+            [names[k] for k in self.positions], len(frame), lambda j: self.frame[self.positions[j]], reading
         )
         self.check_summary()
 
@@ -57,19 +57,18 @@ class TableFile(Source):
             return any(map(text_of, cells))
         return first == k or self.reading.trained is not None or not cells.equals(self.frame[first])
 
-    def advance(self, wanted: Collection[int], numeric: Collection[int]) -> bool:
-        """Take the next stretch of rows in hand, if there is one. Only these positions are needed, some as numbers."""
+    def advance(self) -> bool:
+        """Take the next stretch of rows in hand, if there is one."""
         return False
 
-    def written(self, k: int) -> pd.Series:
-        """The cells of the file's column k, as they stand in it."""
-        return self.frame[k]
+    def typed(self, j: int, kind: Kind | None) -> Any:
+        """The cells of column j, in the type from which they are read as this kind."""
+        return self.cells(j)
 
     def column(self, j: int, kind: Kind | None = None, trained: Any = None) -> Column:
         """A file was opened with how the training table was read, so `trained` is not needed."""
-        cells = self.frame[self.positions[j]] if kind in (None, "number") else self.cells(j)
         try:
-            return column_of(self.names[j], series_of(cells), kind, self.reading)
+            return column_of(self.names[j], series_of(self.typed(j, kind)), kind, self.reading)
         except CellError as error:
             raise FileError(f"{self.place(j, error.row)}: {error.cell!r:.60} {error.reason}") from None
         except TypeError as error:
@@ -136,7 +135,7 @@ def reading_errors(path: PathLike) -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except ImportError as error:
-        raise ImportError(f"{path}: {error}; install srfref with its 'parquet' or its 'excel' extra") from None
+        raise ImportError(f"{path}: {error}; install srfref with its 'excel' extra") from None
     except FormatError as error:
         raise FileError(f"{path}{',' if str(error).startswith(('line', 'row')) else ':'} {error}") from None
     except Exception as error:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from srfref.support.files import FormatError
 from srfref.tables.columns.cells import numeral, text_of
-from srfref.tables.columns.column import Column
+from srfref.tables.columns.column import Kind
 from srfref.tables.columns.reading import Reading
 from srfref.tables.csv.layout import JUDGED_ROWS, Row, count_names, find_layout
 from srfref.tables.csv.table_file import CELL_BYTES, TableFile, check_size, meant_by
@@ -24,14 +24,13 @@ class Percentage(float):
 
 
 class Workbook(TableFile):
-    def column(self, j: int, kind: Any = None, trained: Any = None) -> Column:
+    def typed(self, j: int, kind: Kind | None) -> Any:
         cells, fault = self.cells(j), "the formula has no saved value; open and save the file in a spreadsheet"
         self.refuse(j, cells == UNSAVED, fault)
         # A model that was fitted on the bare fractions gets those.
         if self.reading.trained is None or self.reading.known("units", self.names[j]) or kind == "category":
-            shown = [f"{numeral(cell, 2)}%" if type(cell) is Percentage else cell for cell in cells]
-            self.frame[self.positions[j]] = pd.Series(shown, cells.index, object)
-        return super().column(j, kind)
+            return [f"{numeral(cell, 2)}%" if type(cell) is Percentage else cell for cell in cells]
+        return cells
 
 
 def read_workbook(file: BinaryIO, reading: Reading) -> TableFile:

@@ -1,0 +1,52 @@
+"""Columns that are parted by spaces.
+
+`pandas.read_fwf` would cut 'New York' in two where no other cell is as long, and drops what juts out of a column.
+"""
+
+import re
+from itertools import dropwhile, pairwise, zip_longest
+
+from srfref.tables.csv.rows import rows_of
+
+ALIGNED_LINES = 10_000  # that show where the columns begin
+
+
+def column_starts(lines: list[str]) -> list[int]:
+    """The place of the space before each later column. None is needed if all rows have equally many words."""
+    lines = [line.expandtabs().rstrip() for line in lines[:ALIGNED_LINES] if not line.isspace()]
+    if 2 * sum("  " in line for line in lines) <= len(lines):
+        return []
+    last_gap = _outline(lines).rfind("  ")
+    header, *body = lines = list(dropwhile(lambda title: "  " not in title and len(title) <= last_gap, lines))
+    if len({len(row.cells) for row in rows_of(lines, " ")}) == 1:
+        return []
+    cells, starts = _outline(body), [0]
+
+    def is_column(start: int, end: int) -> bool:
+        return all(text[start:end].strip() for text in (header, cells))
+
+    # A single space is inside a name or a cell, unless what stands on each side has both a name and cells.
+    for gap in re.finditer(r"(?<=\S) +(?=(\S+(?: \S+)*))", _outline(lines)):
+        if len(gap[0]) > 1 or (is_column(starts[-1], gap.start()) and is_column(*gap.span(1))):
+            starts.append(gap.end() - 1)
+    is_out_of_step = any(
+        "  " in name.strip() for name in _cells(header, starts[1:])
+    )  # so that two names share a column
+    return [] if is_out_of_step else starts[1:]
+
+
+def delimited(lines: list[str], starts: list[int]) -> list[str]:
+    """The lines with tabs at these places, and with no other tabs."""
+    return ["\t".join(_cells(line.expandtabs().rstrip(), starts)) + "\n" for line in lines]
+
+
+def _outline(lines: list[str]) -> str:
+    """The lines laid over each other, so that a space remains only where all have one."""
+    return "".join(map(max, zip_longest(*lines, fillvalue=" ")))
+
+
+def _cells(line: str, starts: list[int]) -> list[str]:
+    """A line that does not fit the columns stays one cell, and is then skipped as a title or refused as a row."""
+    if any(line[start : start + 1].strip() for start in starts):
+        return [line]
+    return [line[start:end] for start, end in pairwise([0, *starts, None])]
