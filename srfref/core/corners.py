@@ -5,7 +5,6 @@ for each corner of each row: the part of the row's slope that comes from that co
 """
 
 import numpy as np
-import scipy
 
 from srfref.losses import PiecewiseLinear
 from srfref.support.arrays import Matrix, Vector
@@ -46,16 +45,18 @@ class Corners:
         Return the weights, and a residual whose products with the columns lie between `lower` and `upper`. The result
         is None if the time runs out or the linear program fails.
         """
+        from scipy import sparse  # slow to import, and few losses need it
+
         # Bring the errors, the jumps and the columns to a typical size of 1.
         gaps = (self.places - f).ravel()
         error, jump = typical_size(gaps), typical_size(self.jumps)
         sizes = np.array([typical_size(column) for column in columns])
-        matrix = scipy.sparse.csr_array(columns / sizes[:, None])
+        matrix = sparse.csr_array(columns / sizes[:, None])
         lows = np.concatenate([self.before.ravel(), lower / sizes]) / jump
         highs = np.concatenate([self.after.ravel(), upper / sizes]) / jump
         result = linear_program(
             np.concatenate([gaps / error, np.zeros(len(columns))]),
-            A_eq=scipy.sparse.hstack([matrix] * len(self.jumps) + [scipy.sparse.eye_array(len(columns))]),
+            A_eq=sparse.hstack([matrix] * len(self.jumps) + [sparse.eye_array(len(columns))]),
             b_eq=np.zeros(len(columns)),
             bounds=np.column_stack([lows, highs]),
             seconds=seconds,

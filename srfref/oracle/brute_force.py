@@ -8,7 +8,6 @@ from itertools import combinations, compress, product
 
 import attrs
 import numpy as np
-import scipy
 
 from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
@@ -191,11 +190,11 @@ class BruteForce:
 
         A row's loss lies above each of its lines. The multipliers of those constraints give the dual point.
         """
+        from scipy import sparse  # slow to import, and few losses need it
+
         (n, k), m = self.free.shape, len(self.terms)
-        design = scipy.sparse.csr_array(np.column_stack([self.free, self.Z, -self.Z]))
-        lines = scipy.sparse.vstack(
-            [scipy.sparse.hstack([design * slope[:, None], -scipy.sparse.eye_array(n)]) for slope in slopes]
-        )
+        design = sparse.csr_array(np.column_stack([self.free, self.Z, -self.Z]))
+        lines = sparse.vstack([sparse.hstack([design * slope[:, None], -sparse.eye_array(n)]) for slope in slopes])
         bounds = np.tile([-np.inf, np.inf], (k + 2 * m + n, 1))
         bounds[k:-n] = np.column_stack([np.zeros(2 * m), np.append(self._cone[1], -self._cone[0])])
         costs = np.concatenate([np.zeros(k), lam * np.tile(self.thresholds, 2), self.w])

@@ -170,7 +170,7 @@ def test_the_manual_lists_the_options_of_the_parser():
 def test_the_command_line_works_without_the_extras(table):
     script = """
 import sys
-sys.modules.update(dict.fromkeys(["sklearn", "pyarrow", "matplotlib", "joblib"]))
+sys.modules.update(dict.fromkeys(["sklearn", "openpyxl", "matplotlib", "joblib"]))
 from srfref.cli import main
 assert main("fit table.csv --target score --cv 2 --max-terms 3 -o model.json --report report.html".split()) == 0
 assert main("predict model.json table.csv".split()) == 0

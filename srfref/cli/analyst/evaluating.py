@@ -29,7 +29,7 @@ def add_commands(commands: Any) -> None:
 def _evaluate(options: argparse.Namespace) -> int:
     model = load(options.model)
     targets = [name for name in (options.target or model.target, options.event or model.event) if name is not None]
-    file = open_file(options, targets, None, model.reading, whole=True)
+    file = open_file(options, targets, trained=model.reading, whole=True)
     y = read_known(model, model.loss_for_scores(), file, list(map(file.find, targets)), options.positive)
     if model.classes:
         y = np.array([*model.classes, None], dtype=object)[np.nan_to_num(y.clip(0), nan=-1).astype(np.intp)]

@@ -49,11 +49,9 @@ def add_csv_options(parser: argparse.ArgumentParser) -> None:
     add("--header-rows", type=int, metavar="N", help="the rows that the header takes up; the first holds the names")
 
 
-def open_file(
-    options: argparse.Namespace, expected: Sequence[str], watch: Any, trained: Any = None, whole: bool = False
-) -> TableFile:
+def open_file(options: argparse.Namespace, expected: Sequence[str], **how: Any) -> TableFile:
     given = {key: value for key, value in vars(options).items() if key in CHOICES}
-    return open_table(options.file, expected, trained, watch, whole, **given)
+    return open_table(options.file, expected, **how, **given)
 
 
 @contextmanager

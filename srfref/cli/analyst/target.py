@@ -26,14 +26,14 @@ def read_target(file: TableFile, j: int, task: str | None, positive: str | None)
     column = _merge_letter_case(_column(file, j, wants_classes), file.notes)
     y, kind, distinct = column.values, column.heading.kind, np.unique(column.present)
     label_of: Any = {"flag": bool, "number": float if any(distinct % 1) else int}.get(kind, column.heading.show)
-    labels = tuple(map(label_of, distinct))
-    count, n_rows = len(labels), len(column.present)
+    count, n_rows = len(distinct), len(column.present)
     if kind == "number" and count != 2 and not wants_classes:
         if 2 < count <= FEW_CLASSES and label_of is int:
             file.notes.append(
                 f"{name!r} is fitted as a number; if its {count} values are classes, pass --task classification"
             )
         return y, ()
+    labels = tuple(map(label_of, distinct))
     if count < 2:
         raise ValueError(f"the target {name!r} has only one class or none ({listed(labels)}); classification needs two")
     if positive is None and count > 2:

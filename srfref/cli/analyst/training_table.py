@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pyarrow as pa
 
 from srfref import plugins
 from srfref.cli.analyst.files import TABLE_HELP, add_csv_options, check_offset, open_file, watching
@@ -80,7 +81,7 @@ def task_of(loss: Loss) -> str:
 def read_training_table(options: argparse.Namespace, loss: Loss | None = None) -> FileTable:
     """Read the file as `add_table_options` says. `quiet` and `time_limit` count too, if the command has them."""
     with watching(options) as watch:
-        file = open_file(options, [options.target], watch)
+        file = open_file(options, [options.target], watch=watch)
     file.require_header()
     orders, roles = dict(_order(file, text) for text in options.ordered), _roles(file, options)
     offsets = {roles[role]: role == "exposure" for role in ("offset", "exposure") if role in roles}
@@ -121,6 +122,9 @@ def read_training_table(options: argparse.Namespace, loss: Loss | None = None) -
         fields["times"] = times.values[rows]
     # An offset stays among the columns, and the fit takes it out.
     columns = [read(j)[rows] for j in range(len(file.names)) if j not in aside or j in offsets]
+    # The fit needs the memory of the text, which pyarrow would keep for itself.
+    del file.frame
+    pa.default_memory_pool().release_unused()
     for note in file.notes:
         say(f"note: {note}")
     source = Source.of(columns, Reading({}, settled=file.reading.settled), file.declared)

@@ -115,7 +115,8 @@ def _predict(options: argparse.Namespace) -> int:
     # The columns have been looked over when the model gets them, so it need not warn of them again.
     unwarned = warnings.catch_warnings(action="ignore", category=ReadingWarning)
     with output_file(options.output) as output, watching(options) as watch, unwarned:
-        for columns in _stretches(model, open_file(options, names, watch, model.reading, whole=is_own_background)):
+        file = open_file(options, names, trained=model.reading, watch=watch, whole=is_own_background)
+        for columns in _stretches(model, file):
             stretch = Source.of(columns)
             if is_own_background:
                 if stretch.n_rows == 1:

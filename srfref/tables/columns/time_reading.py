@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime
+from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
-
-import pandas as pd
 
 from srfref.tables.columns.column import TIME_KINDS, Kind
 from srfref.tables.columns.times import DAY
@@ -21,8 +20,8 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]
 _CLOCK = r"(\d{1,6}):([0-5]\d(?::[0-5]\d(?:[.,]\d{1,9})?)?)"
 _TIME = re.compile(rf"{_CLOCK}(?:\s?([ap])\.?m\.?)?")
 _MONTH = (
-    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|oct(?:ober)?"
-    r"|(?:sept?|nov|dec)(?:ember)?)"
+    r"(?:janu?|january|febr?|february|marc?|march|apri?|april|may|june?|july?|augu?|august|sept?|september"
+    r"|octo?|october|nove?|november|dece?|december)"
 )
 _DAY = (
     rf"\d{{4}}(?:[-/.年]|\. )(?:\d\d?|{_MONTH})(?:[-/.月]|\. )\d\d?[.日]?"
@@ -36,9 +35,11 @@ _STAMP = re.compile(
     rf"(?:(?:t|,? | at )(?P<time>{_TIME.pattern}) ?(?:z|utc|gmt)?(?P<zone>[+-]\d\d(?::?\d\d)?)?)?"
 )
 _AMOUNT = r"\d{1,15}(?:\.\d{1,9})? ?(?:w|wks?|weeks?|d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?|ms),? ?"
-_DURATION = re.compile(rf"-?(?=\d)(?:{_AMOUNT})*(?:\+?{_CLOCK})?")
-_ISO_DURATION = re.compile(r"(-?)p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
-_UNITS = {"w": "W", "d": "D", "h": "h", "m": "min", "s": "s"}
+_DURATION = re.compile(rf"-?(?=\+?\d)(?:{_AMOUNT})*(?:\+?{_CLOCK})?")
+_ISO_DURATION = re.compile(r"p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
+# A minus covers the whole, except as Python and pandas write an hour ago: '-1 day, 23:00' and '-1 days +23:00'.
+_ALL_NEGATIVE = re.compile(r"(?i)-(?!-|.*[a-z] ?[,+] ?\+?\d+:)")
+_MILLISECONDS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 
 
 class Moments(NamedTuple):
@@ -125,7 +126,10 @@ def _time(cell: str) -> float:
 
 
 def _duration(cell: str) -> float:
-    text = _matched(_DURATION, _ISO_DURATION.sub(r"\1\2\3", cell.lower()))[0]
-    text = re.sub(r"(?<![:\d])(\d+:\d\d)$", r"\1:00", re.sub(r"(?<=\d),", ".", text))
-    text = re.sub(r"(?!ms)([wdhms])[a-z]*,?|ms", lambda unit: _UNITS.get(unit[1], "ms"), text)
-    return float(pd.Timedelta(text).value / 10**9)
+    """The sum is exact. `pandas.Timedelta` is not used, since it reads '1.57 hours' a nanosecond short."""
+    if _ALL_NEGATIVE.match(cell):
+        return -_duration(cell[1:])
+    text = _matched(_DURATION, _ISO_DURATION.sub(r"\1\2", cell.lower()))[0]
+    text = re.sub(r"(\d+):(\d\d):?(\d*)[.,]?(\d*)", r"\1h \2m 0\3.\4s", text)  # a clock, as amounts
+    amounts = re.findall(r"(-?[\d.]+) ?(ms|[a-z])", text)
+    return float(sum(Decimal(count) * _MILLISECONDS[unit] for count, unit in amounts) / 1000)

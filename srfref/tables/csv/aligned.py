@@ -29,24 +29,18 @@ def column_starts(lines: list[str]) -> list[int]:
     for gap in re.finditer(r"(?<=\S) +(?=(\S+(?: \S+)*))", _outline(lines)):
         if len(gap[0]) > 1 or (is_column(starts[-1], gap.start()) and is_column(*gap.span(1))):
             starts.append(gap.end() - 1)
-    is_out_of_step = any(
-        "  " in name.strip() for name in _cells(header, starts[1:])
-    )  # so that two names share a column
-    return [] if is_out_of_step else starts[1:]
+    # If two names share a column, some line is out of step.
+    return [] if re.search(r"\S  +\S", delimited(header, starts[1:])) else starts[1:]
 
 
-def delimited(lines: list[str], starts: list[int]) -> list[str]:
-    """The lines with tabs at these places, and with no other tabs."""
-    return ["\t".join(_cells(line.expandtabs().rstrip(), starts)) + "\n" for line in lines]
+def delimited(line: str, starts: list[int]) -> str:
+    """The line with tabs at these places. If it does not fit them, it stays one cell: a title, or a ragged row."""
+    line = line.expandtabs().rstrip()
+    if not any(line[start : start + 1].strip() for start in starts):
+        line = "\t".join(line[start:end] for start, end in pairwise([0, *starts, None]))
+    return f"{line}\n"
 
 
 def _outline(lines: list[str]) -> str:
     """The lines laid over each other, so that a space remains only where all have one."""
     return "".join(map(max, zip_longest(*lines, fillvalue=" ")))
-
-
-def _cells(line: str, starts: list[int]) -> list[str]:
-    """A line that does not fit the columns stays one cell, and is then skipped as a title or refused as a row."""
-    if any(line[start : start + 1].strip() for start in starts):
-        return [line]
-    return [line[start:end] for start, end in pairwise([0, *starts, None])]

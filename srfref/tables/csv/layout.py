@@ -41,10 +41,6 @@ def count_names(cells: list[str], reading: Reading) -> int:
     return len(set(map(loose, cells)) & set(map(loose, reading.expected)))
 
 
-def columns_of(rows: list[Row]) -> list[Sequence[str]]:
-    return list(zip_longest(*(row.cells for row in rows[:JUDGED_ROWS]), fillvalue=""))
-
-
 def find_layout(rows: list[Row], reading: Reading) -> Layout:
     """`rows` are the first that are not blank."""
     if not rows:
@@ -104,7 +100,8 @@ def _are_numbers(*cells: str) -> bool:
 
 def _with_below(rows: list[Row]) -> list[tuple[str, Sequence[str]]]:
     """Each cell of the first row that is not missing, with the cells below it."""
-    pairs = zip(rows[0].cells[:JUDGED_COLUMNS], columns_of(rows[1:]), strict=False)
+    columns = zip_longest(*(row.cells for row in rows[1:JUDGED_ROWS]), fillvalue="")
+    pairs = zip(rows[0].cells[:JUDGED_COLUMNS], columns, strict=False)
     return [(cell, below) for cell, below in pairs if not is_missing(cell)]
 
 

@@ -18,8 +18,7 @@ from srfref.tables.csv.reader import CsvFile
 from srfref.tables.csv.workbook import read_workbook
 
 ZIP = b"PK\x03\x04"
-FORMATS = {ZIP: "workbook", b"PAR1": "Parquet"}
-READERS: dict[str, Any] = {"workbook": read_workbook, "Parquet": read_parquet, "text": CsvFile}
+FORMATS: dict[bytes, Any] = {ZIP: ("workbook", read_workbook), b"PAR1": ("Parquet", read_parquet)}
 MAY_BE_PACKED = b"\x1fB\xfd("  # the first byte of gzip, bzip2, xz and Zstandard
 OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf", b"Rar!\x1a")  # .xls, 7-Zip and RAR
 
@@ -28,7 +27,7 @@ def open_table(
     path: PathLike,
     expected: Sequence[str] = (),
     trained: Mapping[str, Any] | None = None,
-    watch: Any = None,
+    watch: Any = int,
     whole: bool = False,
     **given: Any,
 ) -> table_file.TableFile:
@@ -36,20 +35,21 @@ def open_table(
 
     With `trained`, and unless `whole`, a CSV file is read in stretches, and may have any size.
     """
-    reading = Reading(checked_choices(given), None if trained is None else checked_choices(trained))
-    reading.path, reading.expected, reading.watch = path, expected, watch or reading.watch
+    recalled = None if trained is None else checked_choices(trained)
+    reading = Reading(checked_choices(given), recalled, path=path, expected=expected, watch=watch)
     with ExitStack() as stack, table_file.reading_errors(path):
         file = _unpacked(path, stack)
         start = file.read(262)
         if start.startswith(OTHER_FORMATS) or start.endswith(b"\0ustar"):
             raise FormatError("an .xls workbook, a tar archive or the like cannot be read; save the table as CSV")
-        name = reading.settled["format"] = FORMATS.get(start[:4], "text")
+        name, read = FORMATS.get(start[:4], ("text", CsvFile))
+        reading.settled["format"] = name
         reading.streamed = name == "text" and trained is not None and not whole
         if not reading.streamed:
-            file.seek(table_file.MAX_TABLE_BYTES)  # which unpacks that much, and keeps nothing
-            table_file.check_size(table_file.MAX_TABLE_BYTES + len(file.read(1)))
+            reached = file.seek(table_file.MAX_TABLE_BYTES)  # which unpacks that much, and keeps nothing
+            table_file.check_size(reached + len(file.read(1)))
         file.seek(0)
-        table: table_file.TableFile = READERS[name](file, reading)
+        table: table_file.TableFile = read(file, reading)
         weakref.finalize(table, stack.pop_all().close)
     return table
 

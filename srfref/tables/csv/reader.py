@@ -3,7 +3,6 @@
 import codecs
 import io
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import chain, filterfalse, islice
 from typing import Any, BinaryIO
 
@@ -18,7 +17,7 @@ from srfref.tables.columns.column import Kind
 from srfref.tables.columns.numerals import shown_mark
 from srfref.tables.columns.reading import Reading
 from srfref.tables.csv.aligned import column_starts, delimited
-from srfref.tables.csv.layout import columns_of, find_layout
+from srfref.tables.csv.layout import JUDGED_ROWS, find_layout
 from srfref.tables.csv.rows import checked_rows, find_delimiter, lines_of, rows_of
 from srfref.tables.csv.table_file import TableFile, reading_errors
 
@@ -47,52 +46,43 @@ class CsvFile(TableFile):
             if starts := column_starts(lines):
                 delimiter = "\t"
                 reading.note("the columns are aligned, so a gap, or the end of a short line, is read as empty cells")
-            lines = delimited(lines, starts)
-            pieces = ("".join(delimited(lines_of(piece), starts)) for piece in pieces)
-        head = rows_of(lines[: skip + JUDGED_LINES], delimiter)
-        self.reading, self.layout = reading, find_layout(head, reading)
-        columns = columns_of([row for row in head if row.line > self.layout.last_line])
-        shown = set(map(shown_mark, columns)) - {None}
+            lines = [delimited(line, starts) for line in lines]
+            pieces = ("".join(delimited(line, starts) for line in lines_of(piece)) for piece in pieces)
+        layout = find_layout(rows_of(lines[: skip + JUDGED_LINES], delimiter), reading)
+        pieces = chain(["".join(lines[layout.last_line :])], pieces)
+        self._ahead = checked_rows(pieces, delimiter, layout, reading.notes)
+        if not (frames := list(islice(self._ahead, 1 if reading.streamed else None))):
+            raise FormatError(f"there are no rows below the header on line {layout.line}")
+        super().__init__(reading, layout, pd.concat(frames))
+        shown = {shown_mark(list(cells)) for _, cells in self.frame.head(JUDGED_ROWS).items()} - {None}
         reading.mark = reading.given.get("decimal") or (shown.pop() if len(shown) == 1 else None)
-        pieces = chain(["".join(lines[self.layout.last_line :])], pieces)
-        self._ahead = checked_rows(pieces, delimiter, self.layout, reading.notes)
-        if not self._take_rows():
-            raise FormatError(f"there are no rows below the header on line {self.layout.line}")
-        super().__init__(reading, self.layout, self.frame)
 
     def advance(self) -> bool:
         with reading_errors(self.reading.path):
-            if not (has_more := self._take_rows()):
-                self.check_summary()
-        return has_more
-
-    def _take_rows(self) -> bool:
-        if parts := list(islice(self._ahead, 1 if self.reading.streamed else None)):
-            tables, lines = zip(*parts, strict=True)
-            self.frame = pa.concat_tables(tables).to_pandas(types_mapper=pd.ArrowDtype, use_threads=False)
-            self.frame.index, self.frame.columns = np.concatenate(lines), range(len(self.layout.header))
-        return bool(parts)
+            for frame in self._ahead:
+                self.frame = frame
+                return True
+            self.check_summary()
+        return False
 
     def typed(self, j: int, kind: Kind | None) -> Any:
         """Plain numbers are left to pyarrow, which is quick and finds the nearest float. All else stays text."""
         name, reading, text = self.names[j], self.reading, self.cells(j)
-        mark = reading.marks.get(name) or reading.table_mark(plain=True)
         if kind not in (None, "number"):
             return pa.array(text).dictionary_encode()
-        if not mark:
-            return text
         cells = text.mask(text.isin(reading.missing))
-        if mark == ",":  # a dot then groups thousands, and must not pass for the mark
-            cells = cells.str.replace(".", "dot").str.replace(",", ".")
-        with suppress(ValueError):
+        mark = reading.marks.get(name) or reading.table_mark(plain=True)
+        if mark != ".":  # a dot may then group thousands, and must not pass for the mark
+            cells = cells.str.replace(".", "dot").str.replace(mark or ".", ".")
+        try:
             numbers = cells.astype("double[pyarrow]").astype(float)
-            has_fractions = (numbers > np.floor(numbers)).any()
-            may_be_codes = not (has_fractions or kind) and cells.str.match(r"0\d").any()
-            if numbers.abs().max() <= LARGEST_VALUE and not may_be_codes:
-                if has_fractions:
-                    reading.marks[name] = reading.settled["decimal"] = mark
-                return numbers
-        return text
+        except ValueError:
+            return text
+        if mark and (numbers > np.floor(numbers)).any():
+            reading.marks[name] = reading.settled["decimal"] = mark
+        elif not kind and cells.str.match(r"0\d").any():  # these may be codes
+            return text
+        return numbers if numbers.abs().max() <= LARGEST_VALUE else text
 
 
 def _pieces(file: BinaryIO, reading: Reading) -> Iterator[str]:

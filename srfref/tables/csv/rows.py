@@ -5,12 +5,12 @@ import io
 from collections.abc import Iterable, Iterator
 from statistics import mode
 
-import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv as arrow_csv
+from pandas.arrays import ArrowExtensionArray
+from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
-from srfref.support.arrays import Index
 from srfref.support.files import FormatError
 from srfref.tables.columns.reading import Reading
 from srfref.tables.csv.layout import JUDGED_ROWS, Layout, Row, count_names
@@ -43,64 +43,59 @@ def lines_of(text: str) -> list[str]:
 
 
 def find_delimiter(lines: list[str], reading: Reading) -> str:
-    """The delimiter that shows the most of the expected names, and then splits the most rows alike.
+    """The delimiter that shows the most of the expected names. Of several, the training file's, or the most regular.
 
     `csv.Sniffer` does not know the names, and is misled by titles, ragged rows and decimal commas.
     """
 
-    def merit(delimiter: str) -> tuple[int, float]:
+    def merit(delimiter: str) -> tuple[int, bool, float]:
         rows = [row.cells for row in rows_of(trimmed, delimiter)] or [[]]
         width = mode(widths := list(map(len, rows)))
         n_names = max(count_names(cells, reading) for cells in rows if len(cells) >= min(width, 2))
-        return n_names, widths.count(width) / len(rows) * (width > 1)
+        return n_names, n_names > 0 and delimiter == recalled, widths.count(width) / len(rows) * (width > 1)
 
     trimmed = [line.strip(" \r\n") for line in lines[:JUDGED_ROWS]]
-    return max(f"{reading.recalled('delimiter', '').strip(' ')}{DELIMITERS}", key=merit)
+    recalled = reading.recalled("delimiter", "").strip(" ")  # spaces occur in any file, so they win no tie
+    return max(recalled + DELIMITERS, key=merit)
 
 
-def checked_rows(
-    pieces: Iterable[str], delimiter: str, layout: Layout, notes: list[str]
-) -> Iterator[tuple[pa.Table, Index]]:
-    """For each piece of the text below the header: its rows that are not blank, as cells of text, and their lines."""
-    line, unfinished, width = layout.last_line + 1, "", len(layout.header)
-    schema = pa.schema((str(k), "string") for k in range(width))
+def checked_rows(pieces: Iterable[str], delimiter: str, layout: Layout, notes: list[str]) -> Iterator[pd.DataFrame]:
+    """For each piece of the text below the header: its rows that are not blank, as text, under their lines."""
+    line, unfinished = layout.last_line + 1, ""
     for piece in pieces:
         text = unfinished + piece
-        if table := _regular_rows(text, delimiter, layout.header, schema):
-            yield table, np.arange(line, line + len(table))
+        if table := _regular_rows(text, delimiter, layout.header):
+            yield pd.DataFrame(dict(enumerate(map(ArrowExtensionArray, table))), range(line, line + len(table)))
             line += len(table)
             continue
         # The added line is a row of its own, unless a quoted cell runs on into the next piece.
         *rows, last = rows_of([*lines_of(text), "end"], delimiter, line)
         line, unfinished = last.line, "".join(last.text[:-1])
-        for row in rows:
-            _check(row, delimiter, layout, notes)
-        if rows:
-            columns = zip(*((row.cells + [""] * width)[:width] for row in rows), strict=True)
-            yield pa.table(list(columns), schema=schema), np.array([row.line for row in rows])
+        if cells := {row.line: _checked_cells(row, delimiter, layout, notes) for row in rows}:
+            yield pd.DataFrame.from_dict(cells, "index", pd.ArrowDtype(pa.string()))
     if unfinished:
         raise FormatError(f"line {line}: {OPEN_QUOTE}")
 
 
-def _regular_rows(text: str, delimiter: str, header: list[str], schema: pa.Schema) -> pa.Table | None:
+def _regular_rows(text: str, delimiter: str, header: list[str]) -> pa.Table | None:
     """The cells, if each line is a full row of the table."""
     if delimiter == " " or "\0" in text:
         return None
     data = text.encode()
     try:
-        table = arrow_csv.read_csv(
-            pa.py_buffer(data),
-            arrow_csv.ReadOptions(column_names=schema.names, block_size=len(data), use_threads=False),
-            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(column_types=schema, check_utf8=False),
+        table = read_csv(
+            io.BytesIO(data),
+            ReadOptions(column_names=header, block_size=len(data), use_threads=False),
+            ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            ConvertOptions(column_types=dict.fromkeys(header, "string"), check_utf8=False),
         )
     except ValueError:  # a row of another width, or a delimiter outside ASCII
         return None
-    trimmed = pa.table(list(map(pc.utf8_trim_whitespace, table)), schema.names)
+    trimmed = pa.table(list(map(pc.utf8_trim_whitespace, table)), header)
     # pyarrow lets a quote swallow lines or stay open, and does not see one after a space.
     if '"' in text and (
         len(table) < len(data.splitlines())
-        or "\n" in table[-1][-1].as_py()
+        or "\n" in str(table[-1][-1])
         or any(pc.any(pc.starts_with(cells, '"')).as_py() for cells in trimmed)
     ):
         return None
@@ -110,7 +105,8 @@ def _regular_rows(text: str, delimiter: str, header: list[str], schema: pa.Schem
     return None if "" in joined or "".join(header) in joined else trimmed
 
 
-def _check(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> None:
+def _checked_cells(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> list[str]:
+    """One cell for each column. Only empty cells, and columns without a name, may be extra."""
     header, width = layout.header, len(layout.header)
     if len(row.text) > 1:
         rows_of(row.text, delimiter, row.line, strict=True)
@@ -123,3 +119,4 @@ def _check(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> None:
         )
     if row.cells == header and not layout.header_is_data:
         raise FormatError(f"line {row.line}: the header is repeated here; remove this line")
+    return (row.cells + [""] * width)[:width]

@@ -44,7 +44,9 @@ class TableFile(Source):
         self.reading, self.layout, self.frame = reading, layout, frame
         labels = [label or f"unnamed {k + 1}" for k, label in enumerate(layout.header)]
         names = distinct_names(labels, reading.notes if reading.trained is None else [])
-        self.positions = [k for k, label in enumerate(layout.header) if self._keeps(k, label)]
+        self.positions = [
+            k for k, label in enumerate(layout.header) if names[k] in reading.expected or self._keeps(k, label)
+        ]
         super().__init__(
             [names[k] for k in self.positions], len(frame), lambda j: self.frame[self.positions[j]], reading
         )
