@@ -167,6 +167,11 @@ def test_the_manual_lists_the_options_of_the_parser():
     assert "| `--event FLAG` |" in page
 
 
+def test_predict_does_not_wait_for_the_slow_parts_of_scipy():
+    script = "import sys, srfref.cli.analyst.using; assert not {'scipy.sparse', 'scipy.linalg'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_the_command_line_works_without_the_extras(table):
     script = """
 import sys

@@ -83,6 +83,9 @@ def test_guesses_are_noted(tmp_path):
         ("x,y\n1,2\n3,\0\n", "line 3: a NUL byte"),
         (CLEAN.encode() + b"1,2,\xe9,1\n", "line 6: .*not valid text; pass --encoding"),
         ('x,y\n1,a\n2,"b\n3,c\n', "line 3: a quote opens here"),
+        ('x,y\n1,"a"\n2,"b', "line 3: a quote opens here"),
+        ('x,y\n1,"a\nb"\n2,c\n3\n', "line 5: 1 cells"),
+        ("x;y\n1,5;1\n2,25;2\n3.5;3\n", "line 4, column 'x': '3.5' is not a number"),
         ('x,y\n1.125,a\n2.250,a\n"3,5",b\n', "line 2, column 'x': '1.125' could have a decimal mark"),
         ("x,t,y\n1,a,1\n2,b,2\n,Total,3\nSource: us,,\n", "line 4: 'Total' looks like a summary row"),
         ("x,y\n", "no rows below the header"),
@@ -153,20 +156,42 @@ def test_a_frequent_word_among_times_leaves_them_text_until_it_is_declared_missi
     assert read(tmp_path, content, missing=["closed"])[1][0].present.tolist() == list(range(1800, 86400, 3600))
 
 
+@pytest.mark.parametrize(
+    ("cell", "seconds"),
+    [
+        ("1.57 hrs", 5652),
+        ("328328 days", 328328 * 86400),
+        ("+05:30", 19800),
+        ("-2 days 01:00:00", -49 * 3600),
+        ("-2 days +01:00:00", -47 * 3600),
+        ("-1 day, 23:00:00", -3600),
+        ("-P1DT2H", -26 * 3600),
+        ("0 days 00:00:01.123456789", 1.123456789),
+    ],
+)
+def test_durations_are_read_exactly(cell, seconds, tmp_path):
+    assert read(tmp_path, f"took;y\n{cell};1\n")[0].column(0, "duration").values.tolist() == [seconds]
+
+
+def test_a_quote_may_follow_a_space(tmp_path):
+    assert read(tmp_path, 'x, y\n1, "a"\n2, "b"\n')[1][1].heading.levels == ("a", "b")
+
+
 def test_a_row_of_units_is_skipped(tmp_path):
     file, columns = read(tmp_path, "mass,y\nkg,m/s\n1,2\n3,4\n5,6\n")
     assert (columns[0].values.tolist(), file.frame.index.tolist()) == ([1, 3, 5], [3, 4, 5])
     assert "line 2" in file.notes[0]
 
 
-def test_plain_numbers_are_read_exactly(tmp_path):
+@pytest.mark.parametrize("mark", ".,")
+def test_plain_numbers_are_read_exactly(mark, tmp_path):
     rng = np.random.default_rng(0)
     floats = (rng.normal(size=20_000) * 10.0 ** rng.integers(-6, 19, 20_000)).tolist()
     # Next to the midpoint of two floats, rounding twice would go wrong.
     midpoints = [f"{Decimal(x) + Decimal(np.spacing(x)) / 2:.18f}" for x in rng.uniform(1, 9, 5000).tolist()]
     odd = ["-0", "5.", ".5", "+3", "1E3", "9007199254740993", "9" * 19, "9" * 20, "0." + "0" * 30 + "1", "007.50"]
     cells = [*map(repr, floats), *midpoints, *odd]
-    _, (column, _) = read(tmp_path, "x,y\n" + "".join(f"{cell},0\n" for cell in cells))
+    _, (column, _) = read(tmp_path, "x;y\n" + "".join(f"{cell};0\n" for cell in cells).replace(".", mark))
     assert column.values.tolist() == list(map(float, cells))
     for bad in ("1.2.3", "1-2", "1_0", "-.", "1e", "inf"):
         with pytest.raises(FormatError, match="line 602"):

@@ -68,6 +68,7 @@ FORMATS = {
     "workbook": lambda: workbook({"data": TABLE}, startrow=2, startcol=1, na_rep="NA"),
     "aligned left": lambda: aligned(TABLE).encode(),
     "aligned right": lambda: TABLE.to_string(index=False).encode(),
+    "aligned under a title": lambda: f"The prices that we paid in each town\n\n{aligned(TABLE)}".encode(),
     "spaces": lambda: TABLE.to_csv(index=False, sep=" ", na_rep="NA").replace("True ", "True  \t ").encode(),
 }
 
@@ -129,6 +130,39 @@ def test_trouble_with_a_format_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ImportError, match=r"openpyxl.*its 'excel' extra"):
         read(data)
+
+
+SPACED = """\
+unit price city      seen on             net y
+       1.5 Santa Fe  2024-03-01 10:30  1,200 1
+           Ulm       2024-03-02 10:30  3,400 2
+       2.5                              12.5 3
+"""
+
+
+@pytest.mark.parametrize("trained", [None, {"format": "text", "encoding": "UTF-8", "delimiter": " ", "decimal": "."}])
+def test_aligned_columns_may_have_empty_cells_and_spaces_in_cells(trained):
+    file, (price, city, seen, net, y) = read(SPACED, trained=trained)
+    assert file.names == ["unit price", "city", "seen on", "net", "y"]
+    assert (city.heading.levels, "empty cells" in file.notes[0]) == (("Santa Fe", "Ulm"), True)
+    moments = [dt.datetime(2024, 3, day, 10, 30, tzinfo=dt.UTC).timestamp() for day in (1, 2)]
+    expected = [[1.5, np.nan, 2.5], [0, 1, np.nan], [*moments, np.nan], [1200, 3400, 12.5], [1, 2, 3]]
+    np.testing.assert_array_equal([column.values for column in (price, city, seen, net, y)], expected)
+
+
+def test_a_later_line_that_juts_out_of_its_columns_is_refused(monkeypatch):
+    monkeypatch.setattr("srfref.tables.csv.aligned.ALIGNED_LINES", 3)
+    with pytest.raises(FormatError, match="line 4: 1 cells, but the header on line 1 has 3"):
+        read("x  t    y\n1  a b  2\n3       4\n5  a long cell  6\n")
+
+
+def test_the_remembered_delimiter_wins_where_another_shows_the_names_too():
+    content = 'Report, 2024\n"x"\t "y"\n' + '"1"\t "2"\n' * 9
+    assert read(content, ["x", "y"], trained={"delimiter": "\t"})[0].names == ["x", "y"]
+
+
+def test_a_column_without_a_name_may_be_empty_in_the_first_stretch():
+    assert read("x,,y\n1,,2\n3,,4\n", ["unnamed 2"], trained={})[0].names == ["x", "unnamed 2", "y"]
 
 
 def test_a_sheet_is_chosen_or_remembered():

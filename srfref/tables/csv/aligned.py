@@ -1,6 +1,6 @@
 """Columns that are parted by spaces.
 
-`pandas.read_fwf` would cut 'New York' in two where no other cell is as long, and drops what juts out of a column.
+`pandas.read_fwf` would cut 'Santa Fe' in two where no other cell is as long, and drops what juts out of a column.
 """
 
 import re

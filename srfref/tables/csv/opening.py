@@ -18,7 +18,7 @@ from srfref.tables.csv.reader import CsvFile
 from srfref.tables.csv.workbook import read_workbook
 
 ZIP = b"PK\x03\x04"
-FORMATS: dict[bytes, Any] = {ZIP: ("workbook", read_workbook), b"PAR1": ("Parquet", read_parquet)}
+FORMATS = {ZIP: ("workbook", read_workbook), b"PAR1": ("Parquet", read_parquet)}
 MAY_BE_PACKED = b"\x1fB\xfd("  # the first byte of gzip, bzip2, xz and Zstandard
 OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf", b"Rar!\x1a")  # .xls, 7-Zip and RAR
 
@@ -49,7 +49,7 @@ def open_table(
             reached = file.seek(table_file.MAX_TABLE_BYTES)  # which unpacks that much, and keeps nothing
             table_file.check_size(reached + len(file.read(1)))
         file.seek(0)
-        table: table_file.TableFile = read(file, reading)
+        table = read(file, reading)
         weakref.finalize(table, stack.pop_all().close)
     return table
 

@@ -25,6 +25,7 @@ PIECE = 2**21  # characters that are read at a time, unless the lines are short
 USUAL_LINE = 64  # characters
 LONGEST_LINE = 2**26
 JUDGED_LINES = 2000  # that show the layout
+MARKED_COLUMNS = 200  # that show the decimal mark
 WIDE = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]
 WINDOWS = "Windows-1252"
 
@@ -54,7 +55,7 @@ class CsvFile(TableFile):
         if not (frames := list(islice(self._ahead, 1 if reading.streamed else None))):
             raise FormatError(f"there are no rows below the header on line {layout.line}")
         super().__init__(reading, layout, pd.concat(frames))
-        shown = {shown_mark(list(cells)) for _, cells in self.frame.head(JUDGED_ROWS).items()} - {None}
+        shown = set(map(shown_mark, self.frame.iloc[:JUDGED_ROWS, :MARKED_COLUMNS].to_numpy().T)) - {None}
         reading.mark = reading.given.get("decimal") or (shown.pop() if len(shown) == 1 else None)
 
     def advance(self) -> bool:

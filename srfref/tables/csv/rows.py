@@ -55,7 +55,7 @@ def find_delimiter(lines: list[str], reading: Reading) -> str:
         return n_names, n_names > 0 and delimiter == recalled, widths.count(width) / len(rows) * (width > 1)
 
     trimmed = [line.strip(" \r\n") for line in lines[:JUDGED_ROWS]]
-    recalled = reading.recalled("delimiter", "").strip(" ")  # spaces occur in any file, so they win no tie
+    recalled: str = reading.recalled("delimiter", "").strip(" ")  # spaces occur in any file, so they win no tie
     return max(recalled + DELIMITERS, key=merit)
 
 
