@@ -133,10 +133,10 @@ def test_trouble_with_a_format_is_named(monkeypatch):
 
 
 SPACED = """\
-unit price city      seen on             net y
-       1.5 Santa Fe  2024-03-01 10:30  1,200 1
-           Ulm       2024-03-02 10:30  3,400 2
-       2.5                              12.5 3
+unit price city      seen on               net y
+       1.5 Santa Fe  2024-03-01 10:30  1,200.0 1
+           Ulm       2024-03-02 10:30  3,400.0 2
+       2.5                                12.5 3
 """
 
 
