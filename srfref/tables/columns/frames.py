@@ -19,8 +19,11 @@ def labelled_columns(X: Any) -> tuple[list[Any], list[Any]] | None:
 
 def series_of(cells: Any) -> pd.Series:
     """One column as a series. Whole numbers beside missing cells stay whole, since they may be long codes."""
-    if isinstance(getattr(cells, "dtype", None), pd.ArrowDtype):
+    dtype = getattr(cells, "dtype", None)
+    if isinstance(dtype, pd.ArrowDtype):
         cells = pd.array(cells).__arrow_array__()
     if hasattr(cells, "to_pandas"):  # polars and pyarrow
         cells = cells.to_pandas(integer_object_nulls=True, date_as_object=False)
+    if str(dtype).startswith("Enum"):  # whose order polars 1 does not pass on
+        return cells.cat.as_ordered()
     return pd.Series(cells, dtype=object if isinstance(cells, list | tuple) else None)

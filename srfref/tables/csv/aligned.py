@@ -20,12 +20,13 @@ def column_starts(lines: list[str]) -> list[int]:
     header, *body = lines = list(dropwhile(lambda title: "  " not in title and len(title) <= last_gap, lines))
     if len({len(row.cells) for row in rows_of(lines, " ")}) == 1:
         return []
-    cells, starts = _outline(body), [0]
+    cells = _outline(body)
 
     def is_column(start: int, end: int) -> bool:
         return all(text[start:end].strip() for text in (header, cells))
 
     # A single space is inside a name or a cell, unless what stands on each side has both a name and cells.
+    starts = [0]
     for gap in re.finditer(r"(?<=\S) +(?=(\S+(?: \S+)*))", _outline(lines)):
         if len(gap[0]) > 1 or (is_column(starts[-1], gap.start()) and is_column(*gap.span(1))):
             starts.append(gap.end() - 1)

@@ -76,7 +76,8 @@ def _start(rows: list[Row], reading: Reading) -> int:
 
 def _count_header_rows(rows: list[Row], reading: Reading) -> int:
     """Below the names, the header may have units, or the questions of a survey."""
-    count, known = reading.given.get("header_rows", 1), {"", *reading.recalled("subheader", ())}
+    count: int = reading.given.get("header_rows", 1)
+    known = {"", *reading.recalled("subheader", ())}
     for row in rows[1 : 0 if "header_rows" in reading.given else reading.recalled("header_rows", MOST_HEADER_ROWS)]:
         if not known.issuperset(row.cells):
             if not _holds_labels(rows[count:], surveys=reading.trained is None):
@@ -89,7 +90,7 @@ def _count_header_rows(rows: list[Row], reading: Reading) -> int:
     if count > 1:
         cells = {cell for row in rows[1:count] for cell in row.cells if cell}
         reading.settled |= {"header_rows": count, "subheader": sorted(cells)}
-    return int(count)
+    return count
 
 
 def _are_numbers(*cells: str) -> bool:

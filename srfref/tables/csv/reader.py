@@ -112,8 +112,9 @@ def _encoding(file: BinaryIO, reading: Reading) -> Any:
         sample, offered = next(filterfalse(bytes.isascii, samples), b"") + file.readline(PIECE), ["utf_8"]
     if match := from_bytes(sample, cp_isolation=offered, threshold=np.inf).best():
         return match.encoding.replace("_", "-").upper()
-    if not reading.recalled("encoding", "utf").lower().startswith("utf"):
-        return reading.recalled("encoding")
+    recalled = reading.recalled("encoding", "utf")
+    if not recalled.lower().startswith("utf"):
+        return recalled
     if not sample.decode(errors="ignore").isascii():
         return "UTF-8"  # what is UTF-8 in part is broken, and must stop the command
     reading.note(f"the file is not UTF-8, so it is read as {WINDOWS}; if names look wrong, pass --encoding")

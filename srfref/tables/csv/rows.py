@@ -72,7 +72,7 @@ def checked_rows(pieces: Iterable[str], delimiter: str, layout: Layout, notes: l
         *rows, last = rows_of([*lines_of(text), "end"], delimiter, line)
         line, unfinished = last.line, "".join(last.text[:-1])
         if cells := {row.line: _checked_cells(row, delimiter, layout, notes) for row in rows}:
-            yield pd.DataFrame.from_dict(cells, "index", pd.ArrowDtype(pa.string()))
+            yield pd.DataFrame.from_dict(cells, "index", "utf8[pyarrow]")
     if unfinished:
         raise FormatError(f"line {line}: {OPEN_QUOTE}")
 

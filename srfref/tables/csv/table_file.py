@@ -23,7 +23,6 @@ from srfref.tables.csv.layout import Layout, loose
 MAX_TABLE_BYTES = 256 * 2**20
 CELL_BYTES = 8  # what a typed cell counts towards that limit, even if it is empty
 TOTAL = r"(?i)((grand |sub)?totals?|sum):?"
-NO_HEADER = "pass --no-header to number the columns from 1"
 
 
 class FileError(FormatError):
@@ -84,7 +83,7 @@ class TableFile(Source):
         if self.layout.header_is_data and "header" not in self.reading.given:
             raise FileError(
                 f"{self.reading.path}, line {self.layout.line}: this looks like data, and not like a header; "
-                f"{NO_HEADER}, or --header if it does hold the names"
+                "pass --no-header to number the columns from 1, or --header if it does hold the names"
             )
 
     def find(self, name: str) -> int:

@@ -25,8 +25,8 @@ class Percentage(float):
 
 class Workbook(TableFile):
     def typed(self, j: int, kind: Kind | None) -> Any:
-        cells, fault = self.cells(j), "the formula has no saved value; open and save the file in a spreadsheet"
-        self.refuse(j, cells == UNSAVED, fault)
+        cells = self.cells(j)
+        self.refuse(j, cells == UNSAVED, "the formula has no saved value; open and save the file in a spreadsheet")
         # A model that was fitted on the bare fractions gets those.
         if self.reading.trained is None or self.reading.known("units", self.names[j]) or kind == "category":
             return [f"{numeral(cell, 2)}%" if type(cell) is Percentage else cell for cell in cells]
