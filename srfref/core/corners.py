@@ -5,7 +5,6 @@ for each corner of each row: the part of the row's slope that comes from that co
 """
 
 import numpy as np
-from scipy import sparse
 
 from srfref.losses import PiecewiseLinear
 from srfref.support.arrays import Matrix, Vector
@@ -46,6 +45,8 @@ class Corners:
         Return the weights, and a residual whose products with the columns lie between `lower` and `upper`. The result
         is None if the time runs out or the linear program fails.
         """
+        from scipy import sparse  # slow to import, and few losses need it
+
         # Bring the errors, the jumps and the columns to a typical size of 1.
         gaps = (self.places - f).ravel()
         error, jump = typical_size(gaps), typical_size(self.jumps)

@@ -8,7 +8,6 @@ from itertools import combinations, compress, product
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from srfref.core.duality import Certificate
 from srfref.core.model import RuleModel
@@ -191,6 +190,8 @@ class BruteForce:
 
         A row's loss lies above each of its lines. The multipliers of those constraints give the dual point.
         """
+        from scipy import sparse  # slow to import, and few losses need it
+
         (n, k), m = self.free.shape, len(self.terms)
         design = sparse.csr_array(np.column_stack([self.free, self.Z, -self.Z]))
         lines = sparse.vstack([sparse.hstack([design * slope[:, None], -sparse.eye_array(n)]) for slope in slopes])

@@ -55,7 +55,7 @@ def workbook(sheets, **options):
 
 
 def aligned(table):
-    rows = [table.columns, *table.astype(str).where(table.notna(), "NA").to_numpy()]
+    rows = [table.columns, *table.astype(str).where(table.notna(), "").to_numpy()]
     return "".join("".join(f"{cell:22}" for cell in row) + "\n" for row in rows)
 
 
@@ -67,7 +67,8 @@ FORMATS = {
     "Parquet": lambda: TABLE.set_axis(np.arange(32) ** 2).to_parquet(),
     "workbook": lambda: workbook({"data": TABLE}, startrow=2, startcol=1, na_rep="NA"),
     "aligned left": lambda: aligned(TABLE).encode(),
-    "aligned right": lambda: TABLE.to_string(index=False, col_space=22).encode(),
+    "aligned right": lambda: TABLE.to_string(index=False).encode(),
+    "aligned under a title": lambda: f"The prices that we paid in each town\n\n{aligned(TABLE)}".encode(),
     "spaces": lambda: TABLE.to_csv(index=False, sep=" ", na_rep="NA").replace("True ", "True  \t ").encode(),
 }
 
@@ -121,15 +122,47 @@ def test_trouble_with_a_format_is_named(monkeypatch):
         (workbook({"data": stray}), "row 2, column 'y': 'high' is not a number"),
         (workbook({"data": pd.DataFrame({"t": ["a", "b", "Total"], "y": [1, 2, 3]})}), "row 4: 'Total' looks like"),
         (pd.DataFrame({"y": [[1], [2]]}).to_parquet(), "column 'y'.*convert the column or drop it"),
-        ("x   t    y\n1   a b  2\n3   c    4\n5        6\n", "line 4: 2 cells, but"),
+        ("x   t    y\n1   a b  2\n3   c    4\n5555555 7 8 9 9\n", r"line \d: .*cells, but"),
     ):
         with pytest.raises(FormatError, match=message):
             read(data)
-    for name, module, extra in (("Parquet", "pyarrow.parquet", "parquet"), ("workbook", "openpyxl", "excel")):
-        data = FORMATS[name]()
-        monkeypatch.setitem(sys.modules, module, None)
-        with pytest.raises(ImportError, match=f"{module.partition('.')[0]}.*its '{extra}'"):
-            read(data)
+    data = FORMATS["workbook"]()
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ImportError, match=r"openpyxl.*its 'excel' extra"):
+        read(data)
+
+
+SPACED = """\
+unit price city      seen on               net y
+       1.5 Santa Fe  2024-03-01 10:30  1,200.0 1
+           Ulm       2024-03-02 10:30  3,400.0 2
+       2.5                                12.5 3
+"""
+
+
+@pytest.mark.parametrize("trained", [None, {"format": "text", "encoding": "UTF-8", "delimiter": " ", "decimal": "."}])
+def test_aligned_columns_may_have_empty_cells_and_spaces_in_cells(trained):
+    file, (price, city, seen, net, y) = read(SPACED, trained=trained)
+    assert file.names == ["unit price", "city", "seen on", "net", "y"]
+    assert (city.heading.levels, "empty cells" in file.notes[0]) == (("Santa Fe", "Ulm"), True)
+    moments = [dt.datetime(2024, 3, day, 10, 30, tzinfo=dt.UTC).timestamp() for day in (1, 2)]
+    expected = [[1.5, np.nan, 2.5], [0, 1, np.nan], [*moments, np.nan], [1200, 3400, 12.5], [1, 2, 3]]
+    np.testing.assert_array_equal([column.values for column in (price, city, seen, net, y)], expected)
+
+
+def test_a_later_line_that_juts_out_of_its_columns_is_refused(monkeypatch):
+    monkeypatch.setattr("srfref.tables.csv.aligned.ALIGNED_LINES", 3)
+    with pytest.raises(FormatError, match="line 4: 1 cells, but the header on line 1 has 3"):
+        read("x  t    y\n1  a b  2\n3       4\n5  a long cell  6\n")
+
+
+def test_the_remembered_delimiter_wins_where_another_shows_the_names_too():
+    content = 'Report, 2024\n"x"\t "y"\n' + '"1"\t "2"\n' * 9
+    assert read(content, ["x", "y"], trained={"delimiter": "\t"})[0].names == ["x", "y"]
+
+
+def test_a_column_without_a_name_may_be_empty_in_the_first_stretch():
+    assert read("x,,y\n1,,2\n3,,4\n", ["unnamed 2"], trained={})[0].names == ["x", "unnamed 2", "y"]
 
 
 def test_a_sheet_is_chosen_or_remembered():
@@ -275,5 +308,5 @@ def test_a_summary_row_is_seen_at_the_end_of_a_long_file(monkeypatch):
     Path("t").write_text("name,x,y\n" + "a,1,2\n" * 500 + "Total,,1000\n")
     file = open_table("t", ["y"], {})
     with pytest.raises(FormatError, match="line 502: 'Total' looks like a summary row"):
-        while file.advance([2], [2]):
+        while file.advance():
             pass

@@ -115,7 +115,8 @@ def _predict(options: argparse.Namespace) -> int:
     # The columns have been looked over when the model gets them, so it need not warn of them again.
     unwarned = warnings.catch_warnings(action="ignore", category=ReadingWarning)
     with output_file(options.output) as output, watching(options) as watch, unwarned:
-        for columns in _stretches(model, open_file(options, names, watch, model.reading, whole=is_own_background)):
+        file = open_file(options, names, trained=model.reading, watch=watch, whole=is_own_background)
+        for columns in _stretches(model, file):
             stretch = Source.of(columns)
             if is_own_background:
                 if stretch.n_rows == 1:
@@ -131,7 +132,6 @@ def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
     """The columns that the model uses, for one stretch of rows after another. At the end, say what was odd."""
     headings = [heading for heading in model.headings if heading.name in model.used_columns]
     places = dict(zip(model_places(model, headings, file), headings, strict=True))
-    kinds = {file.positions[j]: heading.kind for j, heading in places.items()}
     exposures = {offset.column: offset.exposure for offset in model.offsets}
     remarks, empty = dict[int, str](), set(places)
     while True:
@@ -148,7 +148,7 @@ def _stretches(model: TableModel, file: TableFile) -> Iterator[list[Column]]:
         if lines[-1] - lines[0] >= len(lines):
             file.reading.note("the output has one line for each row, and blank rows get no prediction")
         yield columns or [Column(Heading("", "number"), np.zeros(len(lines)))]
-        if not file.advance(kinds or [0], [k for k in kinds if kinds[k] == "number"]):
+        if not file.advance():
             break
     for note in (*file.notes, *remarks.values(), *(f"column {file.names[j]!r} {EMPTY}" for j in sorted(empty))):
         say(f"note: {note}")

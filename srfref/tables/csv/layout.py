@@ -41,10 +41,6 @@ def count_names(cells: list[str], reading: Reading) -> int:
     return len(set(map(loose, cells)) & set(map(loose, reading.expected)))
 
 
-def columns_of(rows: list[Row]) -> list[Sequence[str]]:
-    return list(zip_longest(*(row.cells for row in rows[:JUDGED_ROWS]), fillvalue=""))
-
-
 def find_layout(rows: list[Row], reading: Reading) -> Layout:
     """`rows` are the first that are not blank."""
     if not rows:
@@ -80,7 +76,8 @@ def _start(rows: list[Row], reading: Reading) -> int:
 
 def _count_header_rows(rows: list[Row], reading: Reading) -> int:
     """Below the names, the header may have units, or the questions of a survey."""
-    count, known = reading.given.get("header_rows", 1), {"", *reading.recalled("subheader", ())}
+    count: int = reading.given.get("header_rows", 1)
+    known = {"", *reading.recalled("subheader", ())}
     for row in rows[1 : 0 if "header_rows" in reading.given else reading.recalled("header_rows", MOST_HEADER_ROWS)]:
         if not known.issuperset(row.cells):
             if not _holds_labels(rows[count:], surveys=reading.trained is None):
@@ -93,7 +90,7 @@ def _count_header_rows(rows: list[Row], reading: Reading) -> int:
     if count > 1:
         cells = {cell for row in rows[1:count] for cell in row.cells if cell}
         reading.settled |= {"header_rows": count, "subheader": sorted(cells)}
-    return int(count)
+    return count
 
 
 def _are_numbers(*cells: str) -> bool:
@@ -104,7 +101,8 @@ def _are_numbers(*cells: str) -> bool:
 
 def _with_below(rows: list[Row]) -> list[tuple[str, Sequence[str]]]:
     """Each cell of the first row that is not missing, with the cells below it."""
-    pairs = zip(rows[0].cells[:JUDGED_COLUMNS], columns_of(rows[1:]), strict=False)
+    columns = zip_longest(*(row.cells for row in rows[1:JUDGED_ROWS]), fillvalue="")
+    pairs = zip(rows[0].cells[:JUDGED_COLUMNS], columns, strict=False)
     return [(cell, below) for cell, below in pairs if not is_missing(cell)]
 
 

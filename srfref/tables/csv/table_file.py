@@ -3,7 +3,7 @@
 import difflib
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,7 +23,6 @@ from srfref.tables.csv.layout import Layout, loose
 MAX_TABLE_BYTES = 256 * 2**20
 CELL_BYTES = 8  # what a typed cell counts towards that limit, even if it is empty
 TOTAL = r"(?i)((grand |sub)?totals?|sum):?"
-NO_HEADER = "pass --no-header to number the columns from 1"
 
 
 class FileError(FormatError):
@@ -44,9 +43,11 @@ class TableFile(Source):
         self.reading, self.layout, self.frame = reading, layout, frame
         labels = [label or f"unnamed {k + 1}" for k, label in enumerate(layout.header)]
         names = distinct_names(labels, reading.notes if reading.trained is None else [])
-        self.positions = [k for k, label in enumerate(layout.header) if self._keeps(k, label)]
+        self.positions = [
+            k for k, label in enumerate(layout.header) if names[k] in reading.expected or self._keeps(k, label)
+        ]
         super().__init__(
-            [names[k] for k in self.positions], len(frame), lambda j: self.written(self.positions[j]), reading
+            [names[k] for k in self.positions], len(frame), lambda j: self.frame[self.positions[j]], reading
         )
         self.check_summary()
 
@@ -57,19 +58,18 @@ class TableFile(Source):
             return any(map(text_of, cells))
         return first == k or self.reading.trained is not None or not cells.equals(self.frame[first])
 
-    def advance(self, wanted: Collection[int], numeric: Collection[int]) -> bool:
-        """Take the next stretch of rows in hand, if there is one. Only these positions are needed, some as numbers."""
+    def advance(self) -> bool:
+        """Take the next stretch of rows in hand, if there is one."""
         return False
 
-    def written(self, k: int) -> pd.Series:
-        """The cells of the file's column k, as they stand in it."""
-        return self.frame[k]
+    def typed(self, j: int, kind: Kind | None) -> Any:
+        """The cells of column j, in the type from which they are read as this kind."""
+        return self.cells(j)
 
     def column(self, j: int, kind: Kind | None = None, trained: Any = None) -> Column:
         """A file was opened with how the training table was read, so `trained` is not needed."""
-        cells = self.frame[self.positions[j]] if kind in (None, "number") else self.cells(j)
         try:
-            return column_of(self.names[j], series_of(cells), kind, self.reading)
+            return column_of(self.names[j], series_of(self.typed(j, kind)), kind, self.reading)
         except CellError as error:
             raise FileError(f"{self.place(j, error.row)}: {error.cell!r:.60} {error.reason}") from None
         except TypeError as error:
@@ -83,7 +83,7 @@ class TableFile(Source):
         if self.layout.header_is_data and "header" not in self.reading.given:
             raise FileError(
                 f"{self.reading.path}, line {self.layout.line}: this looks like data, and not like a header; "
-                f"{NO_HEADER}, or --header if it does hold the names"
+                "pass --no-header to number the columns from 1, or --header if it does hold the names"
             )
 
     def find(self, name: str) -> int:
@@ -136,7 +136,7 @@ def reading_errors(path: PathLike) -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except ImportError as error:
-        raise ImportError(f"{path}: {error}; install srfref with its 'parquet' or its 'excel' extra") from None
+        raise ImportError(f"{path}: {error}; install srfref with its 'excel' extra") from None
     except FormatError as error:
         raise FileError(f"{path}{',' if str(error).startswith(('line', 'row')) else ':'} {error}") from None
     except Exception as error:
