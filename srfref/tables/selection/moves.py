@@ -41,15 +41,13 @@ class Moves:
         self.first = list(self._products)
         self._fitted = (weights[:, None] @ products)[:, 0]
         self._targets = self._fitted + residual @ design.T
-        squares, both = design**2, np.array([curvature.sum(axis=0), robust.sum(axis=0)])
-        self._own = curvature @ squares.T * (1 + 1e-12)
+        self._own = curvature @ (design**2).T * (1 + 1e-12)
         # The intercept and kept terms get a trace of the ridge, for a fold that lacks a class or a kept level.
         self._is_searched, self._ridges = is_searched, np.zeros(len(design))
         self._ridges[self.first] = ridge.at(weights) * is_searched[self.first].clip(1e-3)
-        firsts = both @ design.T
-        mean = firsts[0] / firsts[0, 0]
-        expected, observed = both @ squares.T - 2 * mean * firsts + mean**2 * firsts[:, :1]
-        self._excess = np.abs(observed - expected)  # the variance that outliers add to each row's score
+        excess = (robust - curvature).sum(axis=0)
+        outliers = excess > 1e-9 * curvature.sum(axis=0)
+        self._excess, self._on_outliers = excess[outliers], design[:, outliers]
         self.of_first = self._gains(self.first)
 
     def _gram(self, model: list[int]) -> tuple[Matrix, Matrix]:
@@ -86,7 +84,8 @@ class Moves:
         entered = (gradients / (schur + ridges)).clip(*self._bounds)
         gains = (entered * (gradients - entered * schur / 2)).sum(axis=0) - self._ridge.of(entered)
         # What a row adds to the whole model is discounted by the outliers' share of its variance.
-        gains -= gains[0] * self._excess / (self._excess + schur[:, 0].sum(axis=0) + ridges[0])
+        excess = (self._on_outliers - along.mean(axis=0).T @ self._on_outliers[model]) ** 2 @ self._excess
+        gains -= gains[0] * excess / (excess + schur[:, 0].sum(axis=0) + ridges[0])
         gains[:, 0], gains[:, model[1:]] = 0.0, -np.inf
         lost = (weights**2 * (shares + self._ridges[model, None])).sum(axis=0) / 2 - self._ridge.of(weights)
         lost[0] = 0.0
