@@ -14,7 +14,7 @@ from srfref.tables.selection.objective import Objective
 # may still overlap, whereas numbers may be exact.
 LEAST_ROWS_OF_CLASSES, LEAST_ROWS_OF_NUMBERS = 6.0, 1e-3
 RIDGE, RIDGE_SHARE = 40.0, 0.2  # in rows while nothing is explained, and the most that it may be of all rows
-KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 2.4, 0.5  # in standard deviations of the target, on the scale of the link
+KNEE_OF_CLASSES, KNEE_OF_NUMBERS = 2.4, 0.8  # in standard deviations of the target, on the scale of the link
 SURPRISE = 3.0  # a row's variance is at least its squared residual over this, so k outliers reach at most z^2 = 3 k
 
 

@@ -72,6 +72,7 @@ class Stepwise:
 
         Then swap the terms for better variants, and drop those that no longer pay.
         """
+        self._accept(self.weighed(1.0))  # the last move's ridge was that of the error before it
         self._offer(rules)
         while rules and not self._improve(price * self._unit, 1) and price > 1:
             price /= 1.5

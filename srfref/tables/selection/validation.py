@@ -15,7 +15,7 @@ from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
 PATIENCE = 5  # a fold's path ends once so many further terms have not lowered its held-out loss
-LUCK = 5.0  # a shorter model may trail the best by this much log-likelihood, which chance alone can gain
+LUCK = 6.0  # a shorter model may trail the best by this much log-likelihood, which chance alone can gain
 
 
 class FoldFit(NamedTuple):
