@@ -143,6 +143,31 @@ def test_a_few_outliers_get_no_rule(seed):
     assert np.minimum(sizes, 1000 - sizes).min(initial=1000) > 4
 
 
+@pytest.mark.parametrize("seed", [1, 3])
+def test_two_rules_with_nearly_equal_cuts_do_not_single_out_an_outlier(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(2000, 5))
+    y = 2 * (X[:, 0] > 0) + X[:, 1] + rng.normal(size=2000)
+    y[0] = 1000
+    assert SafeRuleFitRegressor().fit(X[:1000], y[:1000]).predict(X).max() < 100
+
+
+def test_one_huge_count_does_not_hide_the_slopes():
+    rng = np.random.default_rng(11)
+    X = pd.DataFrame(rng.normal(0, 0.5, (200, 3)), columns=list("abc"))
+    y = rng.poisson(np.exp(X @ [4, 2, -1.5]))
+    assert y.max() > 10 * np.sort(y)[-2]
+    assert SafeRuleFitRegressor(loss="poisson").fit(X, y).model_.used_columns == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_step_without_noise_misplaces_no_row(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(200, 4))
+    y = 2.0 * (X[:, 1] > 1.2)
+    np.testing.assert_allclose(SafeRuleFitRegressor().fit(X, y).predict(X), y, atol=1e-3)
+
+
 def test_without_noise_a_few_rows_get_their_rule():
     X = pd.DataFrame({"a": np.arange(600) % 100, "b": np.arange(600) // 100})
     y = 2.0 * (X.b > 2) + 5.0 * (X.a > 98)

@@ -285,6 +285,15 @@ def test_a_column_that_gives_survival_away_gets_a_note():
     assert "the target follows almost exactly from 'later'" in printed
 
 
+def test_survival_drops_at_the_very_time_of_an_event():
+    X = pd.DataFrame({"x": np.arange(12.0) % 5})
+    times = np.arange(1, 13) / 7
+    model = SafeRuleFitRegressor(loss="cox", max_terms=0, cv=None).fit(X, np.c_[times, np.ones(12)])
+    nelson_aalen = np.cumsum(1 / np.arange(12, 0, -1))
+    np.testing.assert_allclose(model.predict_survival(X[:1], times)[0], np.exp(-nelson_aalen))
+    np.testing.assert_allclose(model.predict_survival(X[:1], np.nextafter(times[1:], 0))[0], np.exp(-nelson_aalen[:-1]))
+
+
 def test_durations_are_days_and_rounding_breaks_no_tie():
     X, _, f, rng = patients()
     days, died = np.ceil(rng.exponential(3 * np.exp(-f))), rng.random(600) < 0.8

@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from charset_normalizer import from_bytes
 
 from srfref.core.arguments import LARGEST_VALUE
@@ -21,7 +22,7 @@ from srfref.tables.csv.layout import JUDGED_ROWS, find_layout
 from srfref.tables.csv.rows import checked_rows, find_delimiter, lines_of, rows_of
 from srfref.tables.csv.table_file import TableFile, reading_errors
 
-PIECE = 2**21  # characters that are read at a time, unless the lines are short
+PIECE = 2**22  # characters that are read at a time, unless the lines are short
 USUAL_LINE = 64  # characters
 LONGEST_LINE = 2**26
 JUDGED_LINES = 2000  # that show the layout
@@ -68,22 +69,22 @@ class CsvFile(TableFile):
 
     def typed(self, j: int, kind: Kind | None) -> Any:
         """Plain numbers are left to pyarrow, which is quick and finds the nearest float. All else stays text."""
-        name, reading, text = self.names[j], self.reading, self.cells(j)
+        name, reading, text = self.names[j], self.reading, pa.array(self.cells(j))
         if kind not in (None, "number"):
-            return pa.array(text).dictionary_encode()
-        cells = text.mask(text.isin(reading.missing))
+            return text.dictionary_encode()
+        cells = pc.if_else(pc.is_in(text, pa.array(reading.missing)), None, text)
         mark = reading.marks.get(name) or reading.table_mark(plain=True)
         if mark != ".":  # a dot may then group thousands, and must not pass for the mark
-            cells = cells.str.replace(".", "dot").str.replace(mark or ".", ".")
+            cells = pc.replace_substring(pc.replace_substring(cells, ".", "dot"), mark or ".", ".")
         try:
-            numbers = cells.astype("double[pyarrow]").astype(float)
+            numbers = np.asarray(cells.cast("double"))
         except ValueError:
             return text
         if mark and (numbers > np.floor(numbers)).any():
             reading.marks[name] = reading.settled["decimal"] = mark
-        elif not kind and cells.str.match(r"0\d").any():  # these may be codes
+        elif not kind and pc.any(pc.match_substring_regex(cells, r"^0\d")).as_py():  # these may be codes
             return text
-        return numbers if numbers.abs().max() <= LARGEST_VALUE else text
+        return numbers if np.fmax.reduce(abs(numbers)) <= LARGEST_VALUE else text
 
 
 def _pieces(file: BinaryIO, reading: Reading) -> Iterator[str]:

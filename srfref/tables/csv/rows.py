@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Iterator
 from statistics import mode
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -84,7 +85,7 @@ def _regular_rows(text: str, delimiter: str, header: list[str]) -> pa.Table | No
     data = text.encode()
     try:
         table = read_csv(
-            io.BytesIO(data),
+            pa.py_buffer(data),
             ReadOptions(column_names=header, block_size=len(data), use_threads=False),
             ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             ConvertOptions(column_types=dict.fromkeys(header, "string"), check_utf8=False),
@@ -94,7 +95,7 @@ def _regular_rows(text: str, delimiter: str, header: list[str]) -> pa.Table | No
     trimmed = pa.table(list(map(pc.utf8_trim_whitespace, table)), header)
     # pyarrow lets a quote swallow lines or stay open, and does not see one after a space.
     if '"' in text and (
-        len(table) < len(data.splitlines())
+        len(table) < _count_lines(data)
         or "\n" in str(table[-1][-1])
         or any(pc.any(pc.starts_with(cells, '"')).as_py() for cells in trimmed)
     ):
@@ -103,6 +104,12 @@ def _regular_rows(text: str, delimiter: str, header: list[str]) -> pa.Table | No
     suspects = trimmed.filter(pc.is_in(trimmed[0], pa.array(["", header[0]])))
     joined = pc.binary_join_element_wise(*suspects, "").to_pylist()
     return None if "" in joined or "".join(header) in joined else trimmed
+
+
+def _count_lines(data: bytes) -> int:
+    """Several times as fast as `splitlines`. The last byte is a line feed."""
+    is_feed, is_return = (np.frombuffer(data, "B") == end for end in b"\n\r")
+    return int(np.count_nonzero(is_feed) + np.count_nonzero(is_return[:-1] & ~is_feed[1:]))
 
 
 def _checked_cells(row: Row, delimiter: str, layout: Layout, notes: list[str]) -> list[str]:

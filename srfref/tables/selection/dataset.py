@@ -129,7 +129,7 @@ class Dataset(Rows):
     def affordable_space(self) -> tuple[int, int]:
         """The bins and the columns per rule of a quick search over all rules. Bins are given up first."""
         sizes = [feature.n_bins for feature in self.encoding(BINS, 0).features]
-        allowed, most = SEARCH_SECONDS * (len(self) / 1000) ** 0.5, min(self.plan.max_efs, BINS)
+        allowed, most = SEARCH_SECONDS * (len(self) / 1000) ** 0.5, min(self.plan.max_efs, len(self.columns), BINS)
 
         def seconds(bins: int, width: int, n_rows: int) -> float:
             fewer = sizes if self.plan.settings.discretizer else [min(size, bins) for size in sizes]
