@@ -8,7 +8,7 @@ import numpy as np
 
 from srfref import api
 from srfref.tables.columns.encoding import BINS
-from srfref.tables.selection import clock, refit, stepwise
+from srfref.tables.selection import clock, refit
 from srfref.tables.selection.dataset import Dataset, Model
 
 LAMBDA_FACTOR = 0.77  # from one lambda to the next; folds cannot tell closer ones apart
@@ -17,7 +17,7 @@ LAMBDA_FACTOR = 0.77  # from one lambda to the next; folds cannot tell closer on
 class Lasso:
     """A level is lambda over lambda_max. A strength is a factor of the ridge, or 0 for the lasso's own weights."""
 
-    charge = stepwise.CHARGE / 10  # the lasso needs many conditions to say one thing, so each of them has to be cheap
+    charge = 0.1  # the lasso needs many conditions to say one thing, so each of them has to be cheap
 
     def __init__(self, data: Dataset, clock: clock.Clock) -> None:
         plan, settings = data.plan, data.plan.settings

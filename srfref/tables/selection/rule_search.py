@@ -93,11 +93,13 @@ def _z(data: Dataset, inside: Mask, residual: Vector, curvature: Vector, varianc
     """The rule's z, but no more than a t test gives it by the scatter of its own rows, or of their groups."""
     side = inside.astype(int)
     contrast = side - (0.0 if inside.all() else curvature @ inside / curvature.sum())
-    error, spread = (contrast @ residual) ** 2, contrast**2 * variance + 1e-300
+    error, shares = (contrast @ residual) ** 2, contrast**2 * data.sample_weight + 1e-300
     means = np.bincount(side, residual) / np.bincount(side, curvature).clip(1e-300)
     scatter = (data.by_unit(contrast * (residual - curvature * means[side])) ** 2).sum()
-    n_units = max(1 / (data.by_unit(spread / spread.sum()) ** 2).sum(), 1.0)
-    return math.sqrt(min(error / spread.sum(), (n_units - 1) * math.log1p(error / (scatter * n_units + 1e-200))))
+    n_units = max(1 / (data.by_unit(shares / shares.sum()) ** 2).sum(), 1.0)
+    return math.sqrt(
+        min(error / (contrast**2 @ variance + 1e-300), (n_units - 1) * math.log1p(error / (scatter * n_units + 1e-200)))
+    )
 
 
 @attrs.frozen

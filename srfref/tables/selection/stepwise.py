@@ -25,7 +25,7 @@ ROUNDS = 4  # the most at one price
 class Stepwise:
     """The search on one set of rows. It starts from `model`, or else from the kept terms."""
 
-    levels, strengths, charge = np.append(np.inf, PRICES), RIDGE_FACTORS, CHARGE
+    levels, strengths, charge = np.append(np.inf, PRICES), RIDGE_FACTORS, 1.0
     unvalidated = 17, 1  # the step and the strength where there can be no folds
 
     def __init__(self, data: Dataset, clock: clock.Clock, model: Model | None = None, strength: float = 1.0) -> None:

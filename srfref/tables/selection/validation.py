@@ -15,7 +15,7 @@ from srfref.tables.selection.dataset import Dataset, Model
 from srfref.tables.selection.folds import Fold
 
 PATIENCE = 5  # a fold's path ends once so many further terms have not lowered its held-out loss
-LUCK = 6.0  # a shorter model may trail the best by this much log-likelihood, which chance alone can gain
+LUCK = 5.0  # a shorter model may trail the best by this much log-likelihood, which chance alone can gain
 
 
 class FoldFit(NamedTuple):
@@ -89,15 +89,20 @@ class CrossValidation:
         self.path: list[Fits] = [min(step, key=total) for step in steps]  # each at its best strength
 
     def best_step(self, charge: float, may_depend: bool) -> int:
-        """Each condition is charged a share of the loss at stake. Of the steps near the least, the shortest wins."""
+        """The shortest of the steps whose charged loss is near the least.
+
+        A condition is charged one unit of log-likelihood, as in Akaike's criterion, and a share of the loss at stake.
+        `charge` is a factor on both.
+        """
         losses = self.losses.min(axis=1)
         sizes = np.array(
             [np.mean([sum(len(term.columns) for term in fit.model.terms) for fit in fits]) for fits in self.path]
         )
-        charged = losses + charge * min(losses.min(), losses[0] - losses.min()) * sizes
-        best = self.path[charged.argmin()]
         # On all rows, an outlier is noise to every fold's model, but a row that only one of them missed is not.
-        noise = np.median([self._noise(fit.model) for fit in best])
+        noise = np.median([self._noise(fit.model) for fit in self.path[losses.argmin()]])
+        at_stake = min(losses.min(), losses[0] - losses.min())
+        charged = losses + charge * (noise + stepwise.CHARGE * at_stake) * sizes
+        best = self.path[charged.argmin()]
         # Rows that depend on each other can gain more by chance, and only the folds' differences show how much.
         behind = [[fit.loss - rival.loss for fit, rival in zip(fits, best, strict=True)] for fits in self.path]
         errors = may_depend * np.std(behind, axis=1) * len(best) ** 0.5
