@@ -45,7 +45,7 @@ class Moves:
         # The intercept and kept terms get a trace of the ridge, for a fold that lacks a class or a kept level.
         self._is_searched, self._ridges = is_searched, np.zeros(len(design))
         self._ridges[self.first] = ridge.at(weights) * is_searched[self.first].clip(1e-3)
-        excess = (robust - curvature).sum(axis=0)
+        excess = (robust - curvature).sum(axis=0)  # the variance that outliers add
         outliers = excess > 1e-9 * curvature.sum(axis=0)
         self._excess, self._on_outliers = excess[outliers], design[:, outliers]
         self.of_first = self._gains(self.first)
@@ -83,7 +83,8 @@ class Moves:
         ridges = self._ridge.at(gradients / schur)
         entered = (gradients / (schur + ridges)).clip(*self._bounds)
         gains = (entered * (gradients - entered * schur / 2)).sum(axis=0) - self._ridge.of(entered)
-        # What a row adds to the whole model is discounted by the outliers' share of its variance.
+        # What a row adds to the whole model is discounted by the outliers' share of its variance. The model's own part
+        # is taken out first, or two rules with nearly equal cuts could single out an outlier between them.
         excess = (self._on_outliers - along.mean(axis=0).T @ self._on_outliers[model]) ** 2 @ self._excess
         gains -= gains[0] * excess / (excess + schur[:, 0].sum(axis=0) + ridges[0])
         gains[:, 0], gains[:, model[1:]] = 0.0, -np.inf

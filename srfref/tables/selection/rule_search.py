@@ -97,9 +97,9 @@ def _z(data: Dataset, inside: Mask, residual: Vector, curvature: Vector, varianc
     means = np.bincount(side, residual) / np.bincount(side, curvature).clip(1e-300)
     scatter = (data.by_unit(contrast * (residual - curvature * means[side])) ** 2).sum()
     n_units = max(1 / (data.by_unit(shares / shares.sum()) ** 2).sum(), 1.0)
-    return math.sqrt(
-        min(error / (contrast**2 @ variance + 1e-300), (n_units - 1) * math.log1p(error / (scatter * n_units + 1e-200)))
-    )
+    by_variance = error / (contrast**2 @ variance + 1e-300)
+    by_t_test = (n_units - 1) * math.log1p(error / (scatter * n_units + 1e-200))
+    return math.sqrt(min(by_variance, by_t_test))
 
 
 @attrs.frozen
