@@ -181,9 +181,9 @@ def _with_variants_joined(steps: list[tuple[float, dict[Any, float]]]) -> list[t
         later, renamed = joined[0][1], {}
         heirs = [term for term in later if term not in weights]
         for term, weight in weights.items():
-            heir = next((other for other in heirs if {*other.columns} == {*term.columns} and term not in later), None)
-            if heir is not None:
-                heirs.remove(heir)
+            alike = {other: abs(later[other] - weight) for other in heirs if {*other.columns} == {*term.columns}}
+            if alike and term not in later:
+                heirs.remove(heir := min(alike, key=alike.__getitem__))  # the one with the nearest weight
                 term, weight = heir, np.copysign(weight, later[heir])  # its condition may be turned round
             renamed[term] = weight
         joined.insert(0, (level, renamed))

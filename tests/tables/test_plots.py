@@ -1,7 +1,9 @@
 """What the pictures draw, on models built by hand."""
 
 import re
+import runpy
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from matplotlib.figure import Figure
 
 from srfref import plots
 from srfref.cli.analyst.report import pictures
+from srfref.estimators import SafeRuleFitRegressor
 from srfref.plots import lettering
 from srfref.tables.columns.column import Heading
 from srfref.tables.columns.conditions import Condition, LinearTerm
@@ -169,3 +172,11 @@ def test_no_box_lies_over_empty_space(ax):
     ages = np.append(np.random.default_rng(0).uniform(0, 90, 20_000), [900, 950, 1000])
     plots.pair(model, {"age": ages, "grade": ["low", "mid"] * 10_000 + ["top"] * 3}, "age", "grade", ax=ax)
     assert dots_in_boxes(ax) == [3]
+
+
+def test_two_rules_on_the_same_columns_keep_their_own_lines_in_the_path():
+    X, sales, _ = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "gallery.py"))["shop"]()
+    ax = plots.path(SafeRuleFitRegressor().fit(X, sales), ax=Figure().add_subplot())
+    ends = np.array([line.get_ydata()[-2:] for line in ax.lines if line.get_ydata()[-1]])
+    assert len(ends) == 4
+    np.testing.assert_allclose(ends[:, 0], ends[:, 1], rtol=0.1)  # the last step only moves the cuts a little
